@@ -1,0 +1,159 @@
+"""The protocol that every agent follows, and what a planner adds to it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maintenv.core import Floats, InputError, Ints, Observations, Problem, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TIE = 1e-12  # relative; so that rounding, and with it the currency, never picks the action
+
+
+def as_batch(observation: ArrayLike, sizes: dict[str, int]) -> tuple[Observations, bool]:
+    """`observation` as a batch, and whether it was a single one. `sizes` maps modes to widths."""
+    array = np.asarray(observation, np.float32)
+    if array.ndim not in (1, 2) or array.shape[-1] not in sizes.values():
+        mode, size = next(iter(sizes.items()))
+        raise InputError(
+            f"observation: this agent takes {mode!r} observations of {size} entries, one or a "
+            f"batch, but got shape {array.shape}"
+        )
+    if not np.isfinite(array).all():
+        raise InputError("observation: holds NaN or infinity")
+    return np.atleast_2d(array), array.ndim == 1
+
+
+class Agent(ABC):
+    """A policy that acts on belief observations, with no memory."""
+
+    name = "agent"
+
+    def __init__(self, problem: Problem[Any]) -> None:
+        self.problem = problem
+        self._sizes = {mode: problem.observation_size(mode) for mode in ("belief", "state")}
+
+    @abstractmethod
+    def act(self, beliefs: Observations) -> Ints:
+        """One action for each row of a batch of belief observations. Nothing is checked."""
+
+    def computed_value(self) -> float | None:
+        """The policy's value by calculation, not simulation, where a method for that is known."""
+        return None
+
+    def set_random_seed(self, seed: int | None = None) -> None:  # noqa: B027
+        """Restart the random choices of an agent that makes any."""
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+        action_masks: ArrayLike | None = None,
+    ) -> tuple[Ints, None]:
+        """Stable-Baselines3's signature. The masks follow from the belief, so none is needed."""
+        beliefs, single = self._beliefs(observation)
+        actions = self.act(beliefs)
+        return (actions.reshape(()) if single else actions), None
+
+    def _beliefs(self, observation: ArrayLike) -> tuple[Observations, bool]:
+        batch, single = as_batch(observation, self._sizes)
+        return np.ascontiguousarray(batch[:, : self._sizes["belief"]]), single
+
+
+class Planner(Agent):
+    """The best policy that a method found, and what is known of the optimum.
+
+    `value` is in the objective's units. `certified` says that the optimum is proven to lie from
+    `lower` to `upper`; otherwise these are estimates, such as a grid's `refinement_error` either
+    way. `converged` is false if the method stopped at a limit, and `note` then says which.
+    `exact_q` says that `q_values` are the optimal ones, at any belief that can be reached.
+    """
+
+    name = "optimal"
+    method = ""  # `solve` fills it in
+
+    def __init__(
+        self,
+        problem: Problem[Any],
+        value: float,
+        lower: float,
+        upper: float,
+        *,
+        certified: bool,
+        exact_q: bool = True,
+        converged: bool = True,
+        refinement_error: float | None = None,
+        note: str = "",
+    ) -> None:
+        super().__init__(problem)
+        self.value, self.lower, self.upper = float(value), float(lower), float(upper)
+        self.certified, self.exact_q, self.converged = certified, exact_q, converged
+        self.refinement_error = refinement_error
+        self.note = note
+
+    @abstractmethod
+    def action_values(self, beliefs: Observations) -> Floats:
+        """Q*, of shape (len(beliefs), actions). A masked action has the value of action 0.
+
+        For an average objective these are relative values: of reward - `value` * duration.
+        """
+
+    @abstractmethod
+    def tables(self) -> list[Table]:
+        """The policy, written so that an engineer can act on it."""
+
+    @abstractmethod
+    def plot(self, figure: Figure) -> None:
+        """Draw the policy on an empty figure."""
+
+    def summary(self) -> dict[str, float | str | None]:
+        """The policy's few main figures: for JSON, and the columns of a sensitivity table."""
+        return {}
+
+    def q_values(self, observation: ArrayLike) -> Floats:
+        """The value of each action, for one belief observation or for a batch."""
+        beliefs, single = self._beliefs(observation)
+        values = self.action_values(beliefs)
+        return values[0] if single else values
+
+    def choose(self, beliefs: Observations, values: Floats) -> Ints:
+        """The best action given `action_values(beliefs)`; of tied ones, the first."""
+        best = values.max(axis=1, keepdims=True)
+        actions: Ints = (values >= best - _TIE * (np.abs(best) + abs(self.value))).argmax(axis=1)
+        return actions
+
+    def act(self, beliefs: Observations) -> Ints:
+        return self.choose(beliefs, self.action_values(beliefs))
+
+    def computed_value(self) -> float:
+        return self.value
+
+
+class RandomAgent(Agent):
+    """Picks uniformly among the allowed actions."""
+
+    def __init__(self, problem: Problem[Any], seed: int | None = 0) -> None:
+        super().__init__(problem)
+        self.set_random_seed(seed)
+
+    def set_random_seed(self, seed: int | None = None) -> None:
+        self.generator = np.random.default_rng(seed)
+
+    def act(self, beliefs: Observations) -> Ints:
+        return pick_uniformly(self.problem.masks(beliefs), self.generator)
+
+
+def pick_uniformly(masks: Any, generator: np.random.Generator) -> Ints:
+    """One allowed action for each row of `masks`; action 0 where there is none."""
+    counts = np.cumsum(masks, axis=1)
+    ranks = generator.random(len(counts)) * counts[:, -1]
+    actions: Ints = (counts > ranks[:, None]).argmax(axis=1)
+    return actions

@@ -1,0 +1,24 @@
+"""Agents by name."""
+
+from typing import Any
+
+from maintenv.core import InputError, unknown_name
+
+from .base import Agent
+from .toolkit import call_with_options, default_planner, problem_of, solve, toolkit_of
+
+
+def make_agent(name: str, env: Any, **options: Any) -> Agent:
+    """`optimal`, `random`, one of the problem's heuristics, or the shipped `ppo` or `dqn`."""
+    problem = problem_of(env)
+    toolkit = toolkit_of(problem)
+    builders = {"random": toolkit.random, **toolkit.heuristics}
+    if name == "optimal":
+        return solve(problem, **options) if options else default_planner(problem)
+    if name not in builders:
+        raise unknown_name("agent", name, ["optimal", *builders])
+    if obstacle := toolkit.obstacle(problem, name):
+        raise InputError(f"{name}: {obstacle}")
+    agent = call_with_options(builders[name], name, problem, options)
+    agent.name = name
+    return agent

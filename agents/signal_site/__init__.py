@@ -1,0 +1,10 @@
+"""Planners and heuristics for the signal-based site."""
+
+from ..toolkit import Toolkit
+from .heuristics import HEURISTICS
+from .linear_program import linear_program
+from .planner import closed_form
+
+TOOLKIT = Toolkit({"closed-form": closed_form, "lp": linear_program}, HEURISTICS)
+
+__all__ = ["TOOLKIT"]

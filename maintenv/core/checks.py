@@ -1,0 +1,43 @@
+"""Checks of the small things that users pass: actions, seeds and counts."""
+
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, brief
+from .arrays import Ints
+
+
+def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
+    """`value` as a Python int from `low` to `high`. NumPy integers and 6.0 will do."""
+    is_whole = isinstance(value, int | np.integer) or (
+        isinstance(value, float | np.floating) and float(value).is_integer()
+    )
+    if not is_whole or isinstance(value, bool) or value < low or (high and value > high):
+        span = f"from {low} to {high}" if high else f"of at least {low}"
+        raise InputError(f"{name}: should be a whole number {span} (got {brief(value)})")
+    return int(value)
+
+
+def checked_actions(actions: Any, lanes: int, choices: int) -> Ints:
+    """`actions` as a new array with one valid action per lane."""
+    try:
+        array = np.asarray(actions)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"action: cannot read {brief(actions)}: {error}") from None
+    if array.size != lanes:
+        raise InputError(f"action: expected {lanes}, one per env, but got shape {array.shape}")
+    array = array.reshape(lanes)
+    if array.dtype.kind in "iub":
+        whole = array.astype(np.int64)
+        if whole.view(np.uint64).max() < choices:  # negative ones wrap round to huge
+            return whole
+    wrong = actions
+    if array.dtype.kind in "iuf":
+        valid = (array >= 0) & (array < choices) & (array == np.floor(array))
+        if valid.all():
+            return array.astype(np.int64)
+        wrong = array[~valid][0].item()
+    raise InputError(
+        f"action: should be a whole number from 0 to {choices - 1} (got {brief(wrong)})"
+    )

@@ -1,0 +1,116 @@
+"""A batch of independent copies of a problem: the state behind every env and evaluation."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import InputError
+from .arrays import Ints, Observations, Record
+from .driver import CLOCK, OBSERVE, driver_for
+from .problem import OBSERVATION_MODES, Problem
+
+MAX_LANES = 200_000
+MAX_BATCH_BYTES = 2**29
+_NO_LIMIT = 2**62
+
+
+def lane_capacity(problem: Problem[Any]) -> int:
+    """The most lanes of `problem` that one batch may hold."""
+    lane_bytes = sum(array.nbytes for array in problem.allocate(1))
+    lane_bytes += 4 * problem.observation_size("state") + len(problem.action_names)
+    return max(1, min(MAX_LANES, MAX_BATCH_BYTES // int(lane_bytes)))
+
+
+def check_lane_count(problem: Problem[Any], count: int) -> None:
+    capacity = lane_capacity(problem)
+    if count > capacity:
+        raise InputError(
+            f"num_envs: {count} lanes exceed the limit of {capacity} for these parameters "
+            f"(at most {MAX_LANES} lanes and {MAX_BATCH_BYTES >> 20} MB of state)"
+        )
+
+
+def stream_key(generator: np.random.Generator) -> int:
+    """The start of a lane's random stream, drawn from an env's `np_random`."""
+    return int(generator.bit_generator.random_raw())
+
+
+class Lanes:
+    def __init__(
+        self, problem: Problem[Any], count: int, observation: str, step_limit: int | None = None
+    ) -> None:
+        self.problem = problem
+        self.observation = observation
+        self.states = problem.allocate(count)
+        self.clocks = np.zeros(count, CLOCK)
+        self.masks = np.ones((count, len(problem.action_names)), np.int8)
+        self.info_keys: tuple[str, ...] = (problem.kernel.outcome.names or ())[4:]
+        self._model = problem.model
+        self._shape = (count, problem.observation_size(observation))
+        self._mode = OBSERVATION_MODES.index(observation)
+        self._belief_size = problem.observation_size("belief")
+        self._step_limit = step_limit or _NO_LIMIT
+        self._entry: Callable[..., None] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_entry": None}
+
+    def set_keys(self, keys: ArrayLike, lanes: Any = slice(None)) -> None:
+        self.clocks["key"][lanes] = keys
+
+    def buffers(self) -> tuple[Observations, Record]:
+        return np.zeros(self._shape, np.float32), np.empty(self._shape[0], self._outcome)
+
+    def run(self, commands: Ints) -> tuple[Observations, Record]:
+        """Carry out one command per lane. Returns new arrays; a skipped lane's rows are zero."""
+        observations, outcomes = self.buffers()
+        self.run_into(np.ascontiguousarray(commands, np.int64), observations, outcomes)
+        return observations, outcomes
+
+    def run_into(self, commands: Ints, observations: Observations, outcomes: Record) -> None:
+        """`run` into `buffers()`. Nothing is checked: `commands` must be valid, contiguous int64."""
+        (self._entry or self._bind())(
+            self._model,
+            self.states,
+            self.clocks,
+            self.masks,
+            commands,
+            observations,
+            outcomes,
+            self._mode,
+            self._belief_size,
+            self._step_limit,
+        )
+
+    def beliefs(self) -> Observations:
+        """Each lane's belief observation, whatever the mode."""
+        count = self._shape[0]
+        beliefs = np.empty((count, self._belief_size), np.float32)
+        lanes = (self._model, self.states, self.clocks, self.masks)
+        outputs = (beliefs, np.empty(count, self._outcome))
+        run = self._entry or self._bind()
+        run(*lanes, np.full(count, OBSERVE), *outputs, 0, self._belief_size, self._step_limit)
+        return beliefs
+
+    def state_of(self, lane: int) -> Any:
+        return type(self.states)(*(array[lane] for array in self.states))
+
+    @property
+    def _outcome(self) -> np.dtype[Any]:
+        return self.problem.kernel.outcome
+
+    def _bind(self) -> Callable[..., None]:
+        """The compiled function itself: numba's dispatch would cost more than most steps."""
+        lanes = (self._model, self.states, self.clocks, self.masks)
+        example = (*lanes, np.zeros(1, np.int64), *self.buffers(), 0, 0, 0)
+        driver: Any = driver_for(self.problem.kernel)
+        entry: Callable[..., None] = (
+            driver.compile(tuple(map(numba.typeof, example)))
+            if numba.extending.is_jitted(driver)
+            else driver
+        )
+        self._entry = entry
+        return entry

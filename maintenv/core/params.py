@@ -1,0 +1,105 @@
+"""Validated, frozen parameters, with messages that name the parameter at fault."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from .._errors import InputError, brief, unknown_name
+
+MAX_MONEY = 1e15
+MAX_NESTING = 32
+_MOST_FAULTS_SHOWN = 4
+
+
+def _plain_number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number (got {value})")
+    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[\d.]*\d,\d[\d.,]*\s*", value):
+        raise ValueError(
+            f"the comma in {brief(value)} is ambiguous: write a decimal point and no thousands "
+            "separator, or a list in [brackets]"
+        )
+    return value
+
+
+Real = Annotated[float, BeforeValidator(_plain_number)]
+Whole = Annotated[int, BeforeValidator(_plain_number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_plain_number)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_plain_number)]
+Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(_plain_number)]
+Money = Annotated[float, Field(ge=0, le=MAX_MONEY), BeforeValidator(_plain_number)]
+
+
+def parameter(
+    default: Any, description: str, *, unit: str = "", symbol: str = "", **bounds: Any
+) -> Any:
+    """A field of `Params`. `symbol` is the paper's. A `unit` of money starts with "money"."""
+    extra: dict[str, Any] = {"unit": unit, "symbol": symbol}
+    return Field(default, description=description, json_schema_extra=extra, **bounds)
+
+
+class Params(BaseModel):
+    """Base of every problem's parameters. Sequences are tuples, so that nothing can change."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True
+    )
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], kind: str = "parameter") -> Self:
+        """Validate `values`, or raise an `InputError`."""
+        for name in values:
+            if name not in cls.model_fields:
+                raise unknown_name(kind, name, cls.model_fields)
+        try:
+            return cls.model_validate({key: plain(value, key) for key, value in values.items()})
+        except ValidationError as error:
+            raise InputError(_explain(error)) from None
+
+    def as_json(self) -> dict[str, Any]:
+        """Plain JSON values that `parse` and `gym.make` take back."""
+        return self.model_dump(mode="json")
+
+
+def plain(value: Any, name: str, depth: int = 0) -> Any:
+    """`value` with NumPy's arrays and scalars, and any mapping, turned into Python's own."""
+    if depth > MAX_NESTING:
+        raise InputError(f"{name}: nested deeper than the limit of {MAX_NESTING} levels")
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item, name, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item, name, depth + 1) for item in value]
+    return value
+
+
+def _explain(error: ValidationError) -> str:
+    faults = error.errors()
+    # A union reports each alternative; the wrong-type ones only hide the real fault.
+    telling = {fault["loc"][:1] for fault in faults if not fault["type"].endswith("_type")}
+    lines: dict[str, None] = {}
+    for fault in faults:
+        if fault["type"].endswith("_type") and fault["loc"][:1] in telling and len(faults) > 1:
+            continue
+        message = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        if fault["type"] == "extra_forbidden":
+            message = "unknown key"
+        elif fault["type"] not in ("value_error", "missing"):
+            message += f" (got {brief(fault['input'])})"
+        place = _place(fault["loc"])
+        lines[f"{place}: {message}" if place else message] = None
+    return "; ".join(list(lines)[:_MOST_FAULTS_SHOWN])
+
+
+def _place(location: tuple[int | str, ...]) -> str:
+    """A path such as "rates[2][0]", without pydantic's labels for a union's alternatives."""
+    parts = [
+        f"[{part}]" if isinstance(part, int) else f".{part}"
+        for part in location
+        if isinstance(part, int) or not re.search(r"\[|^(float|int|str|bool|constrained-.*)$", part)
+    ]
+    return "".join(parts).lstrip(".")

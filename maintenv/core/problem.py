@@ -1,0 +1,158 @@
+"""What a problem provides. Everything shared works through this and nothing else."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import DTypeLike
+
+from .._errors import unknown_name
+from .arrays import Ints, Masks, Observations, Record, record
+from .jit import jitable
+from .objective import Objective
+from .params import Params
+from .views import Axis, Metric, Scene
+
+OBSERVATION_MODES = ("belief", "raw", "state")
+
+ParamsT = TypeVar("ParamsT", bound=Params)
+
+
+class Feature(NamedTuple):
+    """`size` neighbouring entries of an observation. Keep the bounds free of the parameters, so
+    that an agent trained on one set of costs still fits another."""
+
+    name: str
+    size: int = 1
+    low: float = 0.0
+    high: float = 1.0
+
+
+def outcome_record(**measures: DTypeLike) -> np.dtype[Any]:
+    """The layout of a step's outcome. `duration` and the problem's `measures` go into `info`.
+
+    A kernel's step sets `reward` and `duration`; `terminated` if its objective is a total; and
+    `renewed` if its objective is an average and the process now stands as it does at the start.
+    """
+    flags = dict.fromkeys(("terminated", "truncated", "renewed"), np.bool_)
+    return record(reward=np.float64, **flags, duration=np.float64, **measures)
+
+
+@jitable
+def allow_all(model: Any, state: Any, mask: Masks) -> None:
+    """The mask of a problem in which every action is always allowed."""
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A problem's dynamics for one lane, as `jitable` functions that allocate nothing.
+
+    `model` is `Problem.model` and `state` is one lane of `Problem.allocate`. Outcomes and
+    observations arrive zeroed. A mask arrives as the last call left it, at first all ones, and
+    action 0 must stay allowed. A masked action reaches `step` as action 0.
+    """
+
+    outcome: np.dtype[Any]
+    reset: Callable[[Any, Any, Record], None]  # model, state, rng
+    step: Callable[[Any, Any, Record, int, Record], None]  # model, state, rng, action, outcome
+    observe_belief: Callable[[Any, Any, Observations], None]
+    observe_raw: Callable[[Any, Any, Observations], None]
+    observe_hidden: Callable[[Any, Any, Observations], None]  # follows the belief in "state" mode
+    mask: Callable[[Any, Any, Masks], None] = allow_all
+
+
+class Problem(ABC, Generic[ParamsT]):
+    """A maintenance problem with its parameters filled in. Constructing one is cheap."""
+
+    params_type: ClassVar[type[Params]]
+    kernel: ClassVar[Kernel]
+    toolkit: ClassVar[str]  # "module:name" of its `maintenv.agents.Toolkit`
+    metrics: ClassVar[tuple[Metric, ...]] = ()
+
+    def __init__(self, params: ParamsT) -> None:
+        self.params = params
+
+    @property
+    @abstractmethod
+    def objective(self) -> Objective: ...
+
+    @property
+    @abstractmethod
+    def action_names(self) -> tuple[str, ...]:
+        """One name per action; action 0 does nothing, or stops."""
+
+    @property
+    @abstractmethod
+    def belief_features(self) -> tuple[Feature, ...]: ...
+
+    @property
+    @abstractmethod
+    def raw_features(self) -> tuple[Feature, ...]: ...
+
+    @property
+    @abstractmethod
+    def hidden_features(self) -> tuple[Feature, ...]: ...
+
+    @abstractmethod
+    def build_model(self) -> Any:
+        """A NamedTuple of the numbers and arrays that the kernel reads. Called at the first reset.
+
+        Keep each field's type the same for all parameters: another type compiles again.
+        """
+
+    @abstractmethod
+    def allocate(self, lanes: int) -> Any:
+        """A NamedTuple of arrays with the lane as first axis. Scalars go in one `record` array."""
+
+    @property
+    @abstractmethod
+    def situation_axes(self) -> tuple[Axis, Axis, Axis]:
+        """Panels, rows and columns of a policy map. Costly decisions are grouped by them too."""
+
+    @abstractmethod
+    def situations(self, beliefs: Observations) -> tuple[Ints, Ints, Ints]:
+        """The bin of each belief observation on each of `situation_axes`."""
+
+    @abstractmethod
+    def scene(self, state: Any) -> Scene:
+        """One lane's hidden truth beside what the agent believes."""
+
+    @property
+    def step_limit(self) -> int | None:
+        """Where the parameters themselves call for truncation, the step at which it comes."""
+        return None
+
+    def masks(self, beliefs: Observations) -> Masks:
+        """The action masks that go with a batch of belief observations."""
+        return np.ones((len(beliefs), len(self.action_names)), np.int8)
+
+    @cached_property
+    def model(self) -> Any:
+        return self.build_model()
+
+    @cached_property
+    def identity(self) -> tuple[type, str]:
+        """Equal for two problems with the same dynamics."""
+        return type(self), self.params.model_dump_json()
+
+    def features(self, observation: str) -> tuple[Feature, ...]:
+        if observation not in OBSERVATION_MODES:
+            raise unknown_name("observation mode", observation, OBSERVATION_MODES)
+        if observation == "raw":
+            return self.raw_features
+        return self.belief_features + (self.hidden_features if observation == "state" else ())
+
+    def observation_size(self, observation: str) -> int:
+        return sum(feature.size for feature in self.features(observation))
+
+    def observation_space(self, observation: str) -> spaces.Box:
+        _, sizes, lows, highs = zip(*self.features(observation), strict=True)
+        low, high = (np.repeat(bound, sizes).astype(np.float32) for bound in (lows, highs))
+        return spaces.Box(low, high, dtype=np.float32)
+
+    def action_space(self) -> spaces.Discrete[np.int64]:
+        return spaces.Discrete(len(self.action_names))

@@ -1,0 +1,55 @@
+"""Progress of long work. Silent, unless the caller has asked for bars with `show_progress`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TYPE_CHECKING
+
+from .text import printable
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_bars: ContextVar[Progress | None] = ContextVar("bars", default=None)
+
+
+@contextmanager
+def show_progress() -> Iterator[None]:
+    """Draw a bar on standard error, if that is a terminal, for each task inside the block."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    bars = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[status]}", markup=False),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+        disable=not console.is_terminal,
+    )
+    token = _bars.set(bars)
+    try:
+        with bars:
+            yield
+    finally:
+        _bars.reset(token)
+
+
+@contextmanager
+def task(description: str, total: float | None) -> Iterator[Callable[[float, str], None]]:
+    """Yields `report(done, status)`, with `done` counting up to `total`."""
+    bars = _bars.get()
+    if bars is None:
+        yield lambda done, status: None
+        return
+    bar = bars.add_task(printable(description), total=total, status="")
+    try:
+        yield lambda done, status: bars.update(bar, completed=done, status=status)
+    finally:
+        bars.remove_task(bar)

@@ -1,0 +1,104 @@
+"""Exact random draws inside kernels.
+
+Each lane owns a SplitMix64 stream (Steele, Lea and Flood 2014, doi:10.1145/2660193.2660195): two
+integers, so that it copies and pickles with the lane. Every step starts at a fresh point that
+depends only on the seed and the count of steps, which keeps two agents on the same random numbers
+even after one of them has drawn more.
+"""
+
+import math
+
+import numpy as np
+
+from .arrays import Floats, Record
+from .jit import jitable
+
+_DRAW_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_STEP_STRIDE = np.uint64(0xD1B54A32D192ED03)
+
+
+@jitable
+def _mix(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@jitable
+def begin_step(rng: Record) -> None:
+    rng.key += _STEP_STRIDE
+    rng.cursor = _mix(rng.key)
+
+
+@jitable
+def uniform(rng: Record) -> float:
+    """Uniform on the open interval (0, 1)."""
+    rng.cursor += _DRAW_STRIDE
+    return (float(np.int64(_mix(rng.cursor) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@jitable
+def exponential(rng: Record) -> float:
+    """Exponential with rate 1."""
+    return -math.log(uniform(rng))
+
+
+@jitable
+def normal(rng: Record) -> float:
+    """Standard normal, by the polar method."""
+    while True:
+        x = 2.0 * uniform(rng) - 1.0
+        y = 2.0 * uniform(rng) - 1.0
+        square = x * x + y * y
+        if square < 1.0:
+            return x * math.sqrt(-2.0 * math.log(square) / square)
+
+
+@jitable
+def _gamma_from_one(rng: Record, shape: float) -> float:
+    """Marsaglia and Tsang (2000, doi:10.1145/358407.358414), for a shape of 1 or more."""
+    offset = shape - 1.0 / 3.0
+    spread = 1.0 / math.sqrt(9.0 * offset)
+    while True:
+        x = normal(rng)
+        cube = (1.0 + spread * x) ** 3
+        if cube > 0.0:
+            u = uniform(rng)
+            if u < 1.0 - 0.0331 * x**4:
+                return offset * cube
+            if math.log(u) < 0.5 * x * x + offset * (1.0 - cube + math.log(cube)):
+                return offset * cube
+
+
+@jitable
+def gamma(rng: Record, shape: float) -> float:
+    """Gamma with a positive `shape` and scale 1."""
+    if shape >= 1.0:
+        return _gamma_from_one(rng, shape)
+    return _gamma_from_one(rng, shape + 1.0) * math.exp(-exponential(rng) / shape)
+
+
+@jitable
+def beta(rng: Record, first: float, second: float) -> float:
+    """Beta with two positive shapes."""
+    if first >= 1.0 and second >= 1.0:
+        share = _gamma_from_one(rng, first)
+        return share / (share + _gamma_from_one(rng, second))
+    # With small shapes both gammas can underflow, so take their ratio in logarithms.
+    ratio = _gamma_from_one(rng, second + 1.0) / _gamma_from_one(rng, first + 1.0)
+    exponent = exponential(rng) / first - exponential(rng) / second
+    return 1.0 / (1.0 + ratio * math.exp(min(exponent, 700.0)))
+
+
+@jitable
+def categorical(rng: Record, probabilities: Floats) -> int:
+    """An index drawn from `probabilities`; never one of probability zero, despite rounding."""
+    remaining = uniform(rng)
+    drawn = 0
+    for index in range(len(probabilities)):
+        if probabilities[index] > 0.0:
+            drawn = index
+            remaining -= probabilities[index]
+            if remaining < 0.0:
+                break
+    return drawn

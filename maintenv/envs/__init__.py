@@ -1,0 +1,1 @@
+"""One package per problem: its parameters, kernel and environments."""

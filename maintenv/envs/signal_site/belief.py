@@ -1,0 +1,87 @@
+"""The law of the number of worn components, given the signal and the counter.
+
+A cycle's counter n starts in the first period in which anything wears. With p the wear
+probability, q = 1 - p and g = 1 - q^C, let one component be worn and within some set of levels
+after n periods with probability x, and let m be the part of x in which it wore in period 1. Then
+
+    P(y components are worn, all within the set) = choose(C, y) q^(n(C-y)) (x^y - (x-m)^y) / g,
+
+where subtracting (x-m)^y removes the histories in which nothing wore in period 1. Yellow takes
+the levels 1..K-1. Red adds "reaches K exactly at n" to the set, and subtracts yellow.
+
+The masses are those of a cycle that is left alone, and are not normalised: underflow is harmless.
+"""
+
+import numpy as np
+from scipy import special
+
+from ...core import Floats, Ints
+from .params import SignalSiteParams
+
+
+def leave_green_probability(params: SignalSiteParams) -> float:
+    return float(-np.expm1(special.xlog1py(params.components, -params.wear_probability)))
+
+
+def log_masses(params: SignalSiteParams, counters: Ints) -> tuple[Floats, Floats]:
+    """Logarithms of P(yellow, y worn) and P(red, y worn), each (len(counters), C) for y = 1..C."""
+    worn = np.arange(1, params.components + 1)
+    periods = counters[:, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        working, working_first, failing, failing_first = _one_component(params, counters)
+        others_new = (
+            _log_choose(params.components, worn)
+            + special.xlog1py(periods * (params.components - worn), -params.wear_probability)
+            - np.log(leave_green_probability(params))
+        )
+        # With w, f for working and failing, and primes for "did not wear in period 1",
+        # red is ((w+f)^y - w^y) - ((w'+f')^y - w'^y). Each bracket is free of cancellation.
+        yellow = _log_power_gain(working - working_first, working_first, worn)
+        any_start = _log_power_gain(working, failing, worn)
+        late_start = _log_power_gain(working - working_first, failing - failing_first, worn)
+        red = any_start + np.log(-np.expm1(np.minimum(late_start - any_start, 0.0)))
+        red[np.isneginf(any_start)] = -np.inf
+    return others_new + yellow, others_new + red
+
+
+def _one_component(params: SignalSiteParams, counters: Ints) -> tuple[Floats, ...]:
+    """P(worn and working) and P(fails exactly now), each with its part that wore in period 1."""
+    top, wear = params.failure_level, params.wear_probability
+
+    def binomial(level: int) -> Floats:
+        rest = np.maximum(counters - level, 0)
+        log = _log_choose(rest + level, level) + level * np.log(wear) + special.xlog1py(rest, -wear)
+        return np.where(counters >= level, np.exp(log), 0.0)
+
+    working, working_first = np.zeros((2, len(counters)))
+    for level in range(1, top):
+        chance = binomial(level)
+        working += chance
+        working_first += chance * (level / counters)
+    failing = binomial(top) * top / counters
+    share_first = np.where(counters > 1, (top - 1) / (counters - 1), 1.0)
+    return working, working_first, failing, failing * share_first
+
+
+def _log_power_gain(base: Floats, gain: Floats, powers: Ints) -> Floats:
+    """log((base + gain)^y - base^y), for each row and each power y."""
+    total = (np.maximum(base, 0.0) + gain)[:, None]
+    share = np.where(total > 0, gain[:, None] / total, 0.0)
+    result: Floats = powers * np.log(total) + np.log(-np.expm1(powers * np.log1p(-share)))
+    return result
+
+
+def _log_choose(total: Ints | int, chosen: Ints | int) -> Floats:
+    result: Floats = -np.log1p(total) - special.betaln(total - chosen + 1, chosen + 1)
+    return result
+
+
+def normalised(log_mass: Floats) -> Floats:
+    """Each row as a law. A row that cannot occur becomes "all components are worn"."""
+    peak = log_mass.max(axis=1, keepdims=True)
+    impossible = np.isneginf(peak[:, 0])
+    peak[impossible] = 0.0
+    law: Floats = np.exp(log_mass - peak)
+    law[impossible, -1] = 1.0
+    law /= law.sum(axis=1, keepdims=True)
+    return law

@@ -1,0 +1,146 @@
+"""The signal-based site as a problem, and its environments."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ...core import (
+    Axis,
+    Feature,
+    Gauge,
+    Ints,
+    MaintenanceEnv,
+    MaintenanceVectorEnv,
+    Metric,
+    Objective,
+    Observations,
+    Problem,
+    Scene,
+)
+from . import kernel
+from .belief import log_masses, normalised
+from .kernel import Model, State
+from .params import SignalSiteParams
+
+_COUNTER_BINS = 80
+
+
+class SignalSite(Problem[SignalSiteParams]):
+    params_type = SignalSiteParams
+    kernel = kernel.KERNEL
+    toolkit = "maintenv.agents.signal_site:TOOLKIT"
+    metrics = (
+        Metric("up_time", "up", "time"),
+        Metric("visit_cost", "visit_cost", "objective"),
+        Metric("spares_cost", "spares_cost", "objective"),
+        Metric("replacement_cost", "replacement_cost", "objective"),
+    )
+
+    @property
+    def objective(self) -> Objective:
+        return Objective("average", time_unit="period")
+
+    @cached_property
+    def action_names(self) -> tuple[str, ...]:
+        more = (f"visit with {spares} spares" for spares in range(2, self.params.components + 1))
+        return ("wait", "visit with 1 spare", *more)
+
+    @property
+    def raw_features(self) -> tuple[Feature, ...]:
+        return (Feature("signal", len(kernel.SIGNALS)),)
+
+    @property
+    def belief_features(self) -> tuple[Feature, ...]:
+        counter = Feature("counter", high=kernel.MAX_COUNTER / kernel.COUNTER_SCALE)
+        return (*self.raw_features, counter)
+
+    @property
+    def hidden_features(self) -> tuple[Feature, ...]:
+        return (Feature("wear_levels", self.params.components),)
+
+    def build_model(self) -> Model:
+        return Model(**dict(self.params))
+
+    def allocate(self, lanes: int) -> State:
+        wear_levels = np.zeros((lanes, self.params.components), np.int16)
+        return State(np.zeros(lanes, kernel.STATUS), wear_levels)
+
+    @cached_property
+    def _bin_width(self) -> int:
+        mean_life = self.params.failure_level / self.params.wear_probability
+        return math.ceil(min(mean_life, kernel.MAX_COUNTER) / _COUNTER_BINS)
+
+    @cached_property
+    def situation_axes(self) -> tuple[Axis, Axis, Axis]:
+        width = self._bin_width
+        starts = range(0, width * _COUNTER_BINS, width)
+        bins = [f"{start}-{start + width - 1}" if width > 1 else str(start) for start in starts]
+        return (
+            Axis("", ("",)),
+            Axis("signal", kernel.SIGNALS),
+            Axis("periods since green", (*bins, f"{starts.stop}+")),
+        )
+
+    def situations(self, beliefs: Observations) -> tuple[Ints, Ints, Ints]:
+        signals, counters = kernel.decode(beliefs)
+        bins = np.minimum(counters // self._bin_width, _COUNTER_BINS)
+        return np.zeros_like(signals), signals, bins
+
+    def scene(self, state: State) -> Scene:
+        signal, counter = int(state.status.signal), int(state.status.counter)
+        count = self.params.components
+        expected = 0.0
+        if signal != kernel.GREEN:
+            masses = log_masses(self.params, np.array([counter]))[int(signal == kernel.RED)]
+            expected = float(normalised(masses)[0] @ np.arange(1, count + 1))
+        worn = state.wear_levels > 0
+        each = (
+            Gauge(f"component {index + 1} is worn", float(is_worn), expected / count, 1)
+            for index, is_worn in enumerate(worn)
+        )
+        return Scene(
+            f"Signal {kernel.SIGNALS[signal]}, {counter} periods since green; worst hidden wear "
+            f"{state.wear_levels.max()} of {self.params.failure_level}",
+            (Gauge("worn components (count)", int(worn.sum()), expected, count), *each),
+        )
+
+
+class SignalSiteEnv(MaintenanceEnv):
+    """A remote site of identical components that reports only green, yellow or red.
+
+    ## Problem
+    Each component gains a wear level with a fixed probability per period. The signal is green
+    while none is worn, red once one has failed, and yellow in between. A visit takes a period and
+    renews every component. After Karabag et al. (2024), doi:10.1016/j.ress.2023.109914.
+
+    ## Actions
+    0 waits; `a` from 1 to `components` visits with `a` spares. On red, 0 counts as 1. On green,
+    a visit is a wasted trip and wear goes on. No action is masked.
+
+    ## Observation
+    | Entries | Meaning | Modes |
+    |---|---|---|
+    | 3 | signal, one-hot: green, yellow, red | all |
+    | 1 | periods since green, divided by 10 | belief, state |
+    | `components` | wear levels, divided by `failure_level` | state |
+
+    ## Reward
+    Minus the period's cost: the visit, spares taken, components replaced, and spares too few or
+    too many. The objective is the long-run average per period.
+
+    ## Start
+    All components new.
+
+    ## End
+    Never terminates; truncated after 200 steps.
+
+    ## Arguments
+    `observation`, `render_mode`, and the fields of `SignalSiteParams`.
+    """
+
+    problem_type = SignalSite
+
+
+class SignalSiteVectorEnv(MaintenanceVectorEnv):
+    problem_type = SignalSite
