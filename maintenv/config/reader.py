@@ -1,0 +1,57 @@
+"""Reading a config file: choosing its format, and checking what comes out."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError
+from .faults import blaming
+from .formats import parse_json, parse_toml
+from .plain_yaml import parse_yaml
+from .source import read_text
+from .values import json_value, normalise_keys
+
+Parser = Callable[[str], Any]
+
+_BY_EXTENSION: dict[str, Parser] = {
+    ".toml": parse_toml,
+    ".json": parse_json,
+    ".yaml": parse_yaml,
+    ".yml": parse_yaml,
+}
+_BY_FIRST_LINE: dict[str, Parser] = {
+    r"\{": parse_json,
+    r"\[|[^:]*=|$": parse_toml,
+    r"---|%YAML|.*:": parse_yaml,
+}
+
+
+def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The plain JSON values in a TOML, JSON or YAML file, under normalised top-level keys.
+
+    Whatever is wrong with the file ends in an `InputError` that starts with its path.
+    """
+    name = os.fspath(path)
+    with blaming(name):
+        text = read_text(Path(name))
+        if not text.strip():
+            raise InputError("the file is empty")
+        parse = _BY_EXTENSION.get(Path(name).suffix.lower()) or _parser_by_content(text)
+        document = parse(text)
+    if document is None and parse is parse_yaml:  # nothing but comments
+        return {}
+    config = normalise_keys(document, name)
+    with blaming(name):
+        return {key: json_value(value, (key,)) for key, value in config.items()}
+
+
+def _parser_by_content(text: str) -> Parser:
+    """For a pipe, or a name such as "site.toml.txt"."""
+    lines = (line.strip() for line in text.split("\n"))
+    first_line = next((line for line in lines if line and not line.startswith("#")), "")
+    for pattern, parse in _BY_FIRST_LINE.items():
+        if re.match(pattern, first_line):
+            return parse
+    raise InputError("cannot tell its format: write TOML, JSON or YAML, and name the file so")

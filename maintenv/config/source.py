@@ -1,0 +1,94 @@
+"""From a path to text, whatever the encoding and the line endings."""
+
+import codecs
+import os
+import re
+import select
+import stat
+import time
+from pathlib import Path
+
+from .._errors import InputError
+from .faults import at_offset
+from .limits import MAX_FILE_BYTES, MAX_WAIT_SECONDS
+
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKED_ENCODINGS = (
+    (codecs.BOM_UTF32_LE, "UTF-32"),
+    (codecs.BOM_UTF32_BE, "UTF-32"),
+    (codecs.BOM_UTF16_LE, "UTF-16"),
+    (codecs.BOM_UTF16_BE, "UTF-16"),
+    (codecs.BOM_UTF8, "UTF-8"),
+)
+_NOT_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def read_text(path: Path) -> str:
+    """The text of `path`, with "\\n" for every line ending and no byte-order mark."""
+    text = _decode(_read_bytes(path)).lstrip("\ufeff").removesuffix("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    refuse_control_characters(text)
+    return text
+
+
+def refuse_control_characters(text: str) -> None:
+    if found := _NOT_TEXT.search(text):
+        raise at_offset(text, found.start(), f"not plain text (it holds {found[0]!r})")
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError("this is a folder, not a file")
+        with open(path, "rb", buffering=0, opener=_open_at_once) as file:
+            is_stream = not stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+            deadline = time.monotonic() + MAX_WAIT_SECONDS
+            data = bytearray()
+            while len(data) <= MAX_FILE_BYTES:
+                if is_stream:
+                    _wait_for_data(file.fileno(), deadline)
+                chunk = file.read(1 << 16)
+                if chunk == b"":
+                    return bytes(data)
+                data += chunk or b""
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError("no such file") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    raise InputError(f"larger than the limit of {MAX_FILE_BYTES:,} bytes")
+
+
+def _open_at_once(path: str, flags: int) -> int:
+    """Opening a named pipe would otherwise wait for a writer, perhaps for ever."""
+    return os.open(path, flags | getattr(os, "O_NONBLOCK", 0))
+
+
+def _wait_for_data(descriptor: int, deadline: float) -> None:
+    left = deadline - time.monotonic()
+    if left <= 0 or not select.select([descriptor], [], [], left)[0]:
+        raise InputError(
+            f"this pipe or device did not end within the limit of {MAX_WAIT_SECONDS:g} seconds"
+        )
+
+
+def _decode(data: bytes) -> str:
+    encodings = _likely_encodings(data)
+    for encoding in encodings:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError as error:
+            line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+    raise InputError(f"line {line}: not text in {' or '.join(encodings)}; save it as UTF-8")
+
+
+def _likely_encodings(data: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKED_ENCODINGS:
+        if data.startswith(mark):
+            return (encoding,)
+    # Without a mark, UTF-16 shows in the zero byte beside each ASCII character.
+    even_zeros, odd_zeros = data[::2].count(0), data[1::2].count(0)
+    if abs(even_zeros - odd_zeros) > len(data) / 16:
+        return ("UTF-16-BE" if even_zeros > odd_zeros else "UTF-16-LE",)
+    return "UTF-8", "Windows-1252"

@@ -1,0 +1,109 @@
+"""Describing a problem's parameters, as rows of a table or as a TOML config to start from."""
+
+import json
+import re
+import textwrap
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from ..core import Params
+
+_WIDTH = 100
+_INDENT = "    "
+
+
+class ParameterRow(NamedTuple):
+    name: str
+    value: str  # as JSON, which `--set` takes back
+    unit: str
+    symbol: str
+    description: str
+
+
+def describe_parameters(params: "Params") -> list[ParameterRow]:
+    """One row per parameter, in the order of declaration, with the value that it has here."""
+    values = params.as_json()
+    rows = []
+    for name, field in type(params).model_fields.items():
+        notes = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
+        unit, symbol = (str(notes.get(key, "")) for key in ("unit", "symbol"))
+        value = json.dumps(_without_idle_decimals(values[name]), ensure_ascii=False)
+        rows.append(ParameterRow(name, value, unit, symbol, field.description or ""))
+    return rows
+
+
+def config_template(title: str, params: "Params") -> str:
+    """A commented TOML config with the values of `params`.
+
+    TOML has no null, so a key whose value is None is commented out, or left out of its table.
+    """
+    blocks = [_comment(title)]
+    for row in describe_parameters(params):
+        facts = "; ".join(filter(None, (row.unit, row.symbol and f"symbol {row.symbol}")))
+        comment = _comment(f"{row.description} ({facts})" if facts else row.description)
+        blocks.append(comment + _assignments(_key(row.name), json.loads(row.value)))
+    return "\n".join(filter(None, blocks))
+
+
+def _without_idle_decimals(value: Any) -> Any:
+    """`value` with 100 for 100.0."""
+    if isinstance(value, list):
+        return [_without_idle_decimals(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _without_idle_decimals(item) for key, item in value.items()}
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+    return int(value) if is_whole else value
+
+
+def _comment(text: str) -> str:
+    one_line = "".join(char if char.isprintable() else " " for char in text)
+    return "".join(f"# {line}\n" for line in textwrap.wrap(one_line, _WIDTH - 2))
+
+
+def _assignments(key: str, value: Any) -> str:
+    """A long table takes dotted keys: under a [header], it would swallow the keys after it."""
+    if value is None:
+        return f"# {key} =\n"
+    if _lists_a_null(value):
+        return f"# {key} = {json.dumps(value)}  (null needs a JSON or YAML file)\n"
+    if isinstance(value, dict) and len(f"{key} = {_inline(value)}") > _WIDTH and value:
+        return "".join(_assignments(f"{key}.{_key(name)}", item) for name, item in value.items())
+    return f"{key} = {_laid_out(value, '', _WIDTH - len(key) - 3)}\n"
+
+
+def _lists_a_null(value: Any) -> bool:
+    if isinstance(value, list):
+        return None in value or any(map(_lists_a_null, value))
+    return isinstance(value, dict) and any(map(_lists_a_null, value.values()))
+
+
+def _laid_out(value: Any, indent: str, room: int) -> str:
+    """`value` with a line for each row of a matrix, and for each item of a long list."""
+    if not isinstance(value, list):
+        return _inline(value)
+    if len(_inline(value)) <= room and not any(isinstance(item, list | dict) for item in value):
+        return _inline(value)
+    inner = indent + _INDENT
+    rows = "".join(f"{inner}{_laid_out(item, inner, _WIDTH - len(inner))},\n" for item in value)
+    return f"[\n{rows}{indent}]"
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, dict):
+        pairs = (
+            f"{_key(key)} = {_inline(item)}" for key, item in value.items() if item is not None
+        )
+        return f"{{ {', '.join(pairs)} }}"
+    return _quoted(value) if isinstance(value, str) else json.dumps(value)
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _quoted(name)
+
+
+def _quoted(text: str) -> str:
+    """A TOML string that is safe to print to a terminal."""
+    escaped = text.replace("\\", "\\\\").replace('"', '\\"')
+    return '"' + "".join(c if c.isprintable() else f"\\U{ord(c):08X}" for c in escaped) + '"'
