@@ -1,0 +1,101 @@
+"""One period's production, sampled exactly without drawing the wear of every item.
+
+The period's total wear is drawn first. Given its two ends, the path between is a gamma bridge,
+which is filled in only where it decides something: at a failure, and at items that could be
+defective. Time is counted in items here, so item i starts at time i.
+"""
+
+import math
+
+from ...core import Record, jitable
+from ...core.sampling import beta, exponential, gamma, uniform
+from .model import Model
+
+
+@jitable
+def produce(model: Model, rng: Record, health: float) -> tuple[float, float, int]:
+    """The final health, the time of failure (`demand` if there is none) and the defectives."""
+    end = float(model.demand)
+    wear = _wear_over(model, rng, end)
+    if wear < model.failure_level - health:
+        defectives = _defectives(model, rng, 0, model.demand, 0.0, health, end, health + wear)
+        return min(health + wear, model.failure_level), end, defectives
+    failure, last_health = _first_passage(model, rng, health, wear)
+    interrupted = int(failure)
+    defectives = _defectives(model, rng, 0, interrupted, 0.0, health, failure, last_health)
+    defectives += uniform(rng) < model.defect_floor  # the renewed machine makes that item
+    wear = _wear_over(model, rng, end - failure)
+    defectives += _defectives(model, rng, interrupted + 1, model.demand, failure, 0.0, end, wear)
+    return min(wear, model.failure_level), failure, defectives
+
+
+@jitable
+def _wear_over(model: Model, rng: Record, items: float) -> float:
+    return gamma(rng, model.wear_shape * model.takt * items) / model.wear_rate
+
+
+@jitable
+def _defect_chance(model: Model, health: float) -> float:
+    strain = model.defect_rate * math.pow(min(health, model.failure_level), model.defect_power)
+    return min(model.defect_floor + model.defect_rise * (1.0 - math.exp(-strain)), 1.0)
+
+
+@jitable
+def _first_passage(model: Model, rng: Record, health: float, wear: float) -> tuple[float, float]:
+    """When the period's `wear` takes `health` to the failure level, and the health just before.
+
+    Gamma wear moves by jumps alone. A jump picked in proportion to its size lies at a uniform
+    time, and splits the wear into (before, jump, after) by a Dirichlet law whose middle shape is 1.
+    Either it is the jump that crosses, or the search goes on to one side of it.
+    """
+    start, end = 0.0, model.demand * (1.0 - 2.0**-52)
+    headroom = model.failure_level - health
+    while headroom > 0.0:
+        time = start + (end - start) * uniform(rng)
+        before = _wear_over(model, rng, time - start)
+        after = _wear_over(model, rng, end - time)
+        scale = wear / (before + exponential(rng) / model.wear_rate + after)
+        before, after = before * scale, after * scale
+        if before >= headroom:
+            end, wear = time, before
+        elif wear - after >= headroom:
+            return time, health + before
+        else:
+            health += wear - after
+            start, headroom, wear = time, min(headroom - (wear - after), after), after
+    return start, health
+
+
+@jitable
+def _defectives(
+    model: Model,
+    rng: Record,
+    first: int,
+    stop: int,
+    time: float,
+    health: float,
+    end: float,
+    end_health: float,
+) -> int:
+    """Defectives among items `first` to `stop - 1`, on a path from `health` to `end_health`.
+
+    An item is defective if a uniform mark falls below its chance. Chances only grow along the
+    path, so a mark above the last chance is skipped, and one below the latest known is a defect.
+    """
+    highest = _defect_chance(model, end_health)
+    if highest == 0.0:
+        return 0
+    mean_skip = -1.0 / math.log1p(-highest)
+    shape = model.wear_shape * model.takt
+    known = _defect_chance(model, health)
+    item, count = first - 1, 0
+    while True:
+        skipped = exponential(rng) * mean_skip
+        if skipped >= stop - item - 1:
+            return count
+        item += 1 + int(skipped)
+        mark = highest * uniform(rng)
+        if mark >= known and item > time:
+            health += (end_health - health) * beta(rng, shape * (item - time), shape * (end - item))
+            time, known = float(item), _defect_chance(model, health)
+        count += mark < known
