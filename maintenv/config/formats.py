@@ -34,7 +34,12 @@ def parse_json(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_table_without_repeats)
     except json.JSONDecodeError as error:
-        raise on_line(text, error.lineno, f"not valid JSON ({error.msg})") from None
+        cause = error.msg
+        if text.startswith(("//", "/*", "#"), error.pos):
+            cause = "it has no comments, unlike TOML and YAML"
+        elif code[: error.pos].rstrip().endswith(",") and code.startswith(("]", "}"), error.pos):
+            cause = "remove the comma before the closing bracket"
+        raise on_line(text, error.lineno, f"not valid JSON ({cause})") from None
 
 
 def _quote_keys_with_spaces(text: str, code: str) -> str:

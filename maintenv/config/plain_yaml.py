@@ -44,6 +44,8 @@ def parse_yaml(text: str) -> Any:
         cause = ", ".join(filter(None, (error.context, error.problem)))
         if "nesting depth" in cause:  # some versions of libyaml meet their own limit first
             raise on_line(text, line, TOO_DEEP) from None
+        if re.match(r" *\t", "".join(text.split("\n")[line - 1 : line])):
+            cause = "indent with spaces, not tabs"
         raise on_line(text, line, f"not valid YAML ({cause[:200]})") from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"not valid YAML ({brief(str(error))})") from None

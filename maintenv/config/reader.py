@@ -10,6 +10,7 @@ from .._errors import InputError
 from .faults import blaming
 from .formats import parse_json, parse_toml
 from .plain_yaml import parse_yaml
+from .screening import with_plain_spaces
 from .source import read_text
 from .values import json_value, normalise_keys
 
@@ -35,7 +36,7 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
     """
     name = os.fspath(path)
     with blaming(name):
-        text = read_text(Path(name))
+        text = with_plain_spaces(read_text(Path(name)))
         if not text.strip():
             raise InputError("the file is empty")
         parse = _BY_EXTENSION.get(Path(name).suffix.lower()) or _parser_by_content(text)

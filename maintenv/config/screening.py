@@ -34,6 +34,14 @@ def mask(text: str) -> str:
     )
 
 
+def with_plain_spaces(text: str) -> str:
+    """`text` with spaces for the no-break spaces, pasted from a web page, outside its strings."""
+    if "\xa0" not in text:
+        return text
+    pairs = zip(text, mask(text), strict=True)
+    return "".join(" " if in_code == "\xa0" else char for char, in_code in pairs)
+
+
 def screen_numbers(text: str, code: str) -> None:
     """Refuse a comma that may be part of a number, and a number too long to convert."""
     for pattern in _STRAY_COMMAS:

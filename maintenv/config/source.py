@@ -91,4 +91,7 @@ def _likely_encodings(data: bytes) -> tuple[str, ...]:
     even_zeros, odd_zeros = data[::2].count(0), data[1::2].count(0)
     if abs(even_zeros - odd_zeros) > len(data) / 16:
         return ("UTF-16-BE" if even_zeros > odd_zeros else "UTF-16-LE",)
-    return "UTF-8", "Windows-1252"
+    # A stray byte in a UTF-8 file must not garble all its other accents.
+    as_utf8 = data.decode("utf-8", "replace")
+    accents = len(as_utf8) - len(as_utf8.encode("ascii", "ignore"))
+    return ("UTF-8",) if accents > 2 * as_utf8.count("\ufffd") else ("UTF-8", "Windows-1252")

@@ -116,6 +116,11 @@ def test_yaml_words(read, typed, meant):
     assert (value, type(value)) == (meant, type(meant))
 
 
+@each_format
+def test_no_break_spaces_from_a_web_page(read, kind):
+    assert read(kind, FILES[kind].replace(" ", "\xa0").replace("\xa0€", " €")) == CLEAN
+
+
 def test_yaml_text_still_serves_as_a_number_or_a_switch(read):
     params = Site.parse(read("yaml", "components: 010\nadaptive: no\n"))
     assert (params.components, params.adaptive) == (10, False)
