@@ -1,0 +1,54 @@
+"""Halving the grid's cells until the value has settled, within a limit on work."""
+
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
+
+from maintenv.envs.machining_center import MachiningCenterParams
+
+from .grid import Span
+from .nodes import DelayNodes
+
+RESOLUTIONS = (32, 64, 128, 256, 512, 1024)  # cells in health, and at most as many in delay
+USUAL_RESOLUTION = 256  # the coarsest that is accepted, unless a limit forbids it
+TOLERANCE = 1e-4  # of the total cost; revenue is the same for every policy
+MAX_WORK = 500_000_000  # nodes times periods, with fine grids counted extra
+_LEAST_ERROR = 2e-6  # of the total cost; covers the periods that discounting leaves out
+
+Result = TypeVar("Result")
+
+
+class Refined(NamedTuple, Generic[Result]):
+    """`worth` is at the start, and `error` how much the last halving of the cells moved it."""
+
+    result: Result
+    worth: float
+    error: float
+
+    def within(self, tolerance: float) -> bool:
+        return self.error <= tolerance * abs(self.worth)
+
+
+def nodes_per_period(params: MachiningCenterParams, span: Span, resolution: int) -> int:
+    return len(DelayNodes(params, span.periods, resolution).nodes) * (resolution + 1)
+
+
+def affordable(
+    params: MachiningCenterParams, span: Span, resolution: int, repeats: int = 1
+) -> bool:
+    """Whether `repeats` backups in every period stay within the limit on work."""
+    nodes = max(nodes_per_period(params, span, resolution), 4096)  # a tiny grid is no quicker
+    return repeats * span.periods * nodes * (1 + resolution / 256) <= MAX_WORK
+
+
+def refine(solve: Callable[[int], tuple[Result, float]], resolutions: list[int]) -> Refined[Result]:
+    """`solve` at two or more `resolutions` in turn, until the worth that it gives has settled."""
+    coarser, earlier_change = solve(resolutions[0])[1], 0.0
+    for resolution in resolutions[1:]:
+        result, worth = solve(resolution)
+        change = abs(worth - coarser)
+        # The error falls with the square of the cell, so a faster fall may be a coincidence.
+        refined = Refined(result, worth, max(change, earlier_change / 4, _LEAST_ERROR * abs(worth)))
+        if resolution >= USUAL_RESOLUTION and refined.within(TOLERANCE):
+            break
+        coarser, earlier_change = worth, change
+    return refined
