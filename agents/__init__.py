@@ -1,16 +1,33 @@
-"""Planners, the papers' heuristics and trained policies."""
+"""Planners, the papers' heuristics and trained policies.
 
-from .base import Agent, Planner, RandomAgent
+docs/architecture.md says which of these names are for users; the rest serve the sibling packages.
+"""
+
+from .base import Agent, Planner, RandomAgent, pick_uniformly
 from .factory import make_agent
-from .toolkit import Toolkit, default_planner, heuristic_names, solve
+from .fit import check_fit
+from .learned import LearnedAgent, load
+from .run_folder import ProgressRow, Run, RunRecord, Tensors
+from .shipped import SHIPPED_ALGORITHMS
+from .toolkit import Toolkit, default_planner, heuristic_names, pomdp_lines, solve
 
 __all__ = [
+    "SHIPPED_ALGORITHMS",
     "Agent",
+    "LearnedAgent",
     "Planner",
+    "ProgressRow",
     "RandomAgent",
+    "Run",
+    "RunRecord",
+    "Tensors",
     "Toolkit",
+    "check_fit",
     "default_planner",
     "heuristic_names",
+    "load",
     "make_agent",
+    "pick_uniformly",
+    "pomdp_lines",
     "solve",
 ]

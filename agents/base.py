@@ -34,6 +34,7 @@ class Agent(ABC):
     """A policy that acts on belief observations, with no memory."""
 
     name = "agent"
+    observation = "belief"
 
     def __init__(self, problem: Problem[Any]) -> None:
         self.problem = problem
@@ -57,7 +58,7 @@ class Agent(ABC):
         episode_start: ArrayLike | None = None,
         deterministic: bool = True,
         action_masks: ArrayLike | None = None,
-    ) -> tuple[Ints, None]:
+    ) -> tuple[Ints, Any]:
         """Stable-Baselines3's signature. The masks follow from the belief, so none is needed."""
         beliefs, single = self._beliefs(observation)
         actions = self.act(beliefs)

@@ -5,6 +5,7 @@ from typing import Any
 from maintenv.core import InputError, unknown_name
 
 from .base import Agent
+from .shipped import SHIPPED_ALGORITHMS, shipped_policy
 from .toolkit import call_with_options, default_planner, problem_of, solve, toolkit_of
 
 
@@ -15,8 +16,12 @@ def make_agent(name: str, env: Any, **options: Any) -> Agent:
     builders = {"random": toolkit.random, **toolkit.heuristics}
     if name == "optimal":
         return solve(problem, **options) if options else default_planner(problem)
+    if name in SHIPPED_ALGORITHMS:
+        if options:
+            raise InputError(f"{name} takes no options (got {next(iter(options))!r})")
+        return shipped_policy(name, env)
     if name not in builders:
-        raise unknown_name("agent", name, ["optimal", *builders])
+        raise unknown_name("agent", name, ["optimal", *builders, *SHIPPED_ALGORITHMS])
     if obstacle := toolkit.obstacle(problem, name):
         raise InputError(f"{name}: {obstacle}")
     agent = call_with_options(builders[name], name, problem, options)

@@ -78,6 +78,18 @@ def heuristic_names(env: Any) -> list[str]:
     return [name for name in toolkit.heuristics if toolkit.obstacle(problem, name) is None]
 
 
+def pomdp_lines(env: Any) -> Iterable[str]:
+    """The problem in Cassandra's .pomdp format, line by line."""
+    problem = problem_of(env)
+    export = toolkit_of(problem).export
+    if export is None:
+        raise InputError(
+            f"{type(problem).__name__} has no .pomdp form: the format holds only discounted "
+            "problems with finitely many states and observations"
+        )
+    return export(problem)
+
+
 def call_with_options(
     build: Callable[..., Built], name: str, problem: Problem[Any], options: Mapping[str, Any]
 ) -> Built:

@@ -14,10 +14,10 @@ from .figures import BLUE, GREEN, IDLE, ORANGE, PALETTE, VERMILION, new_figure
 from .files import cache_folder, write_atomically
 from .jit import compile_with, compiled, jitable
 from .lanes import Lanes, lane_capacity
-from .lookup import holder_of, id_of
+from .lookup import holder_of, id_of, unaltered_holder_of
 from .objective import Objective
 from .params import Money, NonNegative, Params, Positive, Probability, Real, Whole, parameter
-from .problem import Feature, Kernel, Problem, outcome_record
+from .problem import OBSERVATION_MODES, Feature, Kernel, Problem, outcome_record
 from .progress import show_progress, task
 from .text import number, printable
 from .vector import MaintenanceVectorEnv
@@ -59,6 +59,7 @@ __all__ = [
     "lane_capacity",
     "holder_of",
     "id_of",
+    "unaltered_holder_of",
     "Objective",
     "Money",
     "NonNegative",
@@ -68,6 +69,7 @@ __all__ = [
     "Real",
     "Whole",
     "parameter",
+    "OBSERVATION_MODES",
     "Feature",
     "Kernel",
     "Problem",

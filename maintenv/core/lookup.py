@@ -5,8 +5,17 @@ from typing import Any
 import gymnasium as gym
 
 from .._errors import InputError, brief
-from .._registry import resolve_id
+from .._registry import env_ids, resolve_id
 from .env import ProblemHolder
+
+_ALTERING_WRAPPERS = (
+    gym.ObservationWrapper,
+    gym.ActionWrapper,
+    gym.RewardWrapper,
+    gym.vector.VectorObservationWrapper,
+    gym.vector.VectorActionWrapper,
+    gym.vector.VectorRewardWrapper,
+)
 
 
 def holder_of(env: Any) -> ProblemHolder:
@@ -22,7 +31,34 @@ def holder_of(env: Any) -> ProblemHolder:
     return inner
 
 
+def unaltered_holder_of(env: Any) -> ProblemHolder:
+    """`holder_of`, for work that rebuilds the env and so would silently lose its wrappers."""
+    holder = holder_of(env)
+    layer = env
+    while layer is not holder and not isinstance(layer, str):
+        inner = next((vars(layer)[key] for key in ("env", "venv") if key in vars(layer)), None)
+        if inner is None:
+            break
+        if (
+            isinstance(layer, _ALTERING_WRAPPERS)
+            or hasattr(type(layer), "normalize_obs")  # Stable-Baselines3's VecNormalize
+            or layer.observation_space != inner.observation_space
+        ):
+            raise InputError(
+                f"env: {type(layer).__name__} changes what the agent sees, does or earns. Pass "
+                "the env without it; to score an agent, apply the change inside its predict"
+            )
+        layer = inner
+    return holder
+
+
 def id_of(holder: ProblemHolder) -> str | None:
-    """The id that `holder` was made from, if it came from Gymnasium's registry."""
+    """The id that `holder` was made from, or else the first one registered for its problem."""
     spec = getattr(holder, "spec", None)
-    return None if spec is None else str(spec.id)
+    if spec is not None and spec.id in env_ids():
+        return str(spec.id)
+    for env_id in env_ids():
+        env_type: Any = gym.envs.registration.load_env_creator(str(gym.spec(env_id).entry_point))
+        if env_type.problem_type is holder.problem_type:
+            return env_id
+    return None

@@ -130,6 +130,10 @@ class Problem(ABC, Generic[ParamsT]):
         """The action masks that go with a batch of belief observations."""
         return np.ones((len(beliefs), len(self.action_names)), np.int8)
 
+    @property
+    def has_masks(self) -> bool:
+        return self.kernel.mask is not allow_all
+
     @cached_property
     def model(self) -> Any:
         return self.build_model()

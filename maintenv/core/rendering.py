@@ -46,7 +46,7 @@ def _as_pixels(caption: str, gauges: tuple[Gauge, ...]) -> NDArray[np.uint8]:
 
     with new_figure(8.0, 4.8) as figure:
         figure.set_layout_engine("none")  # a fixed layout keeps a video's frames still
-        figure.subplots_adjust(left=0.36, right=0.98, top=0.82, bottom=0.04, wspace=0.06)
+        margins = {"left": 0.36, "right": 0.98, "top": 0.82, "bottom": 0.04, "wspace": 0.06}
         figure.suptitle(caption, wrap=True)
         sides = (
             ("Hidden truth", ORANGE, [gauge.truth for gauge in gauges]),
@@ -54,7 +54,7 @@ def _as_pixels(caption: str, gauges: tuple[Gauge, ...]) -> NDArray[np.uint8]:
         )
         rows = range(len(gauges))
         for axes, (title, colour, values) in zip(
-            figure.subplots(1, 2, sharey=True), sides, strict=True
+            figure.subplots(1, 2, sharey=True, gridspec_kw=margins), sides, strict=True
         ):
             shares = [_share(value, gauge) for value, gauge in zip(values, gauges, strict=True)]
             track = axes.barh(rows, 1.0, color="0.92")

@@ -1,0 +1,96 @@
+"""Trained policies, from a run folder."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maintenv.core import InputError, Ints, Observations, Problem, holder_of, resolve_id
+
+from .base import Agent, as_batch
+from .network import Memory, Network
+from .run_folder import POLICY_FILE, Run
+
+
+class LearnedAgent(Agent):
+    """A trained network. `run.record` says how it was trained, and on what.
+
+    `problem` is where it plays: by default the one that it was trained on.
+    """
+
+    def __init__(self, run: Run, problem: Problem[Any] | None = None) -> None:
+        record = run.record
+        self.trained_on = holder_of(gym.make(resolve_id(record.env_id), **record.params)).problem
+        super().__init__(problem or self.trained_on)
+        self.run, self.name, self.observation = run, record.algo, record.observation
+        self.observation_space = self.trained_on.observation_space(record.observation)
+        self.action_space = self.trained_on.action_space()
+        self._sizes = {record.observation: self.observation_space.shape[0]}
+        self._network = self._checked_network()
+        self.set_random_seed(record.seed)
+
+    def set_random_seed(self, seed: int | None = None) -> None:
+        self._generator = np.random.default_rng(seed)
+
+    def changed_parameters(self, problem: Problem[Any]) -> list[str]:
+        """The names of those parameters of `problem` that had other values in training."""
+        trained, given = self.trained_on.params.as_json(), problem.params.as_json()
+        return [name for name in given if given[name] != trained.get(name)]
+
+    def act(self, beliefs: Observations) -> Ints:
+        return self.predict(beliefs)[0]
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+        action_masks: ArrayLike | None = None,
+    ) -> tuple[Ints, Memory | None]:
+        """Stable-Baselines3's signature. Masks are needed only with raw observations.
+
+        Without `deterministic`, PPO samples its action; DQN is always greedy.
+        """
+        batch, single = as_batch(observation, self._sizes)
+        if state is not None and episode_start is not None:
+            going_on = ~np.asarray(episode_start, np.bool_).reshape(1, -1, 1)
+            state = (state[0] * going_on, state[1] * going_on)
+        scores, state = self._network(batch, state)
+        if not deterministic and self.run.record.algo != "dqn":
+            scores = scores + self._generator.gumbel(size=scores.shape).astype(np.float32)
+        if action_masks is None and self.observation != "raw" and self.problem.has_masks:
+            action_masks = self.problem.masks(batch[:, : self.problem.observation_size("belief")])
+        # Recurrent PPO learns with no masks, so its masked actions must go on acting as action 0.
+        if action_masks is not None and not self._network.recurrent:
+            allowed = np.asarray(action_masks, np.bool_)
+            if allowed.size != scores.size:
+                raise InputError(f"action_masks: expected shape {scores.shape}, not {allowed.shape}")
+            scores = np.where(allowed.reshape(scores.shape), scores, -np.inf)
+        actions = scores.argmax(axis=1)
+        return (actions.reshape(()) if single else actions), state
+
+    def _checked_network(self) -> Network:
+        try:
+            network = Network(self.run.policy)
+            scores, _ = network(np.ones((1, *self.observation_space.shape), np.float32))
+            fits = scores.shape == (1, self.action_space.n) and np.isfinite(scores).all()
+        except (KeyError, IndexError, ValueError, TypeError):
+            fits = False
+        if not fits:
+            raise InputError(f"{POLICY_FILE} is not a policy for {self.run.record.env_id}")
+        return network
+
+
+def load(folder: str | PathLike[str]) -> LearnedAgent:
+    """The policy in a run folder, finished or not."""
+    run = Run.read(Path(folder))
+    try:
+        agent = LearnedAgent(run)
+    except (InputError, TypeError) as error:
+        raise InputError(f"{folder}: {error}") from None
+    agent.name = str(folder)
+    return agent

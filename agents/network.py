@@ -1,0 +1,56 @@
+"""A trained policy's network, run in NumPy so that playing it needs no torch.
+
+The observation's `input.columns`, divided by `input.scale`, pass through an LSTM if there is one
+(`lstm.*`, in torch's layout), then through `layers.N.weight` and `layers.N.bias` with a ReLU
+between layers. The outputs are PPO's logits or DQN's action values.
+"""
+
+from itertools import count, takewhile
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import expit
+
+from maintenv.core import Observations
+
+from .run_folder import Tensors
+
+Memory: TypeAlias = tuple[Observations, Observations]  # hidden and cell, each (1, lanes, units)
+
+
+class Network:
+    def __init__(self, tensors: Tensors) -> None:
+        self._tensors = tensors
+        depths = takewhile(lambda depth: f"layers.{depth}.weight" in tensors, count())
+        self._layers = [
+            (np.ascontiguousarray(tensors[f"layers.{d}.weight"].T), tensors[f"layers.{d}.bias"])
+            for d in depths
+        ]
+        self.recurrent = "lstm.weight_hh" in tensors
+
+    def blank_memory(self, lanes: int) -> Memory:
+        shape = (1, lanes, self._tensors["lstm.weight_hh"].shape[1])
+        return np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+
+    def __call__(
+        self, observations: Observations, memory: Memory | None = None
+    ) -> tuple[Observations, Memory | None]:
+        signal = observations[:, self._tensors["input.columns"]] / self._tensors["input.scale"]
+        if self.recurrent:
+            memory = self._remember(signal, memory or self.blank_memory(len(signal)))
+            signal = memory[0][0]
+        for weight, bias in self._layers[:-1]:
+            signal = np.maximum(signal @ weight + bias, 0)
+        weight, bias = self._layers[-1]
+        return signal @ weight + bias, memory
+
+    def _remember(self, inputs: Observations, memory: Memory) -> Memory:
+        hidden, cell = memory
+        gates = (
+            inputs @ self._tensors["lstm.weight_ih"].T
+            + hidden[0] @ self._tensors["lstm.weight_hh"].T
+            + self._tensors["lstm.bias"]
+        )
+        admit, keep, candidate, emit = np.split(gates, 4, axis=1)
+        cell = expit(keep) * cell + expit(admit) * np.tanh(candidate)
+        return expit(emit) * np.tanh(cell), cell

@@ -1,0 +1,152 @@
+"""What every registered env promises."""
+
+import copy
+import pickle
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from support.properties import check_observations, check_simulation, random_walk
+
+import maintenv
+from maintenv.agents import default_planner, heuristic_names, make_agent
+
+MODES = ("belief", "raw", "state")
+
+pytestmark = pytest.mark.parametrize("env_id", maintenv.env_ids())
+
+
+def play(env, actions):
+    """Everything that the env returns along `actions`, resetting after each ending."""
+    history = []
+    for action in actions:
+        history.append(env.step(action))
+        if history[-1][2] or history[-1][3]:
+            history.append(env.reset())
+    return history
+
+
+def sparse_actions(env, shape):
+    generator = np.random.default_rng(5)
+    choices = len(env.unwrapped.problem.action_names)
+    return generator.integers(choices, size=shape) * (generator.random(shape) < 0.5)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_both_checkers_pass_without_a_warning(env_id, mode):
+    from stable_baselines3.common.env_checker import check_env as check_for_sb3
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gym.make(env_id, observation=mode).unwrapped, skip_render_check=mode != "belief")
+        check_for_sb3(gym.make(env_id, observation=mode))
+
+
+@pytest.mark.parametrize("autoreset", ["NextStep", "SameStep", "Disabled"])
+def test_each_lane_replays_the_single_env(env_id, autoreset):
+    arguments = {"observation": "state", "max_episode_steps": 12}
+    native = gym.make_vec(env_id, 3, autoreset_mode=autoreset, **arguments)
+    singles = gym.vector.SyncVectorEnv(
+        [lambda: gym.make(env_id, **arguments)] * 3, autoreset_mode=autoreset
+    )
+    np.testing.assert_equal(native.reset(seed=7), singles.reset(seed=7))
+    endings = 0
+    for actions in sparse_actions(native, (40, 3)):
+        ours, theirs = native.step(actions), singles.step(actions)
+        for info in (ours[4], theirs[4]):
+            if "final_obs" in info:
+                info["final_obs"] = list(info["final_obs"])
+        np.testing.assert_equal(ours, theirs)
+        ended = ours[2] | ours[3]
+        endings += ended.sum()
+        if autoreset == "Disabled" and ended.any():
+            ours, theirs = (envs.reset(options={"reset_mask": ended}) for envs in (native, singles))
+            np.testing.assert_equal(ours[0], theirs[0])
+    assert endings >= 6
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_made_mid_episode_continues_identically(env_id, clone):
+    env = gym.make(env_id, observation="state")
+    env.reset(seed=3)
+    env.step(1)
+    twin = clone(env)
+    actions = sparse_actions(env, 40)
+    np.testing.assert_equal(play(twin, actions), play(env, actions))
+
+
+def test_a_masked_action_acts_as_action_zero(env_id):
+    env = gym.make(env_id, observation="state")
+    _, info = env.reset(seed=0)
+    for action in sparse_actions(env, 12):
+        np.testing.assert_array_equal(env.unwrapped.action_masks(), info["action_mask"])
+        for masked in np.flatnonzero(info["action_mask"] == 0)[:1]:
+            np.testing.assert_equal(copy.deepcopy(env).step(masked), copy.deepcopy(env).step(0))
+        info = play(env, [action])[-1][-1]
+
+
+def test_only_a_total_terminates(env_id):
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    steps = [step for step in play(env, sparse_actions(env, 210)) if len(step) == 5]
+    is_total = env.unwrapped.objective.kind == "total"
+    assert any(step[2] for step in steps) == is_total
+    assert any(step[3] for step in steps) != is_total
+
+
+def test_observations_masks_and_situations_are_valid(env_id):
+    check_observations(env_id, {})
+
+
+def test_parameters_are_frozen_plain_json(env_id):
+    env = gym.make(env_id)
+    params = env.unwrapped.params
+    assert gym.make(env_id, **params.as_json()).unwrapped.params == params
+    assert gym.envs.registration.EnvSpec.from_json(env.spec.to_json()).kwargs == env.spec.kwargs
+    name = next(iter(type(params).model_fields))
+    with pytest.raises(ValueError, match="frozen"):
+        setattr(params, name, 1)
+
+
+@pytest.mark.parametrize("wrong", [float("nan"), "many", [[[["deep"]]]]])
+def test_every_parameter_refuses_nonsense_by_name(env_id, wrong):
+    for name in type(gym.make(env_id).unwrapped.params).model_fields:
+        with pytest.raises(maintenv.InputError, match=name):
+            gym.make(env_id, **{name: wrong})
+
+
+def test_simulating_the_planner_gives_its_value(env_id):
+    planner = default_planner(env_id)
+    result = check_simulation(planner, env_id, planner.value)
+    assert (result.gap, result.score) == (0, 1)
+
+
+def test_agents_take_one_observation_or_a_batch(env_id):
+    _, beliefs, masks = random_walk(env_id, {}, steps=6)
+    values = default_planner(env_id).q_values(beliefs)
+    assert values.shape == masks.shape
+    np.testing.assert_array_equal(np.where(masks, values, values[:, :1]), values)
+    for name in ("optimal", *heuristic_names(env_id)):
+        agent = make_agent(name, env_id)
+        actions, _ = agent.predict(beliefs)
+        assert masks[np.arange(len(masks)), actions].all(), name
+        assert agent.predict(beliefs[-1])[0] == actions[-1], name
+
+
+def test_renders_truth_beside_belief(env_id):
+    text, pixels = (gym.make(env_id, render_mode=mode) for mode in ("ansi", "rgb_array"))
+    for env in (text, pixels):
+        env.reset(seed=0)
+    first_text, first_frame = text.render(), pixels.render()
+    assert "truth" in first_text
+    assert "belief" in first_text
+    for action in sparse_actions(text, 30):
+        for env in (text, pixels):
+            play(env, [action])
+        if text.render() != first_text:
+            break
+    frame = pixels.render()
+    assert (frame.shape, frame.dtype) == (first_frame.shape, np.uint8)
+    assert (frame != first_frame).any()
