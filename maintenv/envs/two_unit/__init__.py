@@ -1,0 +1,19 @@
+"""The two-unit series system with a Bayesian control chart."""
+
+from .belief import Channels, channels_of, odds_growth
+from .kernel import RESTART, SAMPLE, UNIT2_FAILURE
+from .params import TwoUnitParams
+from .problem import TwoUnit, TwoUnitEnv, TwoUnitVectorEnv
+
+__all__ = [
+    "RESTART",
+    "SAMPLE",
+    "UNIT2_FAILURE",
+    "Channels",
+    "TwoUnit",
+    "TwoUnitEnv",
+    "TwoUnitParams",
+    "TwoUnitVectorEnv",
+    "channels_of",
+    "odds_growth",
+]

@@ -1,0 +1,59 @@
+"""The exact filter for unit 1, in the log odds of warning against healthy.
+
+Running for a time t without a failure, with d = (rate of leaving healthy) - (rate of leaving
+warning), takes the odds from o to  o exp(d t) + warning_rate (exp(d t) - 1) / d.  A sample adds its
+log likelihood ratio. Logarithms keep both exact where a sample is all but conclusive.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ...core import Floats, jitable
+from .params import TwoUnitParams
+
+_LEAST_SPREAD = 1e-17  # relative to the largest; a smaller singular value is only rounding
+
+
+class Channels(NamedTuple):
+    """Coordinates of a sample that are independent in both states.
+
+    They are standard normal while healthy, and have means `shifts` and standard deviations
+    `spreads` in warning. The sample itself is `healthy_mean + mixing @ coordinates`.
+    """
+
+    shifts: Floats
+    spreads: Floats
+    mixing: Floats
+
+
+def channels_of(params: TwoUnitParams) -> Channels:
+    healthy, warning = map(np.linalg.cholesky, (params.healthy_cov, params.warning_cov))
+    rotation, spreads, _ = np.linalg.svd(linalg.solve_triangular(healthy, warning, lower=True))
+    gap = np.subtract(params.warning_mean, params.healthy_mean)
+    shifts = rotation.T @ linalg.solve_triangular(healthy, gap, lower=True)
+    return Channels(shifts, np.maximum(spreads, _LEAST_SPREAD * spreads[0]), healthy @ rotation)
+
+
+def odds_growth(params: TwoUnitParams) -> float:
+    """The rate d at which surviving makes the odds of warning grow; it may be negative."""
+    return params.warning_rate + params.sudden_failure_rate - params.worn_failure_rate
+
+
+@jitable
+def after_running(log_odds: float, time: float, warning_rate: float, growth: float) -> float:
+    exponent = growth * time
+    carried = log_odds + exponent
+    size = abs(exponent)
+    fresh = warning_rate * time * (-math.expm1(-size) / size if size > 0.0 else 1.0)
+    if fresh <= 0.0:
+        return carried
+    added = math.log(fresh) + max(exponent, 0.0)
+    return max(carried, added) + math.log1p(math.exp(-abs(carried - added)))
+
+
+@jitable
+def probability(log_odds: float) -> float:
+    return 1.0 / (1.0 + math.exp(-log_odds)) if log_odds > -700.0 else 0.0
