@@ -1,0 +1,223 @@
+"""Dynamics of the PV string for one lane, with the operator's belief and the observations."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core import (
+    Bools,
+    Floats,
+    Kernel,
+    Masks,
+    Observations,
+    Record,
+    jitable,
+    outcome_record,
+    record,
+)
+from ...core.sampling import categorical, exponential
+from .dynamics import INSPECT, RUN
+
+Indices = NDArray[np.uint32]  # unsigned, so that compiled code need not allow for negative ones
+
+STATUS = record(reading=np.int64, inspected=np.bool_, at_start=np.bool_)
+OUTCOME = outcome_record(
+    revenue=np.float64, inspection_cost=np.float64, maintenance_cost=np.float64, uptime=np.float64
+)
+
+
+class Model(NamedTuple):
+    panels: int
+    levels: int
+    reading_interval: float
+    uninspected_maintenance: bool
+    leaving_rates: Floats  # (panels, levels)
+    jumps: Floats  # (panels, levels, levels): where a panel goes when it leaves a level
+    transitions: Floats
+    confusions: Floats
+    repairs: Floats
+    strides: Indices  # (panels,): what one level of a panel adds to the joint state
+    state_levels: Indices
+    readings: Indices
+    by_reading: Indices  # the joint states, sorted by reading and then by index
+    reading_starts: Indices  # (levels + 1,): where each reading starts in `by_reading`
+    step_revenue: Floats
+    maintained: Bools
+    costs: Floats
+    durations: Floats
+    revenue_weights: Floats
+
+
+class State(NamedTuple):
+    status: Record
+    panel_levels: Indices  # (panels,)
+    reports: Indices  # (panels,): what the last inspection said
+    belief: Floats  # (states,): zero wherever the reading differs from the last one
+    scratch: Floats  # (levels,)
+
+
+@jitable
+def reset(model: Model, state: State, rng: Record) -> None:
+    state.panel_levels[:] = model.levels - 1
+    state.belief[:] = 0.0
+    state.belief[-1] = 1.0
+    state.status.reading = model.readings[-1]
+    state.status.inspected = False
+    state.status.at_start = True
+
+
+@jitable
+def step(model: Model, state: State, rng: Record, action: int, outcome: Record) -> None:
+    if action == INSPECT:
+        _inspect(model, state, rng)
+        outcome.inspection_cost = model.costs[action]
+    else:
+        for panel in range(model.panels):
+            if model.maintained[action, panel]:
+                _maintain(model, state, rng, panel)
+        revenue = model.step_revenue[_joint_state(model, state)]
+        outcome.revenue = model.revenue_weights[action] * revenue
+        outcome.maintenance_cost = model.costs[action]
+        outcome.uptime = model.reading_interval
+        highest_before = state.status.reading if action == RUN else model.levels - 1
+        for panel in range(model.panels):
+            _wear(model, state, rng, panel)
+        state.status.reading = model.readings[_joint_state(model, state)]
+        _believe_reading(model, state, highest_before)
+    _normalise_belief(model, state)
+    state.status.inspected = action == INSPECT
+    state.status.at_start = False
+    outcome.reward = outcome.revenue - model.costs[action]
+    outcome.duration = model.durations[action]
+
+
+@jitable
+def _joint_state(model: Model, state: State) -> int:
+    joint = 0
+    for panel in range(model.panels):
+        joint += model.strides[panel] * state.panel_levels[panel]
+    return int(joint)
+
+
+@jitable
+def _span(model: Model, lowest: int, highest: int) -> slice:
+    """The part of `by_reading` whose readings are from `lowest` to `highest`."""
+    return slice(model.reading_starts[lowest], model.reading_starts[highest + 1])
+
+
+@jitable
+def _wear(model: Model, state: State, rng: Record, panel: int) -> None:
+    """Follow the panel's chain through one reading interval, jump by jump."""
+    days_left = model.reading_interval
+    while model.leaving_rates[panel, state.panel_levels[panel]] > 0.0:
+        level = state.panel_levels[panel]
+        days_left -= exponential(rng) / model.leaving_rates[panel, level]
+        if days_left < 0.0:
+            break
+        state.panel_levels[panel] = categorical(rng, model.jumps[panel, level])
+
+
+@jitable
+def _inspect(model: Model, state: State, rng: Record) -> None:
+    possible = model.by_reading[_span(model, state.status.reading, state.status.reading)]
+    for panel in range(model.panels):
+        report = categorical(rng, model.confusions[panel, state.panel_levels[panel]])
+        state.reports[panel] = report
+        for joint in possible:
+            state.belief[joint] *= model.confusions[panel, model.state_levels[joint, panel], report]
+
+
+@jitable
+def _maintain(model: Model, state: State, rng: Record, panel: int) -> None:
+    repair, stride = model.repairs[panel], model.strides[panel]
+    state.panel_levels[panel] = categorical(rng, repair[state.panel_levels[panel]])
+    belief, before = state.belief, state.scratch
+    for block in range(0, len(belief), stride * model.levels):
+        for failed in range(block, block + stride):  # each joint state with this panel at 0
+            chance = 0.0
+            for level in range(model.levels):
+                before[level] = belief[failed + level * stride]
+                chance += before[level]
+            if chance > 0.0:
+                for after in range(model.levels):
+                    chance = 0.0
+                    for level in range(model.levels):
+                        chance += before[level] * repair[level, after]
+                    belief[failed + after * stride] = chance
+
+
+@jitable
+def _believe_reading(model: Model, state: State, highest_before: int) -> None:
+    """Age the belief one panel at a time, and keep the states that give the new reading.
+
+    Wear only lowers levels, so only states between the two readings matter, and going upwards
+    through them each entry can be overwritten.
+    """
+    belief, reading = state.belief, state.status.reading
+    for panel in range(model.panels):
+        transition, stride = model.transitions[panel], model.strides[panel]
+        for joint in model.by_reading[_span(model, reading, highest_before)]:
+            level = model.state_levels[joint, panel]
+            chance = 0.0
+            for lost in range(model.levels - level):
+                chance += belief[joint + lost * stride] * transition[level + lost, level]
+            belief[joint] = chance
+    for joint in range(len(belief)):
+        belief[joint] = belief[joint] if model.readings[joint] == reading else 0.0
+
+
+@jitable
+def _normalise_belief(model: Model, state: State) -> None:
+    possible = model.by_reading[_span(model, state.status.reading, state.status.reading)]
+    total = 0.0
+    for joint in possible:
+        total += state.belief[joint]
+    for joint in possible:  # the total is zero only if the truth's chance has underflowed
+        state.belief[joint] = state.belief[joint] / total if total > 0.0 else 1 / len(possible)
+
+
+@jitable
+def write_mask(model: Model, state: State, mask: Masks) -> None:
+    mask[INSPECT] = not state.status.inspected
+    mask[INSPECT + 1 :] = state.status.inspected
+    mask[-1] = state.status.inspected or model.uninspected_maintenance
+
+
+@jitable
+def _observe_status(model: Model, state: State, observation: Observations) -> None:
+    observation[state.status.reading] = 1.0
+    observation[model.levels] = state.status.inspected
+    observation[model.levels + 1] = state.status.at_start
+
+
+@jitable
+def observe_belief(model: Model, state: State, observation: Observations) -> None:
+    marginals = observation[: model.panels * model.levels]
+    _observe_status(model, state, observation[len(marginals) :])
+    joint_belief = observation[-len(state.belief) :]
+    for joint in model.by_reading[_span(model, state.status.reading, state.status.reading)]:
+        chance = state.belief[joint]
+        if chance > 0.0:
+            joint_belief[joint] = chance
+            for panel in range(model.panels):
+                marginals[panel * model.levels + model.state_levels[joint, panel]] += chance
+    for entry in range(len(marginals)):
+        marginals[entry] = min(marginals[entry], 1.0)  # against rounding
+
+
+@jitable
+def observe_raw(model: Model, state: State, observation: Observations) -> None:
+    _observe_status(model, state, observation[model.panels * model.levels :])
+    if state.status.inspected:
+        for panel in range(model.panels):
+            observation[panel * model.levels + state.reports[panel]] = 1.0
+
+
+@jitable
+def observe_hidden(model: Model, state: State, observation: Observations) -> None:
+    for panel in range(model.panels):
+        observation[panel * model.levels + state.panel_levels[panel]] = 1.0
+
+
+KERNEL = Kernel(OUTCOME, reset, step, observe_belief, observe_raw, observe_hidden, write_mask)

@@ -1,0 +1,182 @@
+"""Parameters of the PV string."""
+
+import math
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..._catalogue import PANEL_RATES
+from ...core import Floats, Money, Params, Real, Whole, parameter
+from ...core.params import MAX_MONEY
+from .structure import readings_of
+
+MAX_PANELS = 12
+MAX_LEVELS = 16
+MAX_STATES = 100_000
+MAX_STATE_ACTIONS = 2**24  # joint states times sets of panels
+MAX_RATE = 1e9
+MAX_DAYS = 1e6
+MIN_STEP_DISCOUNTING = 1e-9  # 1 - discount ** reading_interval; below it, rounding rules
+_SUM_TOLERANCE = 1e-6
+_DIAGONAL_TOLERANCE = 1e-3  # relative: printed generators are rounded
+
+Days = Annotated[Real, Field(ge=0, le=MAX_DAYS)]
+Revenue = Annotated[Real, Field(ge=-MAX_MONEY, le=MAX_MONEY)]
+Matrix = tuple[tuple[Real, ...], ...]
+Matrices = Matrix | tuple[Matrix, ...]
+
+
+class PVStringParams(Params):
+    panels: Whole = parameter(3, "Panels in the string", symbol="n", ge=1, le=MAX_PANELS)
+    rates: Matrices = parameter(
+        PANEL_RATES,
+        "Rate of wear from the row's level to the column's, where level 0 is failed and the last "
+        "is new: one matrix, or one per panel. The diagonal is zero, or minus the row's sum",
+        unit="per day",
+        symbol="Q",
+    )
+    revenue: Revenue | tuple[Revenue, ...] = parameter(
+        160,
+        "Revenue for each level of the string's output, or a list by level",
+        unit="money per day",
+        symbol="v_z",
+    )
+    reading_interval: Days = parameter(
+        7, "Running time between readings of the string's output", unit="days", symbol="tau", gt=0
+    )
+    inspection_time: Days = parameter(0.5, "Downtime of an inspection", unit="days", symbol="tau_o")
+    inspection_cost: Money = parameter(
+        2000, "An inspection of all panels", unit="money", symbol="c_o"
+    )
+    maintenance_time: Days | tuple[Days, ...] = parameter(
+        0.5,
+        "Downtime to maintain a panel, or one per panel; the longest counts",
+        unit="days",
+        symbol="tau_m",
+    )
+    maintenance_cost: Money | tuple[Money, ...] = parameter(
+        2000, "Maintaining a panel, or one cost per panel", unit="money", symbol="c_i"
+    )
+    setup_cost: Money = parameter(
+        0, "Charged once whenever any panel is maintained", unit="money", symbol="c_s"
+    )
+    discount: Real = parameter(0.99, "Discount factor", unit="per day", symbol="gamma", gt=0, lt=1)
+    inspection_error: Matrices | None = parameter(
+        None,
+        "Chance that a panel at the row's level is reported at the column's: one matrix, or one "
+        "per panel. None is perfect inspection",
+        symbol="Q_i",
+    )
+    repair_outcome: Matrices | None = parameter(
+        None,
+        "Chance that maintenance takes a panel from the row's level to the column's: one matrix, "
+        "or one per panel. None makes it new",
+        symbol="M_i",
+    )
+    structure: Any = parameter(
+        "series",
+        'The output level given the panels\' levels: "series" (the lowest), "parallel" (the '
+        'highest), "2-out-of-3" and the like (the k-th highest), or a table indexed by each '
+        "panel's level in turn",
+    )
+    discount_within_step: bool = parameter(
+        False, "Discount revenue to the instant when it is earned, not to the start of its step"
+    )
+    uninspected_maintenance: bool = parameter(
+        False, "Allow maintaining all panels without an inspection"
+    )
+
+    @property
+    def levels(self) -> int:
+        """How many levels a panel has, from failed to new."""
+        first = self.rates[0]
+        return len(first if first and isinstance(first[0], tuple) else self.rates)
+
+    def per_panel(self, name: str) -> Floats:
+        """The numbers or matrices of the parameter `name`, with the panel as first axis."""
+        values = np.array(getattr(self, name), np.float64)
+        shared = values.ndim in (0, 2)
+        return np.repeat(values[None], self.panels, axis=0) if shared else values
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_size()
+        self._check_rates()
+        for name in ("inspection_error", "repair_outcome"):
+            if getattr(self, name) is not None:
+                self._check_chances(name)
+        for name in ("maintenance_time", "maintenance_cost"):
+            _check_length(name, getattr(self, name), self.panels, "panel")
+        _check_length("revenue", self.revenue, self.levels, "level")
+        if -math.expm1(self.reading_interval * math.log(self.discount)) < MIN_STEP_DISCOUNTING:
+            raise ValueError(
+                "discount: too close to 1 for this reading_interval; discount ** reading_interval "
+                f"should be at most 1 - {MIN_STEP_DISCOUNTING:g}"
+            )
+        readings = readings_of(self.structure, self.panels, self.levels)
+        if not isinstance(self.structure, str):
+            object.__setattr__(self, "structure", _frozen(readings.tolist()))
+        return self
+
+    def _check_size(self) -> None:
+        levels = self.levels if self.rates else 0
+        if not 2 <= levels <= MAX_LEVELS:
+            raise ValueError(f"rates: should have from 2 to {MAX_LEVELS} levels (got {levels})")
+        most = max(
+            count
+            for count in range(1, MAX_PANELS + 1)
+            if levels**count <= MAX_STATES and (2 * levels) ** count <= MAX_STATE_ACTIONS
+        )
+        if self.panels > most:
+            raise ValueError(
+                f"panels: the limit is {most} panels of {levels} levels (got {self.panels}), for "
+                f"at most {MAX_STATES} joint states and {MAX_STATE_ACTIONS} states times actions"
+            )
+
+    def _matrices(self, name: str) -> dict[str, Floats]:
+        """Each matrix of the parameter `name`, checked for shape, under its name in messages."""
+        given = getattr(self, name)
+        matrices = {name: given}
+        if given and given[0] and isinstance(given[0][0], tuple):
+            _check_length(name, given, self.panels, "panel", "matrices")
+            matrices = {f"{name}[{panel}]": matrix for panel, matrix in enumerate(given)}
+        for place, matrix in matrices.items():
+            if {len(matrix), *map(len, matrix)} != {self.levels}:
+                raise ValueError(
+                    f"{place}: should be a square matrix, {self.levels} by {self.levels}, with a "
+                    "row and a column for each level"
+                )
+        return {place: np.array(matrix) for place, matrix in matrices.items()}
+
+    def _check_rates(self) -> None:
+        for place, matrix in self._matrices("rates").items():
+            moves = matrix - np.diag(matrix.diagonal())
+            _refuse(place, matrix, moves < 0, "a rate should not be negative")
+            _refuse(place, matrix, moves > MAX_RATE, f"the limit is {MAX_RATE:g} per day")
+            upwards = "leads upwards, but wear only lowers the level, and row 0 is the failed one"
+            _refuse(place, matrix, np.triu(moves) > 0, upwards)
+            balanced = np.isclose(-matrix.diagonal(), moves.sum(axis=1), _DIAGONAL_TOLERANCE, 0)
+            faulty = np.diag(~balanced & (matrix.diagonal() != 0))
+            _refuse(place, matrix, faulty, "the diagonal should be zero, or minus the row's sum")
+
+    def _check_chances(self, name: str) -> None:
+        for place, matrix in self._matrices(name).items():
+            _refuse(place, matrix, (matrix < 0) | (matrix > 1), "a chance should be from 0 to 1")
+            for row, total in enumerate(matrix.sum(axis=1)):
+                if abs(total - 1) > _SUM_TOLERANCE * self.levels:
+                    raise ValueError(f"{place}[{row}]: the row should sum to 1 (got {total:.9g})")
+
+
+def _check_length(name: str, value: Any, count: int, each: str, items: str = "numbers") -> None:
+    if isinstance(value, tuple) and len(value) != count:
+        raise ValueError(f"{name}: expected {count} {items}, one per {each}, but got {len(value)}")
+
+
+def _refuse(place: str, matrix: Floats, faulty: Any, cause: str) -> None:
+    for row, column in np.argwhere(faulty):
+        raise ValueError(f"{place}[{row}][{column}]: {cause} (got {matrix[row, column]:g})")
+
+
+def _frozen(table: Any) -> Any:
+    return tuple(map(_frozen, table)) if isinstance(table, list) else table
