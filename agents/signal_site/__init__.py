@@ -2,7 +2,7 @@
 
 from ..toolkit import Toolkit
 from .heuristics import HEURISTICS
-from .linear_program import linear_program
+from .lp import linear_program
 from .planner import closed_form
 
 TOOLKIT = Toolkit({"closed-form": closed_form, "lp": linear_program}, HEURISTICS)

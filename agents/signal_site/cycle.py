@@ -7,9 +7,12 @@ With S_n and R_n the chances of reaching yellow and red at n, and g that of leav
     cost rate(m) = (S_m E[cost | yellow, m] + sum_{n<=m} R_n E[cost | red, n])
                    / (1/g + 1 + sum_{n<m} S_n).
 
-The tables stop at the first n with S_n <= `tail`, where a visit is forced.
+The tables stop at the first n with S_n <= `tail`. There the "published" reading forces a visit,
+and the "physical" one lets the cycle run on with its hazard and cost held still.
 """
 
+from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +27,10 @@ from maintenv.envs.signal_site import (
 )
 
 MAX_COUNTERS = 2_000_000
-MAX_TABLE_CELLS = 100_000_000
-TAILS = {"physical": 1e-14, "published": 0.1}
-_CHUNK_CELLS = 200_000
+MAX_TABLE_CELLS = 100_000_000  # counters times (components + levels)
+TIE = 1e-12  # relative; costs this close count as equal
+_TAILS = {"physical": 1e-14, "published": 0.1}
+_CHUNK_CELLS = 100_000
 
 
 class VisitCosts(NamedTuple):
@@ -43,24 +47,32 @@ class Cycle:
     In the "published" reading, the law of the worn count ignores the current signal.
     """
 
-    def __init__(
-        self, params: SignalSiteParams, reading: str = "physical", tail: float | None = None
-    ) -> None:
-        if reading not in TAILS:
-            raise unknown_name("reading", reading, TAILS)
-        self.params, self.reading = params, reading
-        self.last = last_counter(params, tail or TAILS[reading])
+    def __init__(self, params: SignalSiteParams, reading: str, last: int) -> None:
+        self.params, self.last = params, last
+        self.is_physical = reading == "physical"
         self.leave_green = leave_green_probability(params)
-        self.log_reach = np.empty((2, self.last))
-        self.costs = VisitCosts(*np.empty((3, 2, self.last)))
-        self.spares = np.empty((2, self.last), np.int64)  # the cheapest count
-        rows = max(1, _CHUNK_CELLS // params.components)
-        with task("Tabulating a cycle", self.last) as report:
-            for start in range(0, self.last, rows):
-                self._tabulate(slice(start, min(start + rows, self.last)))
-                report(start + rows, "")
-        self.yellow, self.red = np.exp(self.log_reach)
-        self.lengths = 1 / self.leave_green + 1 + np.cumsum(self.yellow) - self.yellow
+        self.costs = VisitCosts(*np.empty((3, 2, last)))
+        self.spares = np.empty((2, last), np.int64)  # the cheapest count
+        log_odds_of_red = np.empty(last)
+        with task("Tabulating a cycle", last) as report:
+            for counters in self.chunks(last):
+                masses = np.array(log_masses(params, counters))
+                log_yellow, log_red = logsumexp(masses, axis=2)
+                log_odds_of_red[counters - 1] = log_red - log_yellow
+                self._tabulate(counters, self._expected_costs(masses))
+                report(counters[-1], "")
+        # The masses raise one component's rounding error to the power C, and their odds do not.
+        self.hazards: Floats = np.exp(-np.logaddexp(0.0, -log_odds_of_red))
+        self.yellow: Floats = np.exp(-np.cumsum(np.logaddexp(0.0, log_odds_of_red)))
+        reached = np.r_[1.0, self.yellow[:-1]]
+        self.red: Floats = reached * self.hazards
+        self.lengths: Floats = 1 / self.leave_green + np.cumsum(reached)
+
+    def chunks(self, last: int) -> Iterator[Ints]:
+        """The counters 1..`last`, in runs whose working arrays stay small."""
+        size = max(1, _CHUNK_CELLS // self.params.components)
+        for start in range(0, last, size):
+            yield np.arange(start, min(start + size, last)) + 1
 
     def visit_costs(self, counters: Ints) -> Floats:
         """E[cost] of a visit with 1..C spares, of shape (2, len(counters), C)."""
@@ -71,54 +83,82 @@ class Cycle:
         rates: Floats = (self.yellow * on_yellow + np.cumsum(self.red * on_red)) / self.lengths
         return rates
 
-    def hazards(self) -> Floats:
-        """The chance that counter n is red, given that n - 1 was yellow."""
-        log_yellow, log_red = self.log_reach
-        hazards: Floats = np.exp(log_red - np.logaddexp(log_yellow, log_red))
-        return hazards
+    def cheapest_rate(self, threshold: int | None) -> float:
+        """The cost rate with the cheapest spare counts; None means never to visit on yellow."""
+        on_yellow, on_red = self.costs.cheapest
+        if threshold is None:
+            return self.red_only_rate(on_red)
+        return float(self.cost_rates(on_yellow, on_red)[threshold - 1])
+
+    def red_only_rate(self, on_red: Floats) -> float:
+        """The long-run cost per period of never choosing to visit on yellow."""
+        if self.is_physical:
+            return self.rate_with_tail(on_red, on_red[-1], 1 / self.hazards[-1])
+        return self.rate_with_tail(on_red, self.costs.cheapest[0, -1], 0.0)
+
+    def rate_with_tail(self, on_red: Floats, cost: float, periods: float) -> float:
+        """The cost rate if a cycle that outlasts the tables takes `periods` more and `cost`."""
+        outlasts = self.yellow[-1]
+        length = self.lengths[-1] + (outlasts * periods if outlasts else 0.0)
+        return float((self.red @ on_red + outlasts * cost) / length)
 
     def up_time(self, threshold: int) -> float:
         return float(1 - self.red[:threshold].sum() / self.lengths[threshold - 1])
 
-    def _tabulate(self, rows: slice) -> None:
-        masses = np.array(log_masses(self.params, np.arange(rows.start, rows.stop) + 1))
-        self.log_reach[:, rows] = logsumexp(masses, axis=2)
-        costs = self._expected_costs(masses)
+    def _tabulate(self, counters: Ints, costs: Floats) -> None:
         cheapest = costs.min(axis=2)
-        self.spares[:, rows] = (costs <= cheapest[..., None] * (1 + 1e-12)).argmax(axis=2) + 1
-        for table, column in zip(
-            self.costs, (cheapest, costs[..., 0], costs[..., -1]), strict=True
-        ):
-            table[:, rows] = column
+        self.spares[:, counters - 1] = (costs <= cheapest[..., None] * (1 + TIE)).argmax(axis=2) + 1
+        columns = VisitCosts(cheapest, one_spare=costs[..., 0], all_spares=costs[..., -1])
+        for table, column in zip(self.costs, columns, strict=True):
+            table[:, counters - 1] = column
 
     def _expected_costs(self, masses: Floats) -> Floats:
         params = self.params
-        if self.reading == "published":
+        if not self.is_physical:
             masses = np.broadcast_to(np.logaddexp(*masses), masses.shape)
         law = np.array([normalised(mass) for mass in masses])
         counts = np.arange(1, params.components + 1)
-        # E[(a - Y)+] adds up P(Y <= y) over y < a, and E[(Y - a)+] adds up P(Y >= y) over y > a.
-        at_most = np.cumsum(law, axis=2)
-        at_least = np.cumsum(law[..., ::-1], axis=2)
-        excess = np.cumsum(at_most, axis=2) - at_most
-        shortage = (np.cumsum(at_least, axis=2) - at_least)[..., ::-1]
         costs: Floats = (
             np.array([params.preventive_cost, params.corrective_cost])[:, None, None]
             + params.transfer_cost * counts
             + params.replacement_cost * (law @ counts)[..., None]
-            + params.shortage_cost * shortage
-            + params.return_cost * excess
+            + params.shortage_cost * _expected_excess(law[..., ::-1])[..., ::-1]
+            + params.return_cost * _expected_excess(law)
         )
         return costs
 
 
-def last_counter(params: SignalSiteParams, tail: float) -> int:
-    """The first counter that a cycle left alone reaches on yellow with a chance of `tail` or less."""
+def _expected_excess(law: Floats) -> Floats:
+    """E[(a - Y)+] for each a, as the sum of P(Y <= y) over y < a: nothing cancels."""
+    excess = np.zeros(law.shape)
+    excess[..., 1:] = law[..., :-1].cumsum(axis=-1).cumsum(axis=-1)
+    return excess
+
+
+def cycle_of(params: SignalSiteParams, reading: str) -> Cycle:
+    """The cycle under a user's `reading`. The planner and the six heuristics share one."""
+    return _shared_cycle(params, checked_reading(reading))
+
+
+@lru_cache(maxsize=1)
+def _shared_cycle(params: SignalSiteParams, reading: str) -> Cycle:
+    return Cycle(params, reading, last_counter(params, reading))
+
+
+def checked_reading(reading: object) -> str:
+    if not isinstance(reading, str) or reading not in _TAILS:
+        raise unknown_name("reading", reading, _TAILS)
+    return reading
+
+
+def last_counter(params: SignalSiteParams, reading: str, least_tail: float = 0.0) -> int:
+    """The first counter at which a cycle left alone is as rarely yellow as `reading` asks."""
+    log_tail = np.log(max(_TAILS[reading], least_tail))
     most = min(MAX_COUNTERS, MAX_TABLE_CELLS // (params.components + params.failure_level))
     low, high = 1, most
     while True:
-        counters = np.unique(np.linspace(low, high, 12).round().astype(np.int64))
-        rare = logsumexp(log_masses(params, counters)[0], axis=1) <= np.log(tail)
+        counters = np.unique(np.linspace(low, high, 24).round().astype(np.int64))
+        rare = logsumexp(log_masses(params, counters)[0], axis=1) <= log_tail
         if not rare.any():
             raise InputError(
                 f"wear_probability: at {params.wear_probability:g}, a cycle can outlast the limit "

@@ -12,7 +12,7 @@ from maintenv.core import Ints, Observations
 from maintenv.envs.signal_site import RED, YELLOW, SignalSite, decode
 
 from ..base import Agent
-from .cycle import Cycle
+from .cycle import cycle_of
 
 _CHEAPEST, _ONE, _ALL = range(3)  # in the order of `VisitCosts`
 
@@ -21,7 +21,7 @@ class VisitRule(Agent):
     def __init__(self, problem: SignalSite, reading: str, early: bool, spares_rule: int) -> None:
         super().__init__(problem)
         params = problem.params
-        self._cycle = Cycle(params, reading)
+        self._cycle = cycle_of(params, reading)
         self._spares_rule = spares_rule
         # With one level there is no yellow, so the early rules are the late ones.
         self._threshold = params.failure_level - 1 if early and params.failure_level > 1 else None
@@ -31,17 +31,19 @@ class VisitRule(Agent):
 
     def act(self, beliefs: Observations) -> Ints:
         signals, counters = decode(beliefs)
-        red = signals == RED
-        due = (signals == YELLOW) & (counters >= (self._threshold or np.inf))
-        spares = self._spares[red.astype(np.int64), counters.clip(1, self._cycle.last) - 1]
-        return np.where(red | due, spares, 0)
+        cycle, red, yellow = self._cycle, signals == RED, signals == YELLOW
+        due = yellow & (counters >= (self._threshold or np.inf))
+        spares = self._spares[red.astype(np.int64), counters.clip(1, cycle.last) - 1]
+        actions = np.where(red | due, spares, 0)
+        if not cycle.is_physical:
+            actions[yellow & ~due & (counters >= cycle.last)] = cycle.spares[0, -1]
+        return actions
 
     def computed_value(self) -> float:
-        cycle = self._cycle
-        on_yellow, on_red = cycle.costs[self._spares_rule]
-        if self._threshold is None:  # the visit forced at the table's end takes the cheapest count
-            return -float(cycle.cost_rates(cycle.costs.cheapest[0], on_red)[-1])
-        return -float(cycle.cost_rates(on_yellow, on_red)[self._threshold - 1])
+        on_yellow, on_red = self._cycle.costs[self._spares_rule]
+        if self._threshold is None:
+            return -self._cycle.red_only_rate(on_red)
+        return -float(self._cycle.cost_rates(on_yellow, on_red)[self._threshold - 1])
 
 
 def _rule(early: bool, spares_rule: int) -> Callable[..., VisitRule]:

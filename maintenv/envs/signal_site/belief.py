@@ -47,18 +47,16 @@ def log_masses(params: SignalSiteParams, counters: Ints) -> tuple[Floats, Floats
 def _one_component(params: SignalSiteParams, counters: Ints) -> tuple[Floats, ...]:
     """P(worn and working) and P(fails exactly now), each with its part that wore in period 1."""
     top, wear = params.failure_level, params.wear_probability
-
-    def binomial(level: int) -> Floats:
-        rest = np.maximum(counters - level, 0)
-        log = _log_choose(rest + level, level) + level * np.log(wear) + special.xlog1py(rest, -wear)
-        return np.where(counters >= level, np.exp(log), 0.0)
-
     working, working_first = np.zeros((2, len(counters)))
-    for level in range(1, top):
-        chance = binomial(level)
-        working += chance
-        working_first += chance * (level / counters)
-    failing = binomial(top) * top / counters
+    # log(choose(n, level) p^level), factor by factor: log-gammas would cancel where n is large.
+    log_gains = np.zeros(len(counters))
+    for level in range(1, top + 1):
+        log_gains += np.log(np.maximum(counters - level + 1, 0) * (wear / level))
+        chance = np.exp(log_gains + special.xlog1py(np.maximum(counters - level, 0), -wear))
+        if level < top:
+            working += chance
+            working_first += chance * (level / counters)
+    failing = chance * top / counters
     share_first = np.where(counters > 1, (top - 1) / (counters - 1), 1.0)
     return working, working_first, failing, failing * share_first
 
@@ -67,12 +65,13 @@ def _log_power_gain(base: Floats, gain: Floats, powers: Ints) -> Floats:
     """log((base + gain)^y - base^y), for each row and each power y."""
     total = (np.maximum(base, 0.0) + gain)[:, None]
     share = np.where(total > 0, gain[:, None] / total, 0.0)
-    result: Floats = powers * np.log(total) + np.log(-np.expm1(powers * np.log1p(-share)))
+    gained_share: Floats = -np.expm1(powers * np.log1p(-share))
+    result: Floats = np.log(gained_share) + powers * np.log(total)
     return result
 
 
-def _log_choose(total: Ints | int, chosen: Ints | int) -> Floats:
-    result: Floats = -np.log1p(total) - special.betaln(total - chosen + 1, chosen + 1)
+def _log_choose(total: int, chosen: Ints) -> Floats:
+    result: Floats = -np.log(total + 1.0) - special.betaln(total - chosen + 1, chosen + 1)
     return result
 
 

@@ -2,11 +2,16 @@
 
 from ...core import Money, Params, Real, Whole, parameter
 
+MAX_COMPONENTS = 10_000
+MAX_LEVELS = 1000
+
 
 class SignalSiteParams(Params):
-    components: Whole = parameter(4, "Identical components at the site", symbol="C", ge=1, le=10_000)
+    components: Whole = parameter(
+        4, "Identical components at the site", symbol="C", ge=1, le=MAX_COMPONENTS
+    )
     failure_level: Whole = parameter(
-        5, "Wear level at which a component fails", unit="levels", symbol="K", ge=1, le=1000
+        5, "Wear level at which a component fails", unit="levels", symbol="K", ge=1, le=MAX_LEVELS
     )
     wear_probability: Real = parameter(
         0.15,

@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from ...core import (
     Axis,
@@ -23,7 +24,8 @@ from .belief import log_masses, normalised
 from .kernel import Model, State
 from .params import SignalSiteParams
 
-_COUNTER_BINS = 80
+_MOST_COUNTER_BINS = 99
+_BEYOND_THE_BINS = 0.1  # about this share of cycles, left alone, outlast the policy map
 
 
 class SignalSite(Problem[SignalSiteParams]):
@@ -67,24 +69,28 @@ class SignalSite(Problem[SignalSiteParams]):
         return State(np.zeros(lanes, kernel.STATUS), wear_levels)
 
     @cached_property
-    def _bin_width(self) -> int:
-        mean_life = self.params.failure_level / self.params.wear_probability
-        return math.ceil(min(mean_life, kernel.MAX_COUNTER) / _COUNTER_BINS)
+    def _bin_starts(self) -> range:
+        """The counters of a policy map. A component's life is taken as gamma distributed."""
+        params = self.params
+        failed_share = 1 - _BEYOND_THE_BINS ** (1 / params.components)
+        life = float(special.gammaincinv(params.failure_level, failed_share))
+        span = math.ceil(min(life / params.wear_probability, kernel.MAX_COUNTER))
+        span = max(span, params.failure_level) + 1
+        return range(0, span, math.ceil(span / _MOST_COUNTER_BINS))
 
     @cached_property
     def situation_axes(self) -> tuple[Axis, Axis, Axis]:
-        width = self._bin_width
-        starts = range(0, width * _COUNTER_BINS, width)
+        starts, width = self._bin_starts, self._bin_starts.step
         bins = [f"{start}-{start + width - 1}" if width > 1 else str(start) for start in starts]
         return (
             Axis("", ("",)),
             Axis("signal", kernel.SIGNALS),
-            Axis("periods since green", (*bins, f"{starts.stop}+")),
+            Axis("periods since green", (*bins, f"{starts[-1] + width}+")),
         )
 
     def situations(self, beliefs: Observations) -> tuple[Ints, Ints, Ints]:
         signals, counters = kernel.decode(beliefs)
-        bins = np.minimum(counters // self._bin_width, _COUNTER_BINS)
+        bins = np.minimum(counters // self._bin_starts.step, len(self._bin_starts))
         return np.zeros_like(signals), signals, bins
 
     def scene(self, state: State) -> Scene:
