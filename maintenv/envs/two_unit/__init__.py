@@ -2,6 +2,7 @@
 
 from .belief import Channels, channels_of, odds_growth
 from .kernel import RESTART, SAMPLE, UNIT2_FAILURE
+from .observations import Epochs
 from .params import TwoUnitParams
 from .problem import TwoUnit, TwoUnitEnv, TwoUnitVectorEnv
 
@@ -10,6 +11,7 @@ __all__ = [
     "SAMPLE",
     "UNIT2_FAILURE",
     "Channels",
+    "Epochs",
     "TwoUnit",
     "TwoUnitEnv",
     "TwoUnitParams",

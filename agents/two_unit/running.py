@@ -1,0 +1,114 @@
+"""What can happen while the system runs, from a start within an interval to the next epoch.
+
+With P(s) the chances of unit 1's working states after a time s, and R(s) the chance that unit 2
+lasts s longer, a failure of unit 2 is shared between the two time nodes about it by their hat
+functions h: node j gets the integral of P h_j against -dR. Integrating by parts leaves only the
+bounded R under the integral, so an infinite density or a very short life does no harm, and the
+chances of all the ways to end add up to 1 to rounding.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from maintenv.core import Floats
+from maintenv.envs.two_unit import TwoUnitParams, odds_growth
+
+from .grid import Grid
+
+# The entries of P, in this order along an axis.
+STAYS_HEALTHY, WARNS, STAYS_WARNED = range(3)
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(7)
+_LIFE_TAILS = special.ndtr(np.arange(-7.0, 7.5))
+_FINEST = 1e-7  # the shortest piece of an integral, against the fastest time scale
+
+
+class Runs(NamedTuple):
+    """One run for each start: first from each time node with unit 2 new, and then from the
+    interval's start with unit 2 at each age node. "States" are unit 1's at the start."""
+
+    running_time: Floats  # (starts, states)
+    unit1_fails: Floats  # (starts, states)
+    unit2_fails: Floats  # (starts, time nodes, entries of P)
+    both_last: Floats  # (starts, entries of P), to the interval's end
+    final_ages: Floats  # (starts, age nodes): interpolates to unit 2's age there
+
+
+def runs_of(params: TwoUnitParams, grid: Grid) -> Runs:
+    starts = [(node, 0.0) for node in range(len(grid.times))]
+    starts += [(0, age) for age in grid.age_nodes.ages]
+    running_time, unit1_fails = np.zeros((2, len(starts), 2))
+    unit2_fails = np.zeros((len(starts), len(grid.times), 3))
+    both_last = np.zeros((len(starts), 3))
+    final_ages = np.zeros(len(starts))
+    for row, (node, age) in enumerate(starts):
+        times = grid.times[node:] - grid.times[node]
+        occupancy, unit2_fails[row, node:], both_last[row] = _integrate(params, times, age)
+        healthy, warns, warned = occupancy
+        running_time[row] = healthy + warns, warned
+        unit1_fails[row] = params.worn_failure_rate * np.array([warns, warned])
+        unit1_fails[row, 0] += params.sudden_failure_rate * healthy
+        final_ages[row] = age + times[-1]
+    weights = grid.age_nodes.weights(final_ages)
+    return Runs(running_time, unit1_fails, unit2_fails, both_last, weights)
+
+
+def _integrate(params: TwoUnitParams, times: Floats, age: float) -> tuple[Floats, Floats, Floats]:
+    """The integral of P R; each node's share of unit 2's failure; and P R at the end."""
+    if len(times) == 1:
+        return np.zeros(3), np.zeros((1, 3)), np.array([1.0, 0.0, 1.0])
+    cuts = _cuts(params, times, age)
+    halves = np.diff(cuts)[:, None] / 2
+    moments = (cuts[:-1, None] + halves * (1 + _POINTS)).ravel()
+    weights = (halves * _WEIGHTS).ravel() * _unit2_lasts(params, age, moments)
+    chances = _unit1_chances(params, moments) * weights
+    slopes = _generator(params) @ chances
+
+    steps = np.repeat(np.searchsorted(times, cuts[:-1], side="right") - 1, len(_POINTS))
+    widths = np.diff(times)[steps]
+    rise = (moments - times[steps]) / widths
+    shares = np.zeros((len(times), 3))
+    np.add.at(shares, steps, (slopes * (1 - rise) - chances / widths).T)
+    np.add.at(shares, steps + 1, (slopes * rise + chances / widths).T)
+    both_last = (_unit1_chances(params, times[-1:]) * _unit2_lasts(params, age, times[-1:]))[:, 0]
+    shares[0] += (1.0, 0.0, 1.0)
+    shares[-1] -= both_last
+    return chances.sum(axis=1), shares, both_last
+
+
+def _cuts(params: TwoUnitParams, times: Floats, age: float) -> Floats:
+    """Pieces on which P R is smooth: halving towards the start, and by quantiles of the life."""
+    fastest = max(
+        params.warning_rate + params.sudden_failure_rate,
+        params.worn_failure_rate,
+        1 / params.unit2_mean_life,
+        1 / times[-1],
+    )
+    halvings = times[-1] / 2.0 ** np.arange(math.log2(times[-1] * fastest / _FINEST))
+    lasting = special.gammaincc(params.life_shape, age / params.life_scale) * _LIFE_TAILS
+    quantiles = params.life_scale * special.gammainccinv(params.life_shape, lasting) - age
+    return np.unique(np.concatenate([times, halvings, quantiles.clip(0.0, times[-1])]))
+
+
+def _unit2_lasts(params: TwoUnitParams, age: float, times: Floats) -> Floats:
+    shape, scale = params.life_shape, params.life_scale
+    lasted = special.gammaincc(shape, age / scale)
+    lasts: Floats = special.gammaincc(shape, (age + times) / scale) / lasted
+    return lasts
+
+
+def _unit1_chances(params: TwoUnitParams, times: Floats) -> Floats:
+    healthy = np.exp(-(params.warning_rate + params.sudden_failure_rate) * times)
+    warned = np.exp(-params.worn_failure_rate * times)
+    # The difference of the two over that of their rates, in a form that holds for equal rates.
+    delay = times * special.exprel(-abs(odds_growth(params)) * times)
+    return np.stack([healthy, params.warning_rate * delay * np.maximum(healthy, warned), warned])
+
+
+def _generator(params: TwoUnitParams) -> Floats:
+    """The matrix that takes the entries of P to their derivatives."""
+    leaving, worn = params.warning_rate + params.sudden_failure_rate, params.worn_failure_rate
+    return np.array([[-leaving, 0.0, 0.0], [params.warning_rate, -worn, 0.0], [0.0, 0.0, -worn]])
