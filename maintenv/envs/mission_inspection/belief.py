@@ -1,0 +1,92 @@
+"""The belief over joint states before the mission, and each scenario's fit set."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core import Bools, Floats, InputError, brief, unknown_name
+from .description import Mission, Reading, Scenario
+from .hierarchy import Site
+
+_TAYLOR_TERMS = 20  # enough for a norm of 1
+_ROUNDING = 1e-12  # so that a sure success meets a target of 1
+
+
+def transition_matrix(rates: Floats, duration: float) -> Floats:
+    """expm(Q t) by uniformisation and squaring.
+
+    Nothing is subtracted, so an impossible move keeps probability exactly 0. scipy's `expm` loses
+    digits on triangular matrices with nearly equal diagonal entries, which rates often give.
+    """
+    exits = rates.sum(axis=1) * duration
+    halvings = max(math.frexp(exits.max())[1], 0)
+    jumps = (rates * duration + np.diag(exits.max() - exits)) / 2.0**halvings
+    term = matrix = np.eye(len(rates))
+    for order in range(1, len(rates) + _TAYLOR_TERMS):
+        term = term @ jumps / order
+        matrix = matrix + term
+    matrix = matrix / matrix.sum(axis=1, keepdims=True)
+    for _ in range(halvings):
+        matrix = matrix @ matrix
+        matrix /= matrix.sum(axis=1, keepdims=True)
+    return matrix
+
+
+def _evolve(joint: Floats, sites: Sequence[Site], duration: float, *, forward: bool) -> Floats:
+    """A law carried forward, or a function's expectation carried back, one component at a time."""
+    for site in sites:
+        if site.rates is not None and site.axis is not None:
+            matrix = transition_matrix(site.rates, duration)
+            moved = np.tensordot(matrix.T if forward else matrix, joint, (1, site.axis))
+            joint = np.moveaxis(moved, 0, site.axis)
+    return joint
+
+
+def belief_after(sites: Sequence[Site], history: Sequence[Mission], elapsed: float) -> Floats:
+    belief = np.zeros(sites[0].state.shape)
+    belief.flat[-1] = 1.0  # every component in its best state
+    for index, mission in enumerate(history):
+        belief = _evolve(belief, sites, mission.duration, forward=True)
+        for position, reading in enumerate(mission.readings):
+            place = f"history[{index}].readings[{position}]"
+            belief = belief * _likelihood(sites, reading, place)
+            if not belief.any():
+                raise InputError(
+                    f"{place}: the history has probability zero, since {brief(reading.site)} "
+                    f"cannot read {reading.state} after what came before"
+                )
+            belief = belief / belief.sum()
+    belief = _evolve(belief, sites, elapsed, forward=True)
+    return np.asarray(belief / belief.sum())
+
+
+def _likelihood(sites: Sequence[Site], reading: Reading, place: str) -> Floats:
+    site = sites[site_index(sites, reading.site, place)]
+    check_technique(site, reading.technique, place)
+    if reading.state > site.size:
+        raise InputError(
+            f"{place}: {brief(site.name)} has states 1 to {site.size} (got {reading.state})"
+        )
+    return site.matrices[reading.technique - 1][site.state, reading.state - 1]
+
+
+def site_index(sites: Sequence[Site], name: str, place: str) -> int:
+    names = [site.name for site in sites]
+    if name not in names:
+        raise InputError(f"{place}: {unknown_name('site', name, names)}")
+    return names.index(name)
+
+
+def check_technique(site: Site, technique: int, place: str) -> None:
+    if technique > len(site.costs):
+        raise InputError(
+            f"{place}: {brief(site.name)} has no technique {technique} (it has {len(site.costs)})"
+        )
+
+
+def fit_set(sites: Sequence[Site], scenario: Scenario, target: float) -> Bools:
+    """The joint states from which the mission succeeds with at least the target's chance."""
+    acceptable = np.asarray(sites[0].state >= scenario.threshold - 1, np.float64)
+    success = _evolve(acceptable, sites, scenario.duration, forward=False)
+    return np.asarray(success >= target * (1 - _ROUNDING))

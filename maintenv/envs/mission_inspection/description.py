@@ -1,0 +1,188 @@
+"""A system, its scenarios and its history, as plain data. Nothing here is evaluated as code."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
+
+from ...core import Money, NonNegative, Params, Probability, Real, Whole, brief, unknown_name
+
+MAX_SITES = 64
+MAX_SITE_STATES = 100
+MAX_TECHNIQUES = 8
+MAX_READINGS_PER_MISSION = 256
+MAX_MAGNITUDE = 1e15  # of a rate, a time, a capacity or a weight
+_ROW_TOLERANCE = 1e-6
+
+Name = Annotated[str, Field(min_length=1, max_length=100)]
+Amount = Annotated[NonNegative, Field(le=MAX_MAGNITUDE)]
+Signed = Annotated[Real, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
+Ordinal = Annotated[Whole, Field(ge=1)]
+
+
+def lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+class Entry(Params):
+    """A nested table. Its keys may come in any case, with hyphens or spaces for underscores."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy_keys(cls, given: Any) -> Any:
+        if isinstance(given, cls):
+            return given
+        if not isinstance(given, Mapping):
+            keys = ", ".join(cls.model_fields)
+            raise ValueError(f"should be a table with keys from {keys} (got {brief(given)})")
+        tidy: dict[str, Any] = {}
+        for key, value in given.items():
+            name = re.sub(r"[-\s]+", "_", str(key).strip().lower())
+            if name not in cls.model_fields:
+                raise unknown_name("key", key, cls.model_fields)
+            if name in tidy:
+                raise ValueError(f"the key {name!r} is given twice")
+            tidy[name] = value
+        return tidy
+
+    @model_serializer(mode="wrap")
+    def _without_nulls(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """TOML has no null."""
+        return {key: value for key, value in dump(self).items() if value is not None}
+
+
+def _check_square(matrix: tuple[tuple[float, ...], ...]) -> None:
+    if not 1 <= len(matrix) <= MAX_SITE_STATES:
+        raise ValueError(
+            f"should have from 1 to the limit of {MAX_SITE_STATES} states (got {len(matrix)})"
+        )
+    if any(len(row) != len(matrix) for row in matrix):
+        raise ValueError("should be a square matrix, with a row and a column for each state")
+
+
+class Technique(Entry):
+    cost: Money
+    accuracy: Probability | None = None  # the paper's a: 0 is noise and 1 is perfect
+    correct_probability: Probability | None = None  # the paper's d
+    matrix: tuple[tuple[Probability, ...], ...] | None = None  # row = true state
+
+    @field_validator("matrix")
+    @classmethod
+    def _rows_are_laws(cls, matrix: Any) -> Any:
+        if matrix is not None:
+            _check_square(matrix)
+            for state, row in enumerate(matrix, 1):
+                if abs(sum(row) - 1) > _ROW_TOLERANCE:
+                    raise ValueError(
+                        f"each row of a reading matrix should sum to 1, but that of true state "
+                        f"{state} sums to {sum(row):.9g}"
+                    )
+        return matrix
+
+    @model_validator(mode="after")
+    def _one_quality(self) -> Self:
+        if [self.accuracy, self.correct_probability, self.matrix].count(None) != 2:
+            raise ValueError("give exactly one of accuracy, correct_probability and matrix")
+        return self
+
+
+class Component(Entry):
+    name: Name
+    rates: tuple[tuple[Signed, ...], ...]  # from the row's state to the column's, worst first
+    capacities: tuple[Signed, ...] | None = None  # 1, 2, ... unless given
+    techniques: tuple[Technique, ...] = Field((), max_length=MAX_TECHNIQUES)
+
+    @field_validator("rates")
+    @classmethod
+    def _only_degrades(cls, rates: Any) -> Any:
+        _check_square(rates)
+        for index, row in enumerate(rates):
+            worse, own, better = row[:index], row[index], row[index + 1 :]
+            if any(better):
+                raise ValueError(
+                    f"state {index + 1} has a rate to a better state, but nothing is repaired: "
+                    "list the worst state first, with rates below the diagonal"
+                )
+            if min(worse, default=0) < 0:
+                raise ValueError(f"state {index + 1} has a negative rate")
+            if own != 0 and not math.isclose(-own, sum(worse), rel_tol=_ROW_TOLERANCE):
+                raise ValueError(
+                    f"the diagonal entry of state {index + 1} should be 0, or minus the sum of "
+                    f"its rates (got {own:g})"
+                )
+        return rates
+
+    @model_validator(mode="after")
+    def _a_capacity_per_state(self) -> Self:
+        if self.capacities is not None:
+            if len(self.capacities) != len(self.rates):
+                raise ValueError(f"capacities should be {len(self.rates)} numbers, one per state")
+            if list(self.capacities) != sorted(self.capacities):
+                raise ValueError("capacities should not fall: list the worst state first")
+        return self
+
+
+class Subsystem(Entry):
+    name: Name
+    rule: Annotated[Literal["min", "max", "sum", "table"], BeforeValidator(lower_case)]
+    parts: tuple[Name, ...] = Field(min_length=1, max_length=MAX_SITES)
+    table: Any = None  # capacities, nested by the states of `parts` in turn
+    techniques: tuple[Technique, ...] = Field((), max_length=MAX_TECHNIQUES)
+
+    @field_validator("table")
+    @classmethod
+    def _nested_numbers(cls, table: Any) -> Any:
+        return None if table is None else _frozen_numbers(table)
+
+    @model_validator(mode="after")
+    def _table_goes_with_its_rule(self) -> Self:
+        if (self.rule == "table") != (self.table is not None):
+            raise ValueError('give a table if the rule is "table", and only then')
+        return self
+
+
+def _frozen_numbers(table: Any) -> Any:
+    if isinstance(table, list | tuple):
+        return tuple(map(_frozen_numbers, table))
+    try:
+        if not isinstance(table, bool) and abs(float(table)) <= MAX_MAGNITUDE:
+            return float(table)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ValueError(f"should hold numbers of size up to {MAX_MAGNITUDE:g} (got {brief(table)})")
+
+
+class System(Entry):
+    components: tuple[Component, ...] = Field(min_length=1, max_length=MAX_SITES)
+    subsystems: tuple[Subsystem, ...] = Field((), max_length=MAX_SITES)
+
+
+class Scenario(Entry):
+    duration: Amount  # the paper's T
+    threshold: Ordinal  # the paper's w: the lowest acceptable state of the system
+    weight: Amount = 1.0
+
+
+class Reading(Entry):
+    site: Name
+    technique: Ordinal
+    state: Ordinal  # the state that was read, rightly or wrongly
+
+
+class Mission(Entry):
+    """An earlier mission, and the readings taken after it."""
+
+    duration: Amount
+    readings: tuple[Reading, ...] = Field((), max_length=MAX_READINGS_PER_MISSION)

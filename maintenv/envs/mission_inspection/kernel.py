@@ -1,0 +1,185 @@
+"""Dynamics of mission inspection: one pick at a time, paid by the change in the score."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core import Floats, Kernel, Masks, Observations, Record, jitable, outcome_record, record
+from ...core.sampling import categorical, uniform
+from .diagram import Diagram
+from .folding import Workspace, certainty, doubt, measure
+from .plans import ALLOWANCE, WHOLE_BUDGET, Picks, PlanTree, locate
+from .posterior import Forecast, Readings, expected_score, split_by_state
+
+STATUS = record(
+    joint_state=np.int64,
+    spent=np.int64,
+    last_pick=np.int64,
+    score=np.float64,  # paid so far
+    metric=np.float64,  # reported so far
+)
+OUTCOME = outcome_record(expected_reward=np.float64, metric=np.float64, inspection_cost=np.float64)
+
+
+class Model(NamedTuple):
+    adaptive: bool
+    actions: Record
+    weights: Floats  # (scenarios,)
+    prior_fit: Floats  # (scenarios,)
+    cumulative_belief: Floats  # (joint states,)
+    truths: NDArray[np.uint8]  # (joint states, sites + scenarios): each state, then whether fit
+    reading_matrices: Floats  # (actions, states, readings)
+    diagram: Diagram
+    forecast: Forecast
+    # The rest serves the open loop. With no sweep, `metrics` is one row of scratch space.
+    best_metrics: Floats  # (scenarios,)
+    swept: bool
+    tree: PlanTree
+    metrics: Floats  # (plans, scenarios)
+    workspace: Workspace
+
+
+class State(NamedTuple):
+    status: Record
+    plan: Picks  # (sites,)
+    readings: Readings  # (sites,)
+    fit_chances: Floats  # (scenarios,) the paper's q
+
+
+@jitable
+def reset(model: Model, state: State, rng: Record) -> None:
+    for site in range(len(state.plan)):
+        state.plan[site] = state.readings[site] = 0
+    for scenario in range(len(model.weights)):
+        state.fit_chances[scenario] = model.prior_fit[scenario]
+    status = state.status
+    status.joint_state = _draw_joint_state(model.cumulative_belief, rng)
+    status.spent = status.last_pick = 0
+    status.score = status.metric = 0.0
+
+
+@jitable
+def _draw_joint_state(cumulative: Floats, rng: Record) -> int:
+    """By bisection, the first state whose cumulative belief exceeds a uniform draw."""
+    level, low, span = uniform(rng) * cumulative[-1], 0, len(cumulative)
+    while span > 1:
+        half = span // 2
+        low += half * (cumulative[low + half - 1] <= level)
+        span -= half
+    return low
+
+
+@jitable
+def step(model: Model, state: State, rng: Record, pick: int, outcome: Record) -> None:
+    status, action = state.status, model.actions[pick]
+    if model.adaptive:
+        score = metric = expected = _score(model, state)
+        if pick:
+            expected = _take_reading(model, state, rng, pick)
+            score = metric = _score(model, state)
+    if pick:
+        state.plan[action.site] = status.last_pick = pick
+        status.spent += action.price
+    if not model.adaptive:
+        regret, metric = _regret_and_metric(model, state.plan)
+        score = expected = -regret
+    outcome.reward, outcome.expected_reward = score - status.score, expected - status.score
+    outcome.metric, outcome.inspection_cost = metric - status.metric, action.cost
+    status.score, status.metric = score, metric
+    outcome.duration = 1.0
+    outcome.terminated = pick == 0 or not _can_go_on(model, state)
+
+
+@jitable
+def _take_reading(model: Model, state: State, rng: Record, pick: int) -> float:
+    """Read the site and update the fit chances. Returns the score that was to be expected."""
+    site = model.actions[pick].site
+    split_by_state(model.diagram, model.forecast, state.plan, state.readings, site)
+    expected = expected_score(model.diagram, model.forecast, model.weights, site, pick)
+    true_state = model.truths[state.status.joint_state, site]
+    state.readings[site] = categorical(rng, model.reading_matrices[pick, true_state])
+    masses = model.forecast.by_reading[state.readings[site]]
+    for scenario in range(len(model.weights)):
+        state.fit_chances[scenario] = min(masses[scenario] / masses[-1], 1.0)
+    return expected
+
+
+@jitable
+def _score(model: Model, state: State) -> float:
+    total = 0.0
+    for scenario in range(len(model.weights)):
+        total += model.weights[scenario] * doubt(state.fit_chances[scenario], 1.0)
+    return certainty(total)
+
+
+@jitable
+def _regret_and_metric(model: Model, plan: Picks) -> tuple[float, float]:
+    metrics = model.metrics[locate(model.tree, plan) if model.swept else 0]
+    if not model.swept:
+        measure(model.diagram, model.workspace, plan, metrics)
+    regret, mean = 0.0, 0.0
+    for scenario in range(len(metrics)):
+        regret = max(regret, model.best_metrics[scenario] - metrics[scenario])
+        mean += model.weights[scenario] * metrics[scenario]
+    return regret, mean
+
+
+@jitable
+def _is_allowed(model: Model, state: State, pick: int) -> bool:
+    action = model.actions[pick]
+    return bool((state.plan[action.site] == 0) & (state.status.spent + action.price <= ALLOWANCE))
+
+
+@jitable
+def _can_go_on(model: Model, state: State) -> bool:
+    pick = len(model.actions) - 1
+    while pick and not _is_allowed(model, state, pick):
+        pick -= 1
+    return pick > 0
+
+
+@jitable
+def write_mask(model: Model, state: State, mask: Masks) -> None:
+    for pick in range(1, len(model.actions)):
+        mask[pick] = _is_allowed(model, state, pick)
+
+
+@jitable
+def _budget_left(state: State) -> float:
+    return float(max(WHOLE_BUDGET - state.status.spent, 0) / WHOLE_BUDGET)
+
+
+@jitable
+def observe_belief(model: Model, state: State, observation: Observations) -> None:
+    """Entry 0 is the budget left, so that a pick's entry is its action's number."""
+    position = len(model.actions)
+    for site in range(len(state.plan)):
+        observation[state.plan[site]] = 1.0
+        if model.adaptive:
+            observation[position + state.readings[site]] = state.plan[site] > 0
+            position += model.diagram.layers[site].states
+    observation[0] = _budget_left(state)
+    if model.adaptive:
+        for scenario in range(len(model.weights)):
+            observation[position + scenario] = 2.0 * state.fit_chances[scenario] - 1.0
+
+
+@jitable
+def observe_raw(model: Model, state: State, observation: Observations) -> None:
+    pick = state.status.last_pick
+    observation[pick] = 1.0
+    observation[0] = _budget_left(state)
+    if model.adaptive and pick:
+        observation[len(model.actions) + state.readings[model.actions[pick].site]] = 1.0
+
+
+@jitable
+def observe_hidden(model: Model, state: State, observation: Observations) -> None:
+    truth = model.truths[state.status.joint_state]
+    for entry in range(len(truth)):
+        best = model.diagram.layers[entry].states - 1 if entry < len(state.plan) else 1
+        observation[entry] = truth[entry] / max(best, 1)
+
+
+KERNEL = Kernel(OUTCOME, reset, step, observe_belief, observe_raw, observe_hidden, write_mask)
