@@ -1,0 +1,105 @@
+"""The default planner: the renewal tree, certified, with action values at any belief.
+
+An inspection reveals the levels, so what follows it does not depend on what came before, and
+between two interventions the only decision is when to stop running. `solver` proves bounds on the
+optimum that differ by at most `tolerance` times its size. At any other belief the stopping problem
+is solved on demand, so each action value is within twice that error.
+"""
+
+import numpy as np
+
+from maintenv.core import (
+    Floats,
+    InputError,
+    Ints,
+    Observations,
+    Params,
+    Positive,
+    Real,
+    Whole,
+    number,
+    parameter,
+    task,
+)
+from maintenv.envs.pv_string import INSPECT, RUN, PVString
+
+from .memo import look_up, new_memo
+from .renewal import Renewal
+from .solver import FEWEST_NODES, Solver
+from .tree import FIRST_SLACK, search, workspace
+from .views import StringPlanner
+
+MAX_NODES = 10_000_000
+_HASTY_NODES = 2000  # for each new belief, once the solver has stopped at a limit
+
+
+class _Options(Params):
+    tolerance: Real = parameter(..., "Relative gap between the bounds", ge=1e-12, le=1)
+    time_limit: Positive = parameter(..., "For closing the gap", unit="seconds")
+    max_nodes: Whole = parameter(..., "In one tree", ge=FEWEST_NODES, le=MAX_NODES)
+
+
+def renewal_tree(
+    problem: PVString, tolerance: float = 1e-7, time_limit: float = 60, max_nodes: int = 1_000_000
+) -> "TreePlanner":
+    given = {"tolerance": tolerance, "time_limit": time_limit, "max_nodes": max_nodes}
+    options = _Options.parse(given, "option")
+    if not problem.dynamics.renews:
+        cause = (
+            "with uninspected_maintenance, repair_outcome must not depend on the old level"
+            if problem.dynamics.inspection_reveals
+            else "inspection_error must leave no doubt about the levels"
+        )
+        raise InputError(f'method: for "tree", {cause}; use "sarsop"')
+    with task("Growing the trees of readings", 1.0) as report:
+        solver = Solver(Renewal(problem.dynamics), **dict(options))
+        solver.run(report)
+    return TreePlanner(problem, solver)
+
+
+class TreePlanner(StringPlanner):
+    """`nodes` counts the nodes of the last sweep's trees."""
+
+    def __init__(self, problem: PVString, solver: Solver) -> None:
+        renewal, lower, upper = solver.renewal, solver.lower, solver.upper
+        converged = not solver.limit
+        value, note = min(max(renewal.start_value(solver.best), lower), upper), ""
+        if not converged:
+            value = lower
+            note = f"Stopped at {solver.limit}, with the bounds {number(upper - lower, 3)} apart."
+        flags = {"certified": True, "exact_q": converged, "converged": converged}
+        super().__init__(problem, value, lower, upper, **flags, note=note)
+        self.nodes = solver.nodes
+        self._renewal = renewal
+        self._stopping = solver.stopping(solver.best.new_stops)
+        self._gap = solver.allowed_error / 4
+        room = solver.max_nodes if converged else min(solver.max_nodes, _HASTY_NODES)
+        self._work = workspace(renewal.chain, self._stopping.plans.shape[1], room)
+        self._memo = new_memo(problem.dynamics.states, renewal.ways)
+        self._root_values = np.full(renewal.root_laws.shape[0], np.nan)
+
+    def action_values(self, beliefs: Observations) -> Floats:
+        problem, renewal = self.problem, self._renewal
+        beliefs = np.ascontiguousarray(beliefs, np.float32)
+        inspected = problem.inspected(beliefs)
+        tree = (renewal.chain, self._stopping, self._work, self._gap)
+        found = look_up(self._memo, *tree, renewal.merged.of_joint, beliefs, ~inspected)
+        values = found[:, :1].repeat(len(problem.action_names), axis=1)
+        values[:, INSPECT] = found[:, 1]
+        if renewal.ways > 1:
+            values[:, -1] = found[:, 2]
+        if inspected.any():
+            states = problem.feature(beliefs, "joint")[inspected].argmax(axis=1)
+            values[inspected, INSPECT:] = self._set_values(states)
+            values[inspected, RUN] = values[inspected, INSPECT]  # the empty set
+        return values
+
+    def _set_values(self, joint_states: Ints) -> Floats:
+        renewal = self._renewal
+        roots = renewal.merged.roots_after(joint_states)
+        for root in np.unique(roots[np.isnan(self._root_values[roots])]):
+            renewal.load_root(root, self._work.belief)
+            self._root_values[root] = search(
+                renewal.chain, self._stopping, self._work, self._gap, FIRST_SLACK * self._gap
+            )[0]
+        return renewal.set_values(self._root_values, roots)

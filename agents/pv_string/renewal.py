@@ -1,0 +1,168 @@
+"""The string from one intervention to the next, and policy iteration over those cycles.
+
+`stops[state, way]` is the value of ending a run in a merged state: by inspecting and then choosing
+a set of panels, or, where that is allowed, by maintaining all. Given `stops`, running from each
+root has a value; given those, each choice has one, which gives new `stops`. This operator is
+monotone, and shrinks differences by the discount of a reading interval, d, or more. So if it
+moves no entry up by more than e, its fixed point is at most e / (1 - d) higher; likewise down.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from maintenv.core import Floats, Ints
+from maintenv.envs.pv_string import INSPECT, Dynamics
+
+from .chain import BY_INSPECTION, RUN_ON, chain_of, run_values
+from .symmetry import MergedStates
+
+_ROUNDING = 4e-15  # relative error of one application of the operator
+_MOST_IMPROVEMENTS = 60
+
+
+class Estimate(NamedTuple):
+    """One application of the operator to `stops`."""
+
+    stops: Floats
+    root_values: Floats
+    sets: Ints  # (states, ways): the panels that are maintained, as bits
+    new_stops: Floats
+
+
+class Renewal:
+    def __init__(self, dynamics: Dynamics) -> None:
+        params = dynamics.params
+        self.merged = merged = MergedStates(dynamics)
+        self.chain = chain_of(dynamics, merged)
+        self.root_laws = merged.root_laws
+        self.readings = dynamics.readings[merged.examples]
+        self.roots = merged.roots_after(merged.examples)  # (states, sets)
+        self.start = int(self.roots[merged.of_joint[-1], 0])
+        self.ways = 1 + params.uninspected_maintenance
+        actions = np.delete(np.arange(len(dynamics.costs)), INSPECT)
+        self.delays: Floats = params.discount ** dynamics.downtimes[actions]  # by set
+        self._costs = dynamics.costs[actions]
+        # Unless discounting acts within the step, the first interval's revenue is not delayed.
+        self._undelayed = dynamics.revenue_weights[actions] - self.delays
+        self._root_revenue = self.root_laws @ self.chain.revenue
+        self._fees = np.array([params.inspection_cost, 0.0])[: self.ways]
+        self._waits = np.array([params.discount**params.inspection_time, 1.0])[: self.ways]
+
+    def threshold_rule(self, threshold: int, way: int = BY_INSPECTION) -> Ints:
+        """Stop at a reading of `threshold` or less."""
+        return np.where(self.readings <= threshold, way, RUN_ON)
+
+    def load_root(self, root: int, belief: Floats) -> None:
+        laws = self.root_laws
+        entries = slice(*laws.indptr[root : root + 2])
+        belief[:] = 0.0
+        belief[laws.indices[entries]] = laws.data[entries]
+
+    def plans(self, stops: Floats, rules: Ints, earning: bool = True) -> Floats:
+        """The value by state of running once and then following each rule, then `stops`."""
+        running = run_values(self.chain, self.chain.revenue * earning, stops, rules)
+        return np.hstack([running, stops])
+
+    def set_values(self, root_values: Floats, roots: Ints) -> Floats:
+        """The value of maintaining each set, given the (states, sets) `roots` that follow."""
+        values: Floats = self.delays * root_values[roots]
+        values += self._undelayed * self._root_revenue[roots]
+        values -= self._costs
+        return values
+
+    def estimate(self, stops: Floats, root_values: Floats, chosen: Ints | None = None) -> Estimate:
+        """After an inspection, maintain the best set, or the one `chosen` for the state."""
+        values = self.set_values(root_values, self.roots)
+        sets = np.full(stops.shape, values.shape[1] - 1)
+        sets[:, BY_INSPECTION] = values.argmax(axis=1) if chosen is None else chosen
+        new_stops = self._waits * np.take_along_axis(values, sets, axis=1) - self._fees
+        return Estimate(stops, root_values, sets, new_stops)
+
+    def rounding(self, estimate: Estimate) -> float:
+        """How much of a residual may be rounding."""
+        return _ROUNDING * float(np.abs(estimate.root_values).max())
+
+    def errors(self, estimate: Estimate) -> tuple[float, float]:
+        """How far the operator's fixed point can lie below and above `estimate`'s new values."""
+        moves = self.relevant(estimate.new_stops) - self.relevant(estimate.stops)
+        noise, discount = self.rounding(estimate), self.chain.discount
+        return (
+            (noise - discount * min(float(moves.min()), 0.0)) / (1 - discount),
+            (noise + discount * max(float(moves.max()), 0.0)) / (1 - discount),
+        )
+
+    def relevant(self, stops: Floats) -> Floats:
+        """`stops`, raised to a value that never intervening is sure to reach.
+
+        That changes no optimal value, and keeps the rounding of a huge cost out of the bounds.
+        """
+        return np.maximum(stops, min(self.chain.revenue.min(), 0.0) / (1 - self.chain.discount))
+
+    def start_value(self, estimate: Estimate) -> float:
+        """The value of the best first action from all-new."""
+        stop = estimate.new_stops[self.merged.of_joint[-1]].max()
+        return float(max(estimate.root_values[self.start], stop))
+
+    def chosen_roots(self, estimate: Estimate) -> tuple[Ints, Ints]:
+        """The distinct roots that `estimate` leads to, and which of them each stop leads to."""
+        roots = np.take_along_axis(self.roots, estimate.sets, axis=1)
+        distinct, places = np.unique(roots, return_inverse=True)
+        return distinct, places.reshape(roots.shape)
+
+    def handed_to_rules(self, roots: Ints, best_rules: Ints, rules: Ints) -> Any:
+        """For `evaluate`: each of `roots` hands its whole law to its best rule."""
+        laws, plans = self.root_laws[roots], rules.shape[1] + self.ways
+        columns = laws.indices * plans + best_rules[roots].repeat(np.diff(laws.indptr))
+        return sparse.csr_array((laws.data, columns, laws.indptr), (len(roots), len(rules) * plans))
+
+    def evaluate(self, estimate: Estimate, rules: Ints, handed: Any) -> Floats:
+        """The stops under the policy behind `estimate`, by one linear solve.
+
+        Row i of `handed` holds the masses that chosen root i hands to each state and plan.
+        """
+        _, places = self.chosen_roots(estimate)
+        discounts = self._waits * self.delays[estimate.sets]
+
+        def less_next_cycle(change: Floats) -> Floats:
+            plans = self.plans(change.reshape(places.shape), rules, earning=False)
+            result: Floats = change - (discounts * (handed @ plans.ravel())[places]).ravel()
+            return result
+
+        residuals = (estimate.new_stops - estimate.stops).ravel()
+        size = max(np.abs(residuals).max(), np.finfo(float).tiny)
+        system = LinearOperator((len(residuals),) * 2, less_next_cycle, dtype=float)
+        # An unfinished solve only slows the iteration: the bounds rest on residuals alone.
+        change, _ = gmres(system, residuals / size, rtol=1e-10, restart=40, maxiter=3)
+        stops: Floats = estimate.stops + size * change.reshape(places.shape)
+        return stops
+
+    def best_rules(self, plans: Floats) -> tuple[Floats, Ints]:
+        """For each root, the value of the best rule in `plans`, and which rule that is."""
+        values = np.full(self.root_laws.shape[0], -np.inf)
+        best = np.zeros(len(values), np.int64)
+        for rule in range(plans.shape[1] - self.ways):
+            candidates = self.root_laws @ plans[:, rule]
+            best[candidates > values] = rule
+            values = np.maximum(values, candidates)
+        return values, best
+
+    def improve_rules(
+        self, rules: Ints, stops: Floats | None = None, chosen: Ints | None = None
+    ) -> Iterator[Estimate]:
+        """Policy iteration to convergence, where each root follows the best of `rules`."""
+        if stops is None:
+            stops = np.zeros((len(rules), self.ways))
+        for _ in range(_MOST_IMPROVEMENTS):
+            followed = rules.copy()
+            root_values, best = self.best_rules(self.plans(stops, followed))
+            estimate = self.estimate(stops, root_values, chosen)
+            yield estimate
+            noise = self.rounding(estimate) + _ROUNDING * np.abs(stops)
+            if (np.abs(estimate.new_stops - stops) <= noise).all():
+                return
+            handed = self.handed_to_rules(self.chosen_roots(estimate)[0], best, followed)
+            stops = self.evaluate(estimate, followed, handed)
