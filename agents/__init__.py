@@ -4,12 +4,12 @@ docs/architecture.md says which of these names are for users; the rest serve the
 """
 
 from .base import Agent, Planner, RandomAgent, pick_uniformly
-from .factory import make_agent
+from .factory import agent_names, make_agent
 from .fit import check_fit
 from .learned import LearnedAgent, load
 from .run_folder import ProgressRow, Run, RunRecord, Tensors
 from .shipped import SHIPPED_ALGORITHMS
-from .toolkit import Toolkit, default_planner, heuristic_names, pomdp_lines, solve
+from .toolkit import Toolkit, default_planner, heuristic_names, method_options, pomdp_lines, solve
 
 __all__ = [
     "SHIPPED_ALGORITHMS",
@@ -22,11 +22,13 @@ __all__ = [
     "RunRecord",
     "Tensors",
     "Toolkit",
+    "agent_names",
     "check_fit",
     "default_planner",
     "heuristic_names",
     "load",
     "make_agent",
+    "method_options",
     "pick_uniformly",
     "pomdp_lines",
     "solve",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maintenv.core import Floats, InputError, Ints, Observations, Problem, Table
+from maintenv.core import Floats, InputError, Ints, Observations, Problem, Table, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -118,6 +118,19 @@ class Planner(Agent):
     def summary(self) -> dict[str, float | str | None]:
         """The policy's few main figures: for JSON, and the columns of a sensitivity table."""
         return {}
+
+    def guarantee(self) -> str:
+        """In words, how well the optimum is known."""
+        span = f"from {number(self.lower, 10)} to {number(self.upper, 10)}"
+        if self.certified:
+            claim = f"Certified: the optimum lies {span}."
+        elif self.refinement_error is not None:
+            claim = (
+                f"Not certified: a grid method, with refinement error {self.refinement_error:.2g}."
+            )
+        else:
+            claim = "Not certified."
+        return f"{claim} {self.note}".strip()
 
     def q_values(self, observation: ArrayLike) -> Floats:
         """The value of each action, for one belief observation or for a batch."""

@@ -9,6 +9,10 @@ from .shipped import SHIPPED_ALGORITHMS, shipped_policy
 from .toolkit import call_with_options, default_planner, problem_of, solve, toolkit_of
 
 
+def agent_names(env: Any) -> list[str]:
+    return ["optimal", *toolkit_of(problem_of(env)).heuristics, "random", *SHIPPED_ALGORITHMS]
+
+
 def make_agent(name: str, env: Any, **options: Any) -> Agent:
     """`optimal`, `random`, one of the problem's heuristics, or the shipped `ppo` or `dqn`."""
     problem = problem_of(env)
@@ -21,7 +25,7 @@ def make_agent(name: str, env: Any, **options: Any) -> Agent:
             raise InputError(f"{name} takes no options (got {next(iter(options))!r})")
         return shipped_policy(name, env)
     if name not in builders:
-        raise unknown_name("agent", name, ["optimal", *builders, *SHIPPED_ALGORITHMS])
+        raise unknown_name("agent", name, agent_names(problem))
     if obstacle := toolkit.obstacle(problem, name):
         raise InputError(f"{name}: {obstacle}")
     agent = call_with_options(builders[name], name, problem, options)

@@ -26,7 +26,9 @@ def check_fit(agent: Any, problem: Problem[Any], observation: str) -> str:
     if learned and agent.observation != observation:
         raise _other_mode(agent.name, agent.observation, observation)
     mode = agent.observation
-    _check_spaces(agent.name, made_for.observation_space(mode), made_for.action_space(), problem, mode)
+    _check_spaces(
+        agent.name, made_for.observation_space(mode), made_for.action_space(), problem, mode
+    )
     if isinstance(agent, LearnedAgent) and (changed := agent.changed_parameters(problem)):
         return f"{agent.name} was trained on other parameters: {', '.join(changed)}"
     return ""

@@ -68,7 +68,9 @@ class LearnedAgent(Agent):
         if action_masks is not None and not self._network.recurrent:
             allowed = np.asarray(action_masks, np.bool_)
             if allowed.size != scores.size:
-                raise InputError(f"action_masks: expected shape {scores.shape}, not {allowed.shape}")
+                raise InputError(
+                    f"action_masks: expected shape {scores.shape}, not {allowed.shape}"
+                )
             scores = np.where(allowed.reshape(scores.shape), scores, -np.inf)
         actions = scores.argmax(axis=1)
         return (actions.reshape(()) if single else actions), state

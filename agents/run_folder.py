@@ -29,10 +29,10 @@ class RunRecord(BaseModel):
     env_id: str
     params: dict[str, Any]
     observation: str
+    step_limit: int | None
     algo: str
     settings: dict[str, Any]
     seed: int = Field(ge=0)
-    budget: int = Field(ge=1)
     steps: int = Field(ge=0)
     finished: bool
     cpu_seconds: float

@@ -78,6 +78,16 @@ def heuristic_names(env: Any) -> list[str]:
     return [name for name in toolkit.heuristics if toolkit.obstacle(problem, name) is None]
 
 
+def method_options(env: Any) -> dict[str, list[str]]:
+    """Each method of the env's problem, with the names of its options."""
+    methods = toolkit_of(problem_of(env)).methods
+    return {name: _option_names(build) for name, build in methods.items()}
+
+
+def _option_names(build: Callable[..., Any]) -> list[str]:
+    return list(inspect.signature(build).parameters)[1:]
+
+
 def pomdp_lines(env: Any) -> Iterable[str]:
     """The problem in Cassandra's .pomdp format, line by line."""
     problem = problem_of(env)
@@ -93,7 +103,7 @@ def pomdp_lines(env: Any) -> Iterable[str]:
 def call_with_options(
     build: Callable[..., Built], name: str, problem: Problem[Any], options: Mapping[str, Any]
 ) -> Built:
-    known = list(inspect.signature(build).parameters)[1:]
+    known = _option_names(build)
     for option in options:
         if not known:
             raise InputError(f"{name} takes no options (got {option!r})")

@@ -1,12 +1,29 @@
 """One way to ask any agent for a batch of actions: ours, or anything with SB3's `predict`."""
 
 import inspect
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from maintenv.agents import Agent, LearnedAgent
+from maintenv.agents import Agent, LearnedAgent, agent_names, load, make_agent
 from maintenv.core import Bools, InputError, Ints, Masks, Observations, Problem, checked_actions
+
+
+def agent_from(given: Any, env: Any, **options: Any) -> Any:
+    """An agent as it is, by a name that `make_agent` knows, or from a run folder."""
+    if isinstance(given, str):
+        is_path = Path(given).name != given or Path(given).exists()
+        if given in agent_names(env) or not is_path:
+            return make_agent(given, env, **options)
+    if options:
+        raise InputError(f"only a named agent takes options (got {next(iter(options))!r})")
+    return load(given) if isinstance(given, str | PathLike) else given
+
+
+def name_of(agent: Any) -> str:
+    return agent.name if isinstance(agent, Agent) else type(agent).__name__
 
 
 def acts_on_beliefs(agent: Any) -> bool:
@@ -44,7 +61,13 @@ class Player:
             "action_masks": masks.astype(np.bool_),
         }
         arguments = {name: offered[name] for name in offered if name in self._accepted}
-        answer = self._agent.predict(observations.copy(), **arguments)
+        try:
+            answer = self._agent.predict(observations.copy(), **arguments)
+        except Exception as error:  # the user's own code
+            raise InputError(
+                f"the agent's predict failed on a batch of observations of shape "
+                f"{observations.shape}: {type(error).__name__}: {error}"
+            ) from error
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise InputError("the agent's predict should return the pair (actions, state)")
         actions, self._state = answer

@@ -6,14 +6,23 @@ from functools import lru_cache
 from typing import Any, Literal
 
 from maintenv.agents import Agent, Planner, check_fit, default_planner, make_agent
-from maintenv.core import InputError, task, unaltered_holder_of, whole_number
+from maintenv.core import (
+    InputError,
+    Table,
+    number,
+    task,
+    unaltered_holder_of,
+    whole_number,
+    with_margin,
+)
 
 from .mistakes import Mistake, Mistakes
-from .players import acts_on_beliefs
+from .players import acts_on_beliefs, agent_from, name_of
 from .simulation import MAX_EPISODE_STEPS, Match, Step
 from .totals import Estimate, Totals
 
 MAX_EPISODES = 5_000_000
+_Z_95 = 1.96
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,27 @@ class Result:
     def as_json(self) -> dict[str, Any]:
         return asdict(self)
 
+    def interval(self, quantity: Literal["value", "gap"]) -> tuple[str, str]:
+        """The estimate and half its 95% interval, as text with the digits that mean something."""
+        mean, stderr = (
+            (self.value, self.stderr) if quantity == "value" else (self.gap, self.gap_stderr)
+        )
+        return with_margin(mean, _Z_95 * stderr)
+
+    def mistakes_table(self) -> Table:
+        columns = ("situation", "chose", "best", "part of the gap", "of all decisions")
+        rows = [
+            (
+                each.situation,
+                each.action,
+                each.best_action,
+                number(each.cost, 3),
+                f"{each.share:.3%}",
+            )
+            for each in self.mistakes
+        ]
+        return Table("Costliest decisions", columns, rows)
+
 
 def evaluate(
     agent: Any,
@@ -52,16 +82,15 @@ def evaluate(
     deterministic: bool = True,
     planner: Planner | None = None,
 ) -> Result:
-    """Score `agent`, which is anything with SB3's `predict` or a name that `make_agent` knows.
+    """Score `agent`: anything with SB3's `predict`, a name for `make_agent`, or a run folder.
 
     `env` is an env, a vector env or an id; it gives the parameters and the observation mode, and
     is not stepped. `planner` replaces the default one as the source of the optimum.
     """
     holder = unaltered_holder_of(env)
     problem = holder.problem
-    episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
-    seed = whole_number("seed", seed, 0)
-    agent = make_agent(agent, holder) if isinstance(agent, str) else agent
+    episodes, seed = check_counts(episodes, seed)
+    agent = agent_from(agent, holder)
     caution = check_fit(agent, problem, holder.observation)
     planner = planner or default_planner(problem)
     if planner.problem.identity != problem.identity:
@@ -75,7 +104,13 @@ def evaluate(
         random_gap = _random_gap(planner, episodes, seed)
         score = 1 - result.gap / random_gap if random_gap > 0 else math.nan
     notes = (caution, *result.notes, "" if planner.converged else planner.note)
-    return replace(result, score=score, notes=tuple(filter(None, notes)))
+    return replace(
+        result, score=score, notes=tuple(f"{note.rstrip('.')}." for note in notes if note)
+    )
+
+
+def check_counts(episodes: int, seed: int) -> tuple[int, int]:
+    return whole_number("episodes", episodes, 1, MAX_EPISODES), whole_number("seed", seed, 0)
 
 
 @lru_cache(maxsize=4)
@@ -87,7 +122,7 @@ def _random_gap(planner: Planner, episodes: int, seed: int) -> float:
 
 
 def _unscored(match: Match, planner: Planner, episodes: int, seed: int) -> Result:
-    name = match.agent.name if isinstance(match.agent, Agent) else type(match.agent).__name__
+    name = name_of(match.agent)
     if isinstance(match.agent, Agent):
         match.agent.set_random_seed(seed)
     totals, mistakes = Totals(match.problem, episodes), Mistakes(match.problem)

@@ -1,11 +1,13 @@
 """From whatever a user holds (an env, a vector env or an id) to the problem inside it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
 
-from .._errors import InputError, brief
+from .._errors import InputError, brief, unknown_name
 from .._registry import env_ids, resolve_id
+from .checks import whole_number
 from .env import ProblemHolder
 
 _ALTERING_WRAPPERS = (
@@ -16,6 +18,18 @@ _ALTERING_WRAPPERS = (
     gym.vector.VectorActionWrapper,
     gym.vector.VectorRewardWrapper,
 )
+
+
+def make_env(name: str, params: Mapping[str, Any]) -> gym.Env[Any, Any]:
+    """`gym.make` for a name and parameters as a user typed them."""
+    env_id = resolve_id(name)
+    # gym.make would take these two for itself, unchecked.
+    for reserved in params.keys() & {"id", "disable_env_checker"}:
+        raise unknown_name("parameter", reserved, type(holder_of(env_id).params).model_fields)
+    if "max_episode_steps" in params:
+        limit = whole_number("max_episode_steps", params["max_episode_steps"], 1)
+        params = {**params, "max_episode_steps": limit}
+    return gym.make(env_id, **params)
 
 
 def holder_of(env: Any) -> ProblemHolder:

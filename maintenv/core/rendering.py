@@ -5,8 +5,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .._text import printable
 from .figures import BLUE, ORANGE, new_figure
-from .text import printable
 from .views import Gauge, Scene
 
 Frame: TypeAlias = str | NDArray[np.uint8]

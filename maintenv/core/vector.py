@@ -95,7 +95,13 @@ class MaintenanceVectorEnv(ProblemHolder, VectorEnv[Any, Any, Any]):
         elif ended.any():
             observations, info = self._reset_in_step(lanes, ended, observations, outcomes)
             return observations, rewards, terminated, truncated, info
-        return observations, rewards, terminated, truncated, self._info(outcomes, lanes.masks.copy())
+        return (
+            observations,
+            rewards,
+            terminated,
+            truncated,
+            self._info(outcomes, lanes.masks.copy()),
+        )
 
     def action_masks(self) -> Bools:
         """Which actions are allowed now, one row per env."""

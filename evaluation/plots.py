@@ -1,0 +1,93 @@
+"""Plots that any problem gets: learning curves, an episode's timeline, and a sensitivity plot."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from maintenv.agents import Planner, ProgressRow
+from maintenv.core import BLUE, ORANGE, RESET, VERMILION, Lanes, Objective, printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TIMELINE_STEPS = 80
+_LINE_STYLES = ("-", "--", "-.")
+
+
+def draw_learning_curves(
+    figure: Figure,
+    curves: Mapping[str, Sequence[ProgressRow]],
+    optimum: float,
+    objective: Objective,
+) -> None:
+    axes = figure.subplots()
+    lines = []
+    for index, rows in enumerate(curves.values()):
+        steps, _, values = zip(*rows, strict=True)
+        style = _LINE_STYLES[index // 7 % len(_LINE_STYLES)]
+        lines += axes.plot(np.divide(steps, 1e6), values, style, color=f"C{index % 7}")
+    lines.append(axes.axhline(optimum, color="black", linestyle=":"))
+    # The first, nearly random values would squeeze all the rest against the optimum.
+    shortfalls = [optimum - row.value for rows in curves.values() for row in rows]
+    depth = 1.5 * float(np.quantile(shortfalls, 0.85))
+    if 0 < depth < max(shortfalls):
+        axes.set_ylim(optimum - depth, optimum + max(0.1 * depth, -1.1 * min(shortfalls)))
+    axes.set(xlabel="env steps (millions)", ylabel=f"value ({objective.unit})")
+    labels = [*(printable(name)[-40:] for name in curves), "optimum"]
+    figure.legend(lines, labels, loc="outside lower center", ncols=2)
+
+
+def draw_timeline(figure: Figure, planner: Planner, seed: int) -> None:
+    """One episode of the optimal policy: the scene's first gauge, and when the planner acts."""
+    problem = planner.problem
+    lanes = Lanes(problem, 1, "belief")
+    lanes.set_keys(np.random.default_rng(seed).bit_generator.random_raw())
+    beliefs, _ = lanes.run(np.array([RESET]))
+    times, gauges, acted_at = [0.0], [problem.scene(lanes.state_of(0)).gauges[0]], []
+    for step in range(_TIMELINE_STEPS):
+        actions = planner.act(beliefs)
+        if actions[0]:
+            acted_at.append(step)
+        beliefs, outcomes = lanes.run(actions)
+        times.append(times[-1] + outcomes["duration"][0])
+        gauges.append(problem.scene(lanes.state_of(0)).gauges[0])
+        if outcomes["terminated"][0]:
+            break
+    axes = figure.subplots()
+    axes.plot(times, [gauge.truth for gauge in gauges], ".-", color=ORANGE, label="hidden truth")
+    axes.plot(times, [gauge.believed for gauge in gauges], "--", color=BLUE, label="belief")
+    marks = np.take(times, acted_at), [1.08 * gauges[0].top] * len(acted_at)
+    axes.plot(*marks, "v", color=VERMILION, label="the planner acts")
+    axes.set(xlabel=f"time ({problem.objective.time_unit}s)", ylabel=printable(gauges[0].label))
+    figure.legend(loc="outside lower center", ncols=3)
+
+
+def draw_variation(
+    figure: Figure, label: str, settings: Sequence[Any], planners: Sequence[Planner]
+) -> None:
+    """The optimum against one parameter, and under it each number of the planners' summaries."""
+    summaries = [planner.summary() for planner in planners]
+    series: dict[str, list[Any]] = {
+        f"optimum ({planners[0].problem.objective.unit})": [planner.value for planner in planners]
+    }
+    for name in summaries[0]:
+        values = [summary.get(name) for summary in summaries]
+        if any(isinstance(value, int | float) for value in values):
+            series[name.replace("_", " ")] = [
+                v if isinstance(v, int | float) else None for v in values
+            ]
+    is_numeric = all(type(setting) in (int, float) for setting in settings)
+    places = np.array(settings if is_numeric else range(len(settings)), float)
+    order = np.argsort(places)
+    columns = min(3, len(series))
+    rows = -(-len(series) // columns)
+    figure.set_size_inches(max(6.0, 3.8 * columns), 3.2 * rows)
+    for index, (name, values) in enumerate(series.items()):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        axes.plot(places[order], np.array(values, float)[order], "o-" if is_numeric else "o")
+        axes.set(xlabel=printable(label), ylabel=printable(name))
+        if not is_numeric:
+            axes.set_xticks(places, [printable(str(each))[:20] for each in settings], rotation=30)

@@ -1,0 +1,180 @@
+"""The subcommands and their flags."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from .. import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_ENV_HELP = "An id from `maintenv list`; maintenv/ and -v0 may be left out."
+Env = Annotated[str, Argument(metavar="ENV", help=_ENV_HELP)]
+AnyEnv = Annotated[str | None, Argument(metavar="[ENV]", help=_ENV_HELP)]
+Config = Annotated[
+    Path | None, Option("--config", metavar="FILE", help="Parameters, as TOML, JSON or YAML.")
+]
+Sets = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="A parameter, or observation=belief|raw|state."),
+]
+Options = Annotated[
+    list[str] | None,
+    Option("--option", metavar="KEY=VALUE", help="An option of the method, agent or learner."),
+]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Episodes = Annotated[int, Option(metavar="N", help="Episodes to simulate.")]
+Seed = Annotated[int, Option(metavar="S", help="Seed of the episodes.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"maintenv {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def maintenv(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Maintenance problems for reinforcement learning, each with a known optimum."""
+
+
+@app.command("list")
+def list_(
+    env: AnyEnv = None,
+    template: Annotated[bool, Option("--template", help="Print a config to start from.")] = False,
+    config: Config = None,
+    sets: Sets = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the environments, or one's parameters, methods and agents."""
+    from . import listing, output
+
+    output.run(as_json, listing.list_envs, env, config, sets, template)
+
+
+@app.command()
+def solve(
+    env: Env,
+    method: Annotated[str | None, Option(metavar="M", help="See `maintenv list ENV`.")] = None,
+    vary: Annotated[
+        str | None, Option(metavar="KEY=A,B,C", help="Solve for each value of a parameter.")
+    ] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw it: PNG, SVG or PDF.")] = None,
+    options: Options = None,
+    config: Config = None,
+    sets: Sets = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compute the best policy and its value."""
+    from . import output, solving
+
+    output.run(as_json, solving.solve_env, env, config, sets, method, options, vary, plot)
+
+
+@app.command()
+def train(
+    env: Env,
+    algo: Annotated[
+        str | None, Option(metavar="NAME", help="ppo (the default), dqn or recurrent-ppo.")
+    ] = None,
+    steps: Annotated[int | None, Option(metavar="N", help="Env steps; else the recipe's.")] = None,
+    seed: Annotated[int | None, Option(metavar="S", help="0 unless given.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The run folder; else a new one in runs/.")
+    ] = None,
+    resume: Annotated[bool, Option("--resume", help="Carry on the run in the folder.")] = False,
+    tensorboard: Annotated[bool, Option("--tensorboard", help="Also log for it.")] = False,
+    options: Options = None,
+    config: Config = None,
+    sets: Sets = None,
+    as_json: AsJson = False,
+) -> None:
+    """Train an agent into a run folder."""
+    from . import learning, output
+
+    run = {"steps": steps, "seed": seed, "resume": resume, "tensorboard": tensorboard}
+    output.run(as_json, learning.train_agent, env, config, sets, algo, out, options, run)
+
+
+@app.command()
+def evaluate(
+    env: Env,
+    agent: Annotated[str, Option(metavar="NAME|RUN_DIR|module:object", help="The agent to score.")],
+    episodes: Episodes = 1000,
+    seed: Seed = 0,
+    options: Options = None,
+    config: Config = None,
+    sets: Sets = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score one agent against the optimum."""
+    from . import output, scoring
+
+    output.run(as_json, scoring.evaluate_agent, env, config, sets, agent, options, episodes, seed)
+
+
+@app.command()
+def compare(
+    env: Env,
+    runs: Annotated[
+        list[str] | None, Argument(metavar="[RUN_DIR]...", help="Run folders, or module:object.")
+    ] = None,
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a report.")] = None,
+    episodes: Episodes = 1000,
+    seed: Seed = 0,
+    config: Config = None,
+    sets: Sets = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score the heuristics, the shipped policies and your runs together."""
+    from . import output, scoring
+
+    output.run(as_json, scoring.compare_agents, env, config, sets, runs, report, episodes, seed)
+
+
+@app.command()
+def sweep(
+    plan: Annotated[Path, Argument(metavar="PLAN", help="A config: envs, algos and seeds.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="Else runs/<plan's name>.")] = None,
+    jobs: Annotated[int | None, Option(metavar="N", help="Local processes; else 1.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Of a Dask cluster.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Train and score every run of a plan."""
+    from . import learning, output
+
+    output.run(as_json, learning.run_sweep, plan, out, jobs, scheduler)
+
+
+@app.command()
+def reproduce(env: AnyEnv = None, as_json: AsJson = False) -> None:
+    """Recompute the papers' tables beside the published figures."""
+    from . import output, reproducing
+
+    output.run(as_json, reproducing.reproduce_papers, env)
+
+
+@app.command()
+def export(
+    env: Env,
+    file: Annotated[Path, Argument(metavar="FILE.pomdp", help="The file to write.")],
+    config: Config = None,
+    sets: Sets = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a problem in Cassandra's .pomdp format."""
+    from . import output, solving
+
+    output.run(as_json, solving.export_env, env, config, sets, file)

@@ -1,0 +1,123 @@
+"""`maintenv solve` and `maintenv export`."""
+
+from __future__ import annotations
+
+import io
+import json
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..agents import Planner, pomdp_lines, solve
+from ..config import parse_variation
+from ..core import InputError, Table, holder_of, id_of, new_figure, number, task, write_atomically
+from .inputs import check_writable, env_from, options_from
+from .output import Answer
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PLOT_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+
+
+def solve_env(
+    name: str,
+    config: Path | None,
+    sets: list[str] | None,
+    method: str | None,
+    options: list[str] | None,
+    vary: str | None,
+    plot: Path | None,
+) -> Answer:
+    check_writable(plot)
+    if plot and plot.suffix[1:].lower() not in _PLOT_FORMATS:
+        raise InputError(f"--plot: {plot} should end in one of .{', .'.join(_PLOT_FORMATS)}")
+    solver = partial(_solved, method=method, options=options_from(options))
+    if vary is not None:
+        key, settings = parse_variation(vary)
+        envs = [env_from(name, config, sets, **{key: setting}) for setting in settings]
+        return _variation(envs, key, solver, plot)
+    holder = holder_of(env_from(name, config, sets))
+    planner = solver(holder)
+    tables = planner.tables()
+    if plot:
+        _save(planner.plot, plot)
+    headline = (
+        f"{id_of(holder)}, method {planner.method}\n"
+        f"Value: {number(planner.value, 8)} ({holder.objective})\n{planner.guarantee()}"
+    )
+    data = {"env": id_of(holder), "objective": str(holder.objective), **_fields(planner)}
+    data |= {"policy": [vars(table) for table in tables], "params": holder.params.as_json()}
+    return Answer(data, [headline, *tables, *_written(plot)])
+
+
+def _solved(env: Any, method: str | None, options: dict[str, Any]) -> Planner:
+    for reserved in options.keys() & {"env", "method"}:
+        raise InputError(f"--option: {reserved} is not an option of a method")
+    with task("solving", None):
+        return solve(env, method, **options)
+
+
+def _fields(planner: Planner) -> dict[str, Any]:
+    names = ("method", "value", "lower", "upper", "certified", "converged", "refinement_error")
+    return {name: getattr(planner, name) for name in (*names, "note")} | {
+        "summary": planner.summary()
+    }
+
+
+def _variation(
+    envs: list[Any], key: str, solver: Callable[[Any], Planner], plot: Path | None
+) -> Answer:
+    holder = holder_of(envs[0])
+    field = type(holder.params).model_fields.get(key)
+    if field is None:
+        raise InputError(f"--vary: {key} is not a parameter of the problem")
+    settings = [holder_of(env).params.as_json()[key] for env in envs]
+    planners: list[Planner] = []
+    with task(f"varying {key}", len(envs)) as report:
+        for env in envs:
+            planners.append(solver(env))
+            report(len(planners), "")
+    results = [{key: each, **_fields(plan)} for each, plan in zip(settings, planners, strict=True)]
+    if plot:
+        from ..evaluation import draw_variation
+
+        extra: Any = field.json_schema_extra or {}
+        label = key.replace("_", " ") + (f" ({extra['unit']})" if extra.get("unit") else "")
+        _save(partial(draw_variation, label=label, settings=settings, planners=planners), plot)
+    names = list(dict.fromkeys(name for result in results for name in result["summary"]))
+    rows = [
+        (_cell(result[key]), result["value"], *map(result["summary"].get, names))
+        for result in results
+    ]
+    best = max(results, key=lambda result: result["value"])[key]
+    notes = [f"The value is highest at {key} = {json.dumps(best)}."]
+    notes += dict.fromkeys(planner.note for planner in planners if planner.note)
+    columns = (key, "value", *(name.replace("_", " ") for name in names))
+    table = Table(f"{id_of(holder)}: {holder.objective}", columns, rows, " ".join(notes))
+    data = {"env": id_of(holder), "vary": key, "best": best, "results": results}
+    return Answer(data, [table, *_written(plot)])
+
+
+def _cell(setting: Any) -> str | float:
+    return setting if type(setting) in (int, float, str) else json.dumps(setting)
+
+
+def _save(draw: Callable[[Figure], None], path: Path) -> None:
+    content = io.BytesIO()
+    with new_figure(9.0, 4.5) as figure:
+        draw(figure)
+        figure.savefig(content, format=path.suffix[1:].lower(), dpi=130)
+    write_atomically(path, content.getvalue())
+
+
+def _written(path: Path | None) -> list[str]:
+    return [f"\nWrote {path}"] if path else []
+
+
+def export_env(name: str, config: Path | None, sets: list[str] | None, file: Path) -> Answer:
+    check_writable(file)
+    holder = holder_of(env_from(name, config, sets))
+    write_atomically(file, "".join(f"{line}\n" for line in pomdp_lines(holder)))
+    return Answer({"env": id_of(holder), "file": str(file)}, [f"Wrote {file}"])

@@ -1,0 +1,110 @@
+"""SB3's DQN with masks, a discount for each step, double Q-learning and a squared loss."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import DQN
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+
+from maintenv.agents import pick_uniformly
+
+from .learner_env import LearnerEnv
+from .replay import Returns, TimedReplay
+from .settings import DQNSettings
+
+_SB3_SETTINGS = {
+    *("buffer_size", "learning_starts", "batch_size", "train_freq", "gradient_steps"),
+    *("target_update_interval", "exploration_fraction", "exploration_final_eps", "max_grad_norm"),
+}
+
+
+class DuelingHead(torch.nn.Module):
+    """Wang et al. (2016): a state's value, plus each action's advantage over action 0.
+
+    In maintenance the actions differ by far less than the states do, and many are tried seldom.
+    """
+
+    def __init__(self, width: int, actions: int) -> None:
+        super().__init__()
+        self.linear = torch.nn.Linear(width, actions)
+
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        layer = self.as_linear()
+        return torch.nn.functional.linear(features, *layer)
+
+    def as_linear(self) -> tuple[torch.Tensor, torch.Tensor]:
+        weight, bias = self.linear.weight, self.linear.bias
+        return (
+            torch.cat([weight[:1], weight[1:] + weight[:1]]),
+            torch.cat([bias[:1], bias[1:] + bias[:1]]),
+        )
+
+
+class DuelingPolicy(DQNPolicy):
+    def make_q_net(self) -> QNetwork:
+        network = super().make_q_net()
+        last: Any = network.q_net[-1]
+        network.q_net[-1] = DuelingHead(last.in_features, last.out_features)
+        return network
+
+
+class MaskedDQN(DQN):
+    """Masks hold in warm-up, in exploration, in greedy play and in the target."""
+
+    replay_buffer: TimedReplay
+
+    def __init__(self, env: LearnerEnv, settings: DQNSettings, seed: int) -> None:
+        self._learner_env, self._return_steps = env, settings.n_steps
+        self._generator = np.random.default_rng(seed)
+        super().__init__(
+            DuelingPolicy,
+            env,
+            learning_rate=LinearSchedule(settings.learning_rate, 0.0, 1.0),
+            replay_buffer_class=TimedReplay,
+            replay_buffer_kwargs={"source": env},
+            policy_kwargs={
+                "net_arch": list(settings.net_arch),
+                "optimizer_kwargs": {"fused": True},
+            },
+            seed=seed,
+            device="cpu",
+            **settings.model_dump(include=_SB3_SETTINGS),
+        )
+
+    def _sample_action(
+        self, learning_starts: int, action_noise: Any = None, n_envs: int = 1
+    ) -> tuple[Any, Any]:
+        masks = self._learner_env.action_masks()
+        with torch.no_grad():
+            values = self.q_net.q_net(torch.as_tensor(self._last_obs)).numpy()
+        greedy = np.where(masks, values, -np.inf).argmax(axis=1)
+        epsilon = self.exploration_rate if self.num_timesteps >= learning_starts else 1.0
+        exploring = self._generator.random(n_envs) < epsilon  # a coin for each lane
+        actions = np.where(exploring, pick_uniformly(masks, self._generator), greedy)
+        self.replay_buffer.greedy = actions == greedy
+        return actions, actions
+
+    def targets(self, batch: Returns) -> torch.Tensor:
+        with torch.no_grad():
+            ranked = self.q_net.q_net(batch.next_observations)
+            best = ranked.masked_fill(~batch.next_masks, -torch.inf).argmax(dim=1, keepdim=True)
+            next_values = self.q_net_target.q_net(batch.next_observations).gather(1, best)
+            targets: torch.Tensor = batch.rewards + batch.discounts * next_values[:, 0]
+        return targets
+
+    def train(self, gradient_steps: int, batch_size: int = 100) -> None:
+        optimizer = self.policy.optimizer
+        self._update_learning_rate(optimizer)
+        for _ in range(gradient_steps):
+            batch = self.replay_buffer.draw(batch_size, self._return_steps, self._generator)
+            values = self.q_net.q_net(batch.observations).gather(1, batch.actions)[:, 0]
+            # SB3's Huber loss would under-price rare, dear failures.
+            loss = torch.nn.functional.mse_loss(values, self.targets(batch))
+            optimizer.zero_grad()
+            torch.autograd.backward(loss)
+            parameters = optimizer.param_groups[0]["params"]
+            torch.nn.utils.clip_grad_norm_(parameters, self.max_grad_norm, foreach=True)
+            optimizer.step()
+        self._n_updates += gradient_steps

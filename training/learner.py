@@ -1,0 +1,160 @@
+"""An SB3 model on its env: built afresh or from a checkpoint, and turned into a stored policy."""
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium.vector import VectorEnv
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import KVWriter, Logger
+
+from maintenv.agents import Tensors
+from maintenv.core import InputError, lane_capacity, unknown_name
+
+from . import calibration
+from .dqn import DuelingHead, MaskedDQN
+from .learner_env import LearnerEnv, used_columns
+from .ppo import StepDiscounts, actor_layers, build_ppo
+from .rewards import LearnerRewards
+from .sb3_env import SB3Env
+from .settings import DQNSettings, PPOSettings, Settings
+
+MAX_BUFFER_BYTES = 2**30
+
+
+class Learner:
+    """`make_envs(lanes)` gives the vector env. `steps_done` picks fresh streams for a resumed run."""
+
+    def __init__(
+        self,
+        make_envs: Callable[[int], VectorEnv[Any, Any, Any]],
+        settings: Settings,
+        seed: int,
+        steps_done: int = 0,
+    ) -> None:
+        streams = np.random.SeedSequence([seed, steps_done]).generate_state(2) >> 1
+        self.settings = settings
+        self.env = _calibrated_env(make_envs, settings, int(streams[0]))
+        self.model: Any
+        if isinstance(settings, DQNSettings):
+            self.model = MaskedDQN(self.env, settings, int(streams[1]))
+        elif isinstance(settings, PPOSettings):
+            self.model = build_ppo(self.env, settings, int(streams[1]))
+        self.model.num_timesteps = steps_done
+
+    @property
+    def steps(self) -> int:
+        return int(self.model.num_timesteps)
+
+    def learn(self, between_updates: Callable[[], None], writers: list[KVWriter]) -> None:
+        """Train to the end of the budget. Schedules run over the whole of it, resumed or not."""
+        self.model.set_logger(Logger(None, writers))
+        callbacks: list[BaseCallback] = [_BetweenUpdates(between_updates)]
+        if isinstance(self.model, MaskedDQN):
+            remaining = 1 - self.steps / self.settings.steps
+            self.model.exploration_rate = self.model.exploration_schedule(remaining)
+        else:
+            callbacks.append(StepDiscounts(self.env))
+        if self.steps < self.settings.steps:
+            to_go = self.settings.steps - self.steps
+            self.model.learn(to_go, callbacks, log_interval=None, reset_num_timesteps=False)
+
+    def policy(self) -> Tensors:
+        """The acting network, in the layout of `maintenv.agents.network`."""
+        is_dqn = isinstance(self.model, MaskedDQN)
+        tensors: dict[str, Any] = {}
+        dense = []
+        for layer in self.model.q_net.q_net if is_dqn else actor_layers(self.model):
+            if isinstance(layer, torch.nn.LSTM):
+                weights = dict(layer.named_parameters())
+                tensors["lstm.weight_ih"] = weights["weight_ih_l0"]
+                tensors["lstm.weight_hh"] = weights["weight_hh_l0"]
+                tensors["lstm.bias"] = weights["bias_ih_l0"] + weights["bias_hh_l0"]
+            elif isinstance(layer, DuelingHead):
+                dense.append(layer.as_linear())
+            elif isinstance(layer, torch.nn.Linear):
+                dense.append((layer.weight, layer.bias))
+        for depth, (weight, bias) in enumerate(dense):
+            tensors |= {f"layers.{depth}.weight": weight, f"layers.{depth}.bias": bias}
+        inputs = {"input.columns": self.env.columns, "input.scale": self.env.scale}
+        return inputs | _arrays(tensors)
+
+    def state(self) -> tuple[Tensors, dict[str, str]]:
+        """All that `restore` needs: arrays, and metadata."""
+        tensors = {"input.scale": self.env.scale}
+        tensors |= _arrays(self.model.policy.state_dict(), "model.")
+        for index, moments in self.model.policy.optimizer.state_dict()["state"].items():
+            tensors |= _arrays(moments, f"optimizer.{index}.")
+        if isinstance(self.model, MaskedDQN):
+            replay = self.model.replay_buffer.contents()
+            tensors |= {f"replay.{name}": array for name, array in replay.items()}
+        return tensors, {"rewards": json.dumps(asdict(self.env.rewards))}
+
+    def restore(self, tensors: Tensors, metadata: dict[str, str]) -> None:
+        self.env.scale = tensors["input.scale"]
+        self.env.rewards = LearnerRewards(**json.loads(metadata["rewards"]))
+        weights = _under("model.", tensors)
+        self.model.policy.load_state_dict({key: torch.tensor(weights[key]) for key in weights})
+        optimizer = self.model.policy.optimizer.state_dict()
+        for key, array in _under("optimizer.", tensors).items():
+            index, name = key.split(".")
+            optimizer["state"].setdefault(int(index), {})[name] = torch.tensor(array)
+        self.model.policy.optimizer.load_state_dict(optimizer)
+        if isinstance(self.model, MaskedDQN):
+            self.model.replay_buffer.refill(_under("replay.", tensors))
+            self.model._n_calls = self.steps // self.env.num_envs  # times the target's updates
+
+
+class _BetweenUpdates(BaseCallback):
+    def __init__(self, action: Callable[[], None]) -> None:
+        super().__init__()
+        self._action = action
+
+    def _on_rollout_start(self) -> None:
+        self._action()
+
+    def _on_step(self) -> bool:
+        return True
+
+
+def _calibrated_env(
+    make_envs: Callable[[int], VectorEnv[Any, Any, Any]], settings: Settings, seed: int
+) -> LearnerEnv:
+    holder = SB3Env(make_envs(1)).vector_env
+    problem = holder.problem
+    fields = (problem.kernel.outcome.names or ())[4:]
+    if settings.reward_field is not None and settings.reward_field not in fields:
+        raise unknown_name("reward_field", settings.reward_field, fields)
+    columns = used_columns(problem, holder.observation, settings.leave_out)
+    if not len(columns):
+        raise InputError("leave_out: no feature of the observation is left")
+    _check_buffer(settings, 4 * (len(columns) + len(problem.action_names)))
+    probe = SB3Env(make_envs(min(calibration.LANES, lane_capacity(problem))))
+    sample = calibration.sample_play(probe, settings.reward_field, seed)
+    rewards = LearnerRewards.fitted(problem.objective, settings, sample)
+    scale = sample.observation_scale[columns]
+    return LearnerEnv(make_envs(settings.n_envs), columns, scale, rewards, settings.reward_field)
+
+
+def _check_buffer(settings: Settings, step_bytes: int) -> None:
+    name, size = "n_steps and n_envs", 0
+    if isinstance(settings, DQNSettings):
+        name, size = "buffer_size", 2 * step_bytes * settings.buffer_size
+    elif isinstance(settings, PPOSettings):
+        size = step_bytes * settings.n_steps * settings.n_envs
+    if size > MAX_BUFFER_BYTES:
+        raise InputError(
+            f"{name}: the buffer would take {size >> 20} MB, over the limit of "
+            f"{MAX_BUFFER_BYTES >> 20} MB; choose less"
+        )
+
+
+def _arrays(tensors: dict[str, torch.Tensor], prefix: str = "") -> Tensors:
+    return {prefix + name: tensor.detach().numpy().copy() for name, tensor in tensors.items()}
+
+
+def _under(prefix: str, tensors: Tensors) -> Tensors:
+    return {key.removeprefix(prefix): tensors[key] for key in tensors if key.startswith(prefix)}

@@ -1,0 +1,94 @@
+"""The env as a learner sees it: chosen and scaled features, and scaled and centred rewards."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import VectorEnv
+
+from maintenv.core import Floats, Ints, Masks, Objective, Observations, Problem, unknown_name
+
+from .rewards import LearnerRewards
+from .sb3_env import SB3Env, Transitions
+
+
+class LastStep(NamedTuple):
+    """What SB3 does not carry to its buffers. Masks are from before any reset."""
+
+    rewards: Floats  # unscaled
+    durations: Floats
+    masks: Masks
+
+
+def used_columns(problem: Problem[Any], observation: str, leave_out: tuple[str, ...]) -> Ints:
+    known = {feature.name for feature in problem.features("state") + problem.features("raw")}
+    for name in set(leave_out) - known:
+        raise unknown_name("feature in leave_out", name, sorted(known))
+    features = problem.features(observation)
+    used = [feature.name not in leave_out for feature in features]
+    return np.flatnonzero(np.repeat(used, [feature.size for feature in features]))
+
+
+class ValueMeter:
+    """The objective as the learner meets it, exploring included."""
+
+    def __init__(self, objective: Objective, lanes: int) -> None:
+        self._objective = objective
+        self._returns, self._weights = np.zeros(lanes), np.ones(lanes)
+        self._amount = self._size = 0.0
+
+    def add(self, step: Transitions) -> None:
+        durations = step.info["duration"]
+        if self._objective.kind == "average":
+            self._amount += step.rewards.sum()
+            self._size += durations.sum()
+            return
+        self._returns += self._weights * step.rewards
+        self._weights *= self._objective.discount**durations
+        if step.ended.any():
+            self._amount += self._returns[step.ended].sum()
+            self._size += step.ended.sum()
+            self._returns[step.ended], self._weights[step.ended] = 0.0, 1.0
+
+    def take(self) -> float | None:
+        """The value since the last call; None if no episode has ended since."""
+        value = float(self._amount / self._size) if self._size else None
+        self._amount = self._size = 0.0
+        return value
+
+
+class LearnerEnv(SB3Env):
+    def __init__(
+        self,
+        envs: VectorEnv[Any, Any, Any],
+        columns: Ints,
+        scale: Observations,
+        rewards: LearnerRewards,
+        reward_field: str | None = None,
+    ) -> None:
+        super().__init__(envs)
+        self.columns, self.scale, self.rewards = columns, scale, rewards
+        self.meter = ValueMeter(self.vector_env.objective, self.num_envs)
+        self._reward_field = reward_field
+        self.observation_space = spaces.Box(-np.inf, np.inf, (len(columns),), np.float32)
+
+    def reset(self) -> Observations:
+        return self._inputs(super().reset())
+
+    def advance(self, actions: Any) -> Transitions:
+        step = super().advance(actions)
+        self.meter.add(step)
+        rewards = step.info[self._reward_field] if self._reward_field else step.rewards
+        durations = step.info["duration"]
+        self.last = LastStep(rewards, durations, step.info["action_mask"])
+        self.rewards.observe(rewards, durations)
+        observations = self._inputs(step.observations)
+        return step._replace(
+            observations=observations,
+            arrivals=self._inputs(step.arrivals) if step.ended.any() else observations,
+            rewards=self.rewards.shaped(rewards, durations),
+            info={},  # a dict per lane is slow to fill, and the learners read `last`
+        )
+
+    def _inputs(self, observations: Observations) -> Observations:
+        return observations.take(self.columns, axis=1) / self.scale

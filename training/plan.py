@@ -1,0 +1,81 @@
+"""A sweep's plan: every run that it asks for, checked before any is trained."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any
+
+import gymnasium as gym
+from pydantic import Field
+
+from maintenv.agents import default_planner
+from maintenv.config import normalise_keys, read_config
+from maintenv.core import InputError, Params, Whole, make_env, parameter, short_name
+
+from .request import Request
+
+PLAN_FORMAT_VERSION = 1
+MAX_RUNS = 10_000
+Names = Annotated[tuple[str, ...], Field(min_length=1)]
+
+
+class Plan(Params):
+    format_version: Whole = parameter(1, "Of this file", ge=1, le=PLAN_FORMAT_VERSION)
+    envs: Names
+    algos: Names
+    seeds: Annotated[tuple[Whole, ...], Field(min_length=1)]
+    steps: Whole | None = parameter(None, "Each run's budget, if not its recipe's")
+    params: dict[str, Any] = parameter({}, "Parameters, and `observation`, for every env")
+    settings: dict[str, Any] = parameter({}, "Settings for every learner")
+    episodes: Whole = parameter(1000, "Episodes on which each run is scored", ge=2, le=10**6)
+
+
+@dataclass(frozen=True)
+class Job:
+    request: Request
+    episodes: int
+    module: str  # registers the env, in a worker that has not imported it yet
+
+    @property
+    def name(self) -> str:
+        return f"{short_name(self.request.env_id)}-{self.request.algo}-{self.request.seed}"
+
+
+def jobs_of(source: str | PathLike[str] | Mapping[str, Any]) -> list[Job]:
+    """The runs of a plan, given as a config file or as its contents."""
+    is_file = not isinstance(source, Mapping)
+    values = source if isinstance(source, Mapping) else read_config(Path(source))
+    try:
+        return _jobs(Plan.parse(values, "key"))
+    except InputError as error:
+        raise InputError(f"{source if is_file else 'plan'}: {error}") from None
+
+
+def _jobs(plan: Plan) -> list[Job]:
+    if len(plan.envs) * len(plan.algos) * len(plan.seeds) > MAX_RUNS:
+        raise InputError(f"it asks for more than the limit of {MAX_RUNS} runs")
+    params = normalise_keys(plan.params, "params")
+    overrides = normalise_keys(plan.settings, "settings")
+    if plan.steps is not None:
+        overrides["steps"] = plan.steps
+    jobs: dict[str, Job] = {}
+    envs = []
+    for name in plan.envs:
+        try:
+            envs.append(make_env(name, params))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        for algo, seed in product(plan.algos, plan.seeds):
+            request = Request.of(envs[-1], algo.lower(), seed, overrides)
+            job = Job(request, plan.episodes, name.rpartition(":")[0] or _module_of(envs[-1]))
+            if jobs.setdefault(job.name, job) is not job:
+                raise InputError(f"the run {job.name} is asked for twice")
+    for env in envs:
+        default_planner(env)  # parameters that cannot be solved cannot be scored
+    return list(jobs.values())
+
+
+def _module_of(env: gym.Env[Any, Any]) -> str:
+    return type(env.unwrapped).__module__

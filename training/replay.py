@@ -1,0 +1,87 @@
+"""A replay buffer that also keeps each step's duration and the masks of the state it led to."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from stable_baselines3.common.buffers import ReplayBuffer
+
+from maintenv.agents import Tensors
+from maintenv.core import Bools
+
+from .learner_env import LearnerEnv
+
+_STORED = (
+    *("observations", "next_observations", "actions", "dones", "timeouts"),
+    *("raw_rewards", "durations", "next_masks", "follows_on"),
+)
+
+
+class Returns(NamedTuple):
+    """The target is `rewards + discounts * (the best allowed value at next_observations)`."""
+
+    observations: torch.Tensor
+    actions: torch.Tensor
+    rewards: torch.Tensor
+    discounts: torch.Tensor  # 0 after termination
+    next_observations: torch.Tensor
+    next_masks: torch.Tensor
+
+
+class TimedReplay(ReplayBuffer):
+    """Rewards are kept raw and shaped when drawn, so that old steps get the current rate."""
+
+    def __init__(self, *args: Any, source: LearnerEnv, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._source = source
+        shape = (self.buffer_size, self.n_envs)
+        self.raw_rewards, self.durations = np.zeros(shape), np.zeros(shape)
+        self.next_masks = np.ones((*shape, len(source.vector_env.problem.action_names)), np.bool_)
+        # Whether the next row holds the same episode, continued by a greedy action.
+        self.follows_on = np.zeros(shape, np.bool_)
+        self.greedy: Bools = np.zeros(self.n_envs, np.bool_)  # of the step about to be added
+        self._episode_goes_on: Bools = np.zeros(self.n_envs, np.bool_)
+
+    def add(self, obs: Any, next_obs: Any, action: Any, reward: Any, done: Any, infos: Any) -> None:
+        row = self.pos
+        self.raw_rewards[row], self.durations[row], self.next_masks[row] = self._source.last
+        self.follows_on[row - 1] = self._episode_goes_on & self.greedy
+        self.follows_on[row] = False
+        self._episode_goes_on = ~done
+        super().add(obs, next_obs, action, reward, done, infos)
+
+    def draw(self, count: int, n_steps: int, generator: np.random.Generator) -> Returns:
+        shaping = self._source.rewards
+        first = last = generator.integers(self.size() * self.n_envs, size=count)
+        rewards, discounts, going = np.zeros(count), np.ones(count), np.ones(count, np.bool_)
+        for step in range(n_steps):
+            if step:
+                going &= self.follows_on.take(last)
+                last = (last + going * self.n_envs) % self.follows_on.size
+            durations = self.durations.take(last) * going
+            rewards += discounts * shaping.shaped(self.raw_rewards.take(last) * going, durations)
+            discounts *= shaping.discounts(durations)
+        discounts *= 1 - self.dones.take(last) * (1 - self.timeouts.take(last))
+        arrays = (
+            _rows(self.observations, first),
+            _rows(self.actions, first),
+            rewards.astype(np.float32),
+            discounts.astype(np.float32),
+            _rows(self.next_observations, last),
+            _rows(self.next_masks, last),
+        )
+        return Returns(*map(torch.from_numpy, arrays))
+
+    def contents(self) -> Tensors:
+        filled = {name: getattr(self, name)[: self.size()] for name in _STORED}
+        return {**filled, "position": np.array([self.pos])}
+
+    def refill(self, contents: Tensors) -> None:
+        rows = len(contents["actions"])
+        for name in _STORED:
+            getattr(self, name)[:rows] = contents[name]
+        self.pos, self.full = int(contents["position"][0]), rows == self.buffer_size
+
+
+def _rows(array: Any, indices: Any) -> Any:
+    return array.reshape(-1, array.shape[-1]).take(indices, axis=0)
