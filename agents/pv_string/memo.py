@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from maintenv.core import Bools, Floats, Ints, Observations, compiled
 
 from .chain import Chain
-from .tree import FIRST_SLACK, Stopping, Workspace, search
+from .tree import Stopping, Workspace, search
 
 MEMO_SLOTS = 2**18
 _SLOT_SHIFT = np.uint64(64 - 18)
@@ -62,7 +62,7 @@ def look_up(
                     for way in range(1, found.shape[1]):
                         stop = stopping.plans[state, stopping.rules + way - 1]
                         memo.values[slot, way] += work.belief[state] * stop
-            memo.values[slot, 0] = search(chain, stopping, work, gap, FIRST_SLACK * gap)[0]
+            memo.values[slot, 0] = search(chain, stopping, work, gap, -np.inf)[0]
             memo.keys[slot] = key
         for column in range(found.shape[1]):
             found[row, column] = memo.values[slot, column]

@@ -26,11 +26,12 @@ from maintenv.envs.pv_string import INSPECT, RUN, PVString
 from .memo import look_up, new_memo
 from .renewal import Renewal
 from .solver import FEWEST_NODES, Solver
-from .tree import FIRST_SLACK, search, workspace
+from .tree import Workspace, search, workspace
 from .views import StringPlanner
 
-MAX_NODES = 10_000_000
-_HASTY_NODES = 2000  # for each new belief, once the solver has stopped at a limit
+MAX_NODES = 20_000_000
+_NEARLY_EXACT = 1e-5  # relative error at which a solver that stopped early still gives Q*
+_HASTY_NODES = 5000  # for each new belief, if it stopped further off
 
 
 class _Options(Params):
@@ -40,7 +41,7 @@ class _Options(Params):
 
 
 def renewal_tree(
-    problem: PVString, tolerance: float = 1e-7, time_limit: float = 60, max_nodes: int = 1_000_000
+    problem: PVString, tolerance: float = 1e-7, time_limit: float = 60, max_nodes: int = 5_000_000
 ) -> "TreePlanner":
     given = {"tolerance": tolerance, "time_limit": time_limit, "max_nodes": max_nodes}
     options = _Options.parse(given, "option")
@@ -61,20 +62,20 @@ class TreePlanner(StringPlanner):
     """`nodes` counts the nodes of the last sweep's trees."""
 
     def __init__(self, problem: PVString, solver: Solver) -> None:
-        renewal, lower, upper = solver.renewal, solver.lower, solver.upper
-        converged = not solver.limit
-        value, note = min(max(renewal.start_value(solver.best), lower), upper), ""
+        renewal, bracket = solver.renewal, solver.bracket
+        lower, upper, converged = bracket.lower, bracket.upper, not solver.limit
+        value, note = min(max(bracket.start_value(solver.closest), lower), upper), ""
         if not converged:
             value = lower
             note = f"Stopped at {solver.limit}, with the bounds {number(upper - lower, 3)} apart."
-        flags = {"certified": True, "exact_q": converged, "converged": converged}
+        exact_q = converged or solver.error <= _NEARLY_EXACT * abs(lower)
+        flags = {"certified": True, "exact_q": exact_q, "converged": converged}
         super().__init__(problem, value, lower, upper, **flags, note=note)
         self.nodes = solver.nodes
         self._renewal = renewal
-        self._stopping = solver.stopping(solver.best.new_stops)
-        self._gap = solver.allowed_error / 4
-        room = solver.max_nodes if converged else min(solver.max_nodes, _HASTY_NODES)
-        self._work = workspace(renewal.chain, self._stopping.plans.shape[1], room)
+        self._stopping = solver.stopping(solver.closest.new_stops)
+        self._gap = max(solver.allowed_error, solver.error if exact_q else 0.0)
+        self._room = solver.max_nodes if exact_q else min(solver.max_nodes, _HASTY_NODES)
         self._memo = new_memo(problem.dynamics.states, renewal.ways)
         self._root_values = np.full(renewal.root_laws.shape[0], np.nan)
 
@@ -82,7 +83,8 @@ class TreePlanner(StringPlanner):
         problem, renewal = self.problem, self._renewal
         beliefs = np.ascontiguousarray(beliefs, np.float32)
         inspected = problem.inspected(beliefs)
-        tree = (renewal.chain, self._stopping, self._work, self._gap)
+        work = workspace(renewal.chain, self._stopping.plans.shape[1], self._room)
+        tree = (renewal.chain, self._stopping, work, self._gap)
         found = look_up(self._memo, *tree, renewal.merged.of_joint, beliefs, ~inspected)
         values = found[:, :1].repeat(len(problem.action_names), axis=1)
         values[:, INSPECT] = found[:, 1]
@@ -90,16 +92,16 @@ class TreePlanner(StringPlanner):
             values[:, -1] = found[:, 2]
         if inspected.any():
             states = problem.feature(beliefs, "joint")[inspected].argmax(axis=1)
-            values[inspected, INSPECT:] = self._set_values(states)
+            values[inspected, INSPECT:] = self._set_values(states, work)
             values[inspected, RUN] = values[inspected, INSPECT]  # the empty set
         return values
 
-    def _set_values(self, joint_states: Ints) -> Floats:
+    def _set_values(self, joint_states: Ints, work: Workspace) -> Floats:
         renewal = self._renewal
         roots = renewal.merged.roots_after(joint_states)
         for root in np.unique(roots[np.isnan(self._root_values[roots])]):
-            renewal.load_root(root, self._work.belief)
+            renewal.load_root(root, work.belief)
             self._root_values[root] = search(
-                renewal.chain, self._stopping, self._work, self._gap, FIRST_SLACK * self._gap
+                renewal.chain, self._stopping, work, self._gap, -np.inf
             )[0]
         return renewal.set_values(self._root_values, roots)

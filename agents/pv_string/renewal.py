@@ -2,9 +2,8 @@
 
 `stops[state, way]` is the value of ending a run in a merged state: by inspecting and then choosing
 a set of panels, or, where that is allowed, by maintaining all. Given `stops`, running from each
-root has a value; given those, each choice has one, which gives new `stops`. This operator is
-monotone, and shrinks differences by the discount of a reading interval, d, or more. So if it
-moves no entry up by more than e, its fixed point is at most e / (1 - d) higher; likewise down.
+root has a value; given those, each choice has one, which gives new `stops`. The optimum is the
+fixed point of this renewal operator.
 """
 
 from collections.abc import Iterator
@@ -82,30 +81,26 @@ class Renewal:
         new_stops = self._waits * np.take_along_axis(values, sets, axis=1) - self._fees
         return Estimate(stops, root_values, sets, new_stops)
 
+    def floors(self, lower: Floats, upper: Floats) -> Floats:
+        """Given bounds on the roots' values, what each root must be worth to be chosen anywhere."""
+        assured = self.set_values(lower, self.roots).max(axis=1, keepdims=True)
+        leads = self.set_values(upper, self.roots) - assured
+        states, sets = np.nonzero((leads >= 0) & (self.delays > 0))
+        roots = self.roots[states, sets]
+        floors = np.full(len(upper), np.inf)
+        np.minimum.at(floors, roots, upper[roots] - leads[states, sets] / self.delays[sets])
+        if self.ways > 1:
+            floors[self.roots[:, -1]] = -np.inf
+        return floors
+
     def rounding(self, estimate: Estimate) -> float:
         """How much of a residual may be rounding."""
         return _ROUNDING * float(np.abs(estimate.root_values).max())
 
-    def errors(self, estimate: Estimate) -> tuple[float, float]:
-        """How far the operator's fixed point can lie below and above `estimate`'s new values."""
-        moves = self.relevant(estimate.new_stops) - self.relevant(estimate.stops)
-        noise, discount = self.rounding(estimate), self.chain.discount
-        return (
-            (noise - discount * min(float(moves.min()), 0.0)) / (1 - discount),
-            (noise + discount * max(float(moves.max()), 0.0)) / (1 - discount),
-        )
-
-    def relevant(self, stops: Floats) -> Floats:
-        """`stops`, raised to a value that never intervening is sure to reach.
-
-        That changes no optimal value, and keeps the rounding of a huge cost out of the bounds.
-        """
-        return np.maximum(stops, min(self.chain.revenue.min(), 0.0) / (1 - self.chain.discount))
-
-    def start_value(self, estimate: Estimate) -> float:
-        """The value of the best first action from all-new."""
-        stop = estimate.new_stops[self.merged.of_joint[-1]].max()
-        return float(max(estimate.root_values[self.start], stop))
+    def noise(self, estimate: Estimate) -> Floats:
+        """`rounding` for each stop, with that of its own costs."""
+        noise: Floats = self.rounding(estimate) + _ROUNDING * np.abs(estimate.stops)
+        return noise
 
     def chosen_roots(self, estimate: Estimate) -> tuple[Ints, Ints]:
         """The distinct roots that `estimate` leads to, and which of them each stop leads to."""
@@ -151,9 +146,16 @@ class Renewal:
         return values, best
 
     def improve_rules(
-        self, rules: Ints, stops: Floats | None = None, chosen: Ints | None = None
+        self,
+        rules: Ints,
+        stops: Floats | None = None,
+        chosen: Ints | None = None,
+        bonus: float = 0.0,
     ) -> Iterator[Estimate]:
-        """Policy iteration to convergence, where each root follows the best of `rules`."""
+        """Policy iteration to convergence, where each root follows the best of `rules`.
+
+        Each stop is paid a `bonus`, which the estimates leave out of their new stops.
+        """
         if stops is None:
             stops = np.zeros((len(rules), self.ways))
         for _ in range(_MOST_IMPROVEMENTS):
@@ -161,8 +163,8 @@ class Renewal:
             root_values, best = self.best_rules(self.plans(stops, followed))
             estimate = self.estimate(stops, root_values, chosen)
             yield estimate
-            noise = self.rounding(estimate) + _ROUNDING * np.abs(stops)
-            if (np.abs(estimate.new_stops - stops) <= noise).all():
+            estimate = estimate._replace(new_stops=estimate.new_stops + bonus)
+            if (np.abs(estimate.new_stops - stops) <= self.noise(estimate)).all():
                 return
             handed = self.handed_to_rules(self.chosen_roots(estimate)[0], best, followed)
             stops = self.evaluate(estimate, followed, handed)
