@@ -5,7 +5,7 @@ are tuned on a grid of half the resolution, by scanning one at a time and closin
 """
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -37,8 +37,8 @@ def chart_of(
         limits = (control_limit, opportunistic_limit)
         return Chart(*limits, Cycle(params, resolution, limits).cost_rate(*limits))
     given = tuple(limit for limit in (control_limit, opportunistic_limit) if limit is not None)
-    with task("Tuning the chart's limits", None):
-        tuner = _Tuner(Cycle(params, resolution / 2, given))
+    with task("Tuning the chart's limits", None) as report:
+        tuner = _Tuner(Cycle(params, resolution / 2, given), report)
         if control_limit is not None:
             return chart_of(params, control_limit, tuner.opportunistic(control_limit), resolution)
         if opportunistic_limit is not None:
@@ -52,9 +52,16 @@ def chart_of(
 
 
 class _Tuner:
-    def __init__(self, cycle: Cycle) -> None:
-        self._nodes = cycle.grid.beliefs
-        self._cost_rate = cache(cycle.cost_rate)
+    def __init__(self, cycle: Cycle, report: Callable[[float, str], None]) -> None:
+        self._cycle, self._nodes, self._report = cycle, cycle.grid.beliefs, report
+        self._tried: dict[tuple[float, float], float] = {}
+
+    def _cost_rate(self, control_limit: float, opportunistic_limit: float) -> float:
+        limits = (control_limit, opportunistic_limit)
+        if limits not in self._tried:
+            self._tried[limits] = self._cycle.cost_rate(*limits)
+            self._report(len(self._tried), f"{len(self._tried)} pairs tried")
+        return self._tried[limits]
 
     def control(self, opportunistic_limit: float) -> float:
         return self._best(lambda limit: self._cost_rate(limit, opportunistic_limit))

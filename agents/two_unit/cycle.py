@@ -60,8 +60,8 @@ class Cycle:
     def __init__(
         self, params: TwoUnitParams, resolution: float, limits: tuple[float, ...] = ()
     ) -> None:
-        grid = self.grid = Grid(params, resolution, limits)
         self._evidence = Evidence(channels_of(params))
+        grid = self.grid = Grid(params, resolution, limits, self._evidence.says_little)
         prices = self._prices = prices_of(params)
         runs = self._runs = runs_of(params, grid)
         stays_healthy, warns, stays_warned = runs.unit2_fails.sum(axis=1).T
@@ -81,7 +81,7 @@ class Cycle:
     def optimum(self, guess: float | None = None) -> Optimum:
         """The best rule at one cost rate has a lower rate of its own, until it is the optimum."""
         grid = self.grid
-        posteriors = posteriors_of(self._evidence, grid, NEVER)
+        posteriors = posteriors_of(self._evidence, grid, None)
         shares = np.full(grid.lines.shape, CHOOSE)
         to_go = np.empty((grid.intervals, len(self._runs.both_last), grid.lines.shape[1]))
         rate = self.cost_rate(NEVER, NEVER) if guess is None else guess
@@ -107,7 +107,7 @@ class Cycle:
         age_limit = (prices.planned_stop + prices.replacement)[:, None, None]
         arriving = np.broadcast_to(age_limit, (2, 2, *beliefs.shape))
 
-        for interval in reversed(range(grid.reached_intervals if to_go is None else len(to_go))):
+        for interval in reversed(range(grid.intervals)):
             running = np.empty(arriving.shape)
             running[HEALTHY] = stays_healthy * arriving[HEALTHY] + warns * arriving[WARNING]
             running[WARNING] = stays_warned * arriving[WARNING]

@@ -18,6 +18,7 @@ from maintenv.envs.two_unit import Channels
 _HALF_CELLS = 2**13
 _CONCLUSIVE = 64.0
 _DEVIATIONS = 40.0  # a chi-square's tail ends within this many standard deviations
+_FAINT = 0.02  # a standard deviation of Z that is small beside the spacing of the belief nodes
 _LEAST_REACH = 1e-9  # identical laws give Z = 0, which still needs a lattice
 
 
@@ -27,6 +28,7 @@ class Evidence:
         # Swapping the two states turns Z into -Z, and warning into the standard normal.
         swapped = (shifts / spreads, 1 / spreads)
         reach = min(max(_reach(shifts, spreads), _reach(*swapped), _LEAST_REACH), _CONCLUSIVE)
+        self.says_little = reach < _FAINT * _DEVIATIONS
         self._edges = np.linspace(-reach, reach, 2 * _HALF_CELLS + 2)
         self._healthy_above = _tail_of_sum(self._edges, shifts, spreads)
         self._warning_below = _tail_of_sum(self._edges, *swapped)[::-1].copy()

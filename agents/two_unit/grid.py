@@ -15,7 +15,6 @@ STENCIL = 4  # unit 2's age is interpolated by cubics
 
 # At resolution 1. The budgets hold a sweep to about a second, whatever the parameters.
 _BELIEF_NODES, _AGE_NODES = 120, 32
-_BLIND_NODES = 25
 _LEAST_STEPS, _STEPS_TO_AGE_LIMIT, _MOST_STEPS = 4, 200, 384
 _STEPS_PER_TRANSITION, _STEPS_PER_LIFE_SPREAD = 25, 8
 _TABLE_BUDGET = 12e6  # entries
@@ -60,14 +59,20 @@ class Grid:
     finds unit 1 healthy there. In rising order of belief, the line that starts at time node j has
     the index `steps - j`, and those of the belief nodes follow from `steps` on.
 
+    Values depend on unit 1's age only through the time left to the age limit, and not even on that
+    once unit 1 cannot last so long. So only the last `intervals` before the limit are kept.
+
     `limits` are beliefs that the nodes must resolve, beside those that the parameters call for.
+    `blind` says that samples hardly move the belief, so that it keeps to one path from 0.
     """
 
-    def __init__(self, params: TwoUnitParams, resolution: float, limits: tuple[float, ...]) -> None:
-        reach = _unit1_reach(params)
+    def __init__(
+        self, params: TwoUnitParams, resolution: float, limits: tuple[float, ...], blind: bool
+    ) -> None:
+        decay = _unit1_decay(params)
+        reach = float(special.gammainccinv(2, _NEGLIGIBLE)) / decay if decay > 0 else math.inf
         span = min(params.sampling_interval, reach)
-        self.intervals = params.intervals if span < reach else 1
-        self.reached_intervals = math.ceil(min(reach / span, self.intervals))
+        self.intervals = math.ceil(min(reach / span, params.intervals))
         age_nodes = _age_nodes(params, span * self.intervals)
         excess = self.intervals * age_nodes.count * _BELIEF_NODES / _TABLE_BUDGET
         belief_count = _BELIEF_NODES / max(excess, 1.0) ** 0.25
@@ -76,16 +81,17 @@ class Grid:
 
         self.steps = math.ceil(steps * resolution)
         self.age_nodes = age_nodes._replace(count=max(math.ceil(age_count * resolution), STENCIL))
-        self.beliefs = _belief_nodes(params, math.ceil(belief_count * resolution), limits)
+        count = math.ceil(belief_count * resolution)
+        self.beliefs = _belief_nodes(
+            params, count, limits, min(self.intervals, count) if blind else 1
+        )
         rows = self.age_nodes.count + self.steps + 1
         if 8 * self.intervals * rows * (len(self.beliefs) + self.steps) > MAX_TABLE_BYTES:
             raise InputError(
                 f"resolution: {resolution:g} needs too large a grid for this age_limit "
                 f"(the limit is {MAX_TABLE_BYTES >> 20} MB)"
             )
-        # Below shape 1, failures come in bursts, so values change steeply just before a sample.
-        crowding = 2.0 if params.life_shape < 1 else 1.0
-        self.times: Floats = span * (1 - np.linspace(1.0, 0.0, self.steps + 1) ** crowding)
+        self.times = _time_nodes(params, span, self.steps)
         born = np.append(self.times[:0:-1], np.zeros(len(self.beliefs)))
         start = np.append(np.zeros(self.steps), self.beliefs)
         # (time nodes, lines); 0 before a line starts
@@ -101,12 +107,21 @@ def _after_running(params: TwoUnitParams, beliefs: Floats | float, times: Floats
     return moved
 
 
-def _unit1_reach(params: TwoUnitParams) -> float:
-    """An age that unit 1 all but never passes."""
-    slowest = params.warning_rate + params.sudden_failure_rate
-    if params.warning_rate > 0:
-        slowest = min(slowest, params.worn_failure_rate)
-    return float(special.gammainccinv(2, _NEGLIGIBLE)) / slowest if slowest > 0 else math.inf
+def _unit1_decay(params: TwoUnitParams) -> float:
+    """The rate at which unit 1's chance of lasting falls in the long run."""
+    leaving = params.warning_rate + params.sudden_failure_rate
+    return min(leaving, params.worn_failure_rate) if params.warning_rate > 0 else leaving
+
+
+def _time_nodes(params: TwoUnitParams, span: float, steps: int) -> Floats:
+    shares = np.linspace(0.0, 1.0, steps + 1)
+    if params.life_shape < 1:  # failures come in bursts, so values are steep before a sample
+        shares = 1 - (1 - shares) ** 2
+    thinning = _unit1_decay(params) * span / 4
+    if thinning > 1e-3:  # fewer nodes where unit 1 seldom gets
+        shares = np.log1p(shares * math.expm1(-thinning))
+    times: Floats = span * np.abs(shares / shares[-1])
+    return times
 
 
 def _age_nodes(params: TwoUnitParams, horizon: float) -> AgeNodes:
@@ -135,14 +150,18 @@ def _steps(params: TwoUnitParams, span: float, intervals: int, belief_count: flo
     return max(math.ceil(min(wanted, affordable)), _LEAST_STEPS)
 
 
-def _belief_nodes(params: TwoUnitParams, count: int, limits: tuple[float, ...]) -> Floats:
-    """Even in the log odds wherever a decision may turn, and closer about even odds."""
-    blind_times = params.sampling_interval * np.arange(1, min(params.intervals, _BLIND_NODES) + 1)
-    blind = _after_running(params, 0.0, blind_times)
+def _belief_nodes(
+    params: TwoUnitParams, count: int, limits: tuple[float, ...], path_nodes: int
+) -> Floats:
+    """Even in the log odds wherever a decision may turn, and closer about even odds.
+
+    The belief's first `path_nodes` values without samples are nodes too.
+    """
+    path = _after_running(params, 0.0, params.sampling_interval * np.arange(1, path_nodes + 1))
     least_inspection = params.inspection_cost + params.planned_setup_cost + params.adjustment_cost
     failure = params.corrective_cost + params.downtime_cost * params.corrective_time
     break_even = least_inspection / failure if failure > 0 else 0.0
-    marks = (min(blind[0], 0.5), min(break_even, 0.5), 0.5, *limits)
+    marks = (min(path[0], 0.5), min(break_even, 0.5), 0.5, *limits)
     turning = special.logit([mark for mark in marks if 0 < mark < 1])
     low, high = max(turning.min() - 3, _LOWEST_LOG_ODDS), turning.max() + 3
     log_odds = np.linspace(low - 8, high + 10, 2000)
@@ -150,8 +169,7 @@ def _belief_nodes(params: TwoUnitParams, count: int, limits: tuple[float, ...]) 
     density = 1 / (1 + outside) ** 1.5 + 1 / np.cosh(log_odds / 2) ** 2
     shares = np.cumsum(density)
     nodes = special.expit(np.interp(np.linspace(shares[0], shares[-1], count), shares, log_odds))
-    # Where samples say little, the belief keeps to the path that it takes without them.
-    nodes = np.unique(np.concatenate([[0.0, 1.0], nodes, blind[blind > nodes[0]]]))
+    nodes = np.unique(np.concatenate([[0.0, 1.0], nodes, path[path > nodes[0]]]))
     distinct = np.diff(nodes, append=np.inf) > 1e-6 * nodes * (1 - nodes) + 1e-14 * nodes
     kept: Floats = nodes[distinct]
     return kept

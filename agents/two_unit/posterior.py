@@ -1,8 +1,9 @@
 """Where a sample takes the belief: from the end of each line to the belief nodes.
 
 A posterior between two nodes is shared between them. Sharing it by a coin throws information away,
-and sharing it so that each node's belief is true adds some. For a smooth value the two errors are
-equal and opposite, so the mean of the two is taken, which is exact for quadratics.
+and sharing it so that each node's belief is true adds some. For the optimal rule the two errors are
+equal and opposite, so it gets the mean of the two, which is exact for quadratic values. A chart
+with fixed limits gets the coin, so that tuning cannot profit from information that is not there.
 """
 
 from typing import NamedTuple
@@ -26,10 +27,12 @@ class Posteriors(NamedTuple):
     alarm: Floats  # (states, lines): the posterior is at or above the control limit
 
 
-def posteriors_of(evidence: Evidence, grid: Grid, control_limit: float) -> Posteriors:
+def posteriors_of(evidence: Evidence, grid: Grid, control_limit: float | None) -> Posteriors:
+    """`control_limit` is None for the optimal rule, which decides at the nodes."""
+    limit = 1.0 if control_limit is None else control_limit
     nodes, priors = grid.beliefs, grid.lines[-1][:, None]
     places = np.arange((len(nodes) - 1) * _PARTS + 1) / _PARTS
-    edges = np.union1d(np.interp(places, np.arange(len(nodes)), nodes), control_limit)
+    edges = np.union1d(np.interp(places, np.arange(len(nodes)), nodes), limit)
     prior_log_odds = special.logit(priors).clip(-_CERTAIN, _CERTAIN)
     masses = evidence.masses(special.logit(edges[1:-1]) - prior_log_odds)  # (states, lines, cells)
 
@@ -38,11 +41,12 @@ def posteriors_of(evidence: Evidence, grid: Grid, control_limit: float) -> Poste
     means = _ratio(warned, either).clip(edges[:-1], edges[1:])
     below = np.searchsorted(nodes, edges[:-1], side="right") - 1
     lower, upper = nodes[below], nodes[below + 1]
-    by_coin = (means - lower) / (upper - lower)
-    truthful = np.stack([_ratio(by_coin * (1 - upper), 1 - means), _ratio(by_coin * upper, means)])
-    upwards = (by_coin + truthful) / 2
+    upwards = (means - lower) / (upper - lower)
+    if control_limit is None:
+        truthful = [_ratio(upwards * (1 - upper), 1 - means), _ratio(upwards * upper, means)]
+        upwards = (upwards + np.stack(truthful)) / 2
 
-    alarms = edges[:-1] >= control_limit
+    alarms = edges[:-1] >= limit
     quiet = masses * ~alarms
     firsts = np.searchsorted(below, np.arange(len(nodes) - 1))
     to_node = np.zeros((2, len(priors), len(nodes)))

@@ -51,7 +51,8 @@ class Thresholds:
 
     def _samples(self, most: int) -> Floats:
         """Up to `most` sample counts, spread over the ages that unit 1 can reach."""
-        return np.unique(np.linspace(0, self._grid.reached_intervals - 1, most + 1).round())[1:]
+        last = self._grid.intervals - 1
+        return np.unique(np.linspace(1, last, min(most, last)).round())
 
     def _unit2_ages(self, quantiles: Floats | float) -> Floats:
         params = self._params
@@ -105,7 +106,7 @@ class Thresholds:
         )
 
     def _plot_failures(self, axes: Axes) -> None:
-        intervals = np.linspace(0, self._grid.reached_intervals, 2 * _PLOTTED_AGES)
+        intervals = np.linspace(0, self._grid.intervals, 2 * _PLOTTED_AGES)
         ages = intervals * self._span
         axes.fill_between(ages, 0, 1, color=IDLE, linewidth=0, label="continue")
         lowest, highest = self.band(UNIT2_FAILURE, intervals)

@@ -15,6 +15,7 @@ class ValueTable(NamedTuple):
     """All values are of cost - rate * time, until both units are next new."""
 
     to_go: Floats  # see `Optimum`
+    first_interval: int  # the one that `to_go` starts with, which also stands for earlier ones
     times: Floats
     lines: Floats
     age_nodes: AgeNodes
@@ -30,7 +31,10 @@ def value_table(params: TwoUnitParams, grid: Grid, optimum: Optimum) -> ValueTab
     prices = prices_of(params)
     work = (prices.planned_stop, prices.inspection, prices.replacement)
     relative = (float(cost - optimum.rate * time) for cost, time in work)
-    return ValueTable(optimum.to_go, grid.times, grid.lines, grid.age_nodes, *relative)
+    first_interval = params.intervals - grid.intervals
+    return ValueTable(
+        optimum.to_go, first_interval, grid.times, grid.lines, grid.age_nodes, *relative
+    )
 
 
 @compiled
@@ -44,7 +48,7 @@ def _action_values(
 ) -> Floats:
     values = np.zeros((len(events), 2))  # a restart is the origin, and offers no choice
     for row in range(len(events)):
-        belief, interval = beliefs[row], min(samples[row], len(table.to_go) - 1)
+        belief, interval = beliefs[row], max(samples[row] - table.first_interval, 0)
         if events[row] == SAMPLE:
             continuing, cleared = _at_sample(table, interval, unit2_ages[row], belief)
             stop = table.planned_stop
