@@ -9,17 +9,21 @@ from maintenv.envs.pv_string import INSPECT, RUN, PVString
 
 from ..base import Agent
 
-RARE = 1e-4
+_RARE = 1e-4  # a run that is this unlikely to be going on is followed no further
+_NEGLIGIBLE = 1e-7  # likewise, for one reading at one step
 _MOST_RUNS = 4
 _COMMON = 0.03  # a start that fewer of the first cycles lead to is not shown
 _MOST_STEPS = 400
-_MOST_HISTORIES = 400  # at each step
+_MOST_HISTORIES = 60  # for each step and reading
+_MOST_FINDINGS = 125
 _BATCH_ENTRIES = 200_000
 
 
 @dataclass(frozen=True)
 class Run:
-    """- `shares`: (steps, readings, 3), the chance of running, inspecting or maintaining all there.
+    """What happens between a start and the next intervention.
+
+    - `shares`: (steps, readings, 3), the chance of running, inspecting or maintaining all there.
     - `inspected`: (joint states,), the chance that the run ends by inspecting that state.
     - `weight`: how often the first cycle leads to this start; 1 for the first cycle itself.
     """
@@ -39,7 +43,7 @@ def likely_runs(agent: Agent) -> list[Run]:
     if not dynamics.inspection_reveals:
         return runs
     found = runs[0].inspected
-    states = np.argsort(-found, kind="stable")[: min((found > 0).sum(), _MOST_HISTORIES)]
+    states = np.argsort(-found, kind="stable")[: min((found > 0).sum(), _MOST_FINDINGS)]
     weights: dict[bytes, float] = {}
     for state, action in zip(states, choices_after_inspection(agent, states), strict=True):
         laws = dynamics.repairs_of(action)[np.arange(dynamics.panels), dynamics.state_levels[state]]
@@ -68,16 +72,12 @@ def _follow(agent: Agent, panel_laws: Floats, weight: float) -> Run:
     dynamics = problem.dynamics
     reads = dynamics.readings == np.arange(dynamics.levels)[:, None]
     masses = panel_laws[np.arange(dynamics.panels), dynamics.state_levels].prod(axis=1)[None]
-    most = min(_MOST_HISTORIES, max(_BATCH_ENTRIES // dynamics.states, dynamics.levels))
+    most = min(_MOST_HISTORIES, max(_BATCH_ENTRIES // dynamics.states // dynamics.levels, 2))
     shares, inspected = [], np.zeros(dynamics.states)
-    while len(masses) and len(shares) < _MOST_STEPS:
-        masses = dynamics.advance(dynamics.transitions, masses)
-        chances = (masses @ reads.T).ravel()
-        kept = np.argsort(-chances, kind="stable")[: min((chances >= RARE).sum(), most)]
-        if len(kept) == 0:
-            break
-        histories, readings = np.divmod(kept, dynamics.levels)
-        masses, chances = masses[histories] * reads[readings], chances[kept]
+    while masses.sum() > _RARE and len(shares) < _MOST_STEPS:
+        moved = dynamics.advance(dynamics.transitions, masses)
+        masses = np.vstack([_thinned(moved * states, most) for states in reads])
+        chances, readings = masses.sum(axis=1), dynamics.readings[masses.argmax(axis=1)]
         actions = agent.act(problem.encode(masses / chances[:, None], False))
         shares.append(np.zeros((dynamics.levels, 3)))
         np.add.at(shares[-1], (readings, np.minimum(actions, INSPECT + 1)), chances)
@@ -90,3 +90,18 @@ def _follow(agent: Agent, panel_laws: Floats, weight: float) -> Run:
         for level, known in zip(expected, sure, strict=True)
     )
     return Run(label, weight, np.array(shares), inspected)
+
+
+def _thinned(masses: Floats, most: int) -> Floats:
+    """At most `most` of the histories in `masses`, drawn evenly so that they keep the total."""
+    chances = masses.sum(axis=1)
+    total = chances.sum()
+    if total < _NEGLIGIBLE:
+        return masses[:0]
+    likely = chances > _RARE * total
+    if likely.sum() <= most:
+        return masses[likely]
+    draws = np.diff(np.floor(most * chances.cumsum() / total + 0.5), prepend=0)
+    kept = draws > 0
+    thinned: Floats = masses[kept] * (draws[kept] * total / most / chances[kept])[:, None]
+    return thinned

@@ -6,17 +6,16 @@ are followed from the levels at which runs most often begin, and grouped by read
 
 from __future__ import annotations
 
-import itertools
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from maintenv.core import BLUE, IDLE, ORANGE, VERMILION, Floats, Ints, Table, number
+from maintenv.core import BLUE, IDLE, PALETTE, VERMILION, Floats, Ints, Table, number
 from maintenv.envs.pv_string import PVString
 
 from ..base import Planner
-from .histories import RARE, Run, choices_after_inspection, likely_runs
+from .histories import Run, choices_after_inspection, likely_runs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,8 +23,9 @@ if TYPE_CHECKING:
 
 _MOST_FINDINGS = 125
 _FINDINGS_SHOWN = 20
+_NEARLY_SURE = 0.98
 _CHOICES = ("run", "inspect", "maintain all")
-_COLOURS = (IDLE, BLUE, VERMILION, ORANGE)  # for each choice, then for a mixture
+_COLOURS = (IDLE, BLUE, VERMILION, PALETTE[6])  # for each choice, then for a mixture
 
 
 class StringPlanner(Planner):
@@ -42,65 +42,64 @@ class StringPlanner(Planner):
         """Joint states, likeliest first; their shares of inspections; and the action after each."""
         dynamics = self.problem.dynamics
         found = sum((run.weight * run.inspected for run in self._runs), np.zeros(dynamics.states))
-        states = np.argsort(-found.round(12), kind="stable")[:_MOST_FINDINGS]
+        ranked = np.argsort(-found.round(12), kind="stable")
+        worn = (dynamics.state_levels[ranked] < dynamics.levels - 1).sum(axis=1)
+        # With one worn panel, each level of each panel is asked about at least once.
+        states = ranked[(np.arange(len(ranked)) < _MOST_FINDINGS) | (worn <= 1)]
         shares = found[states] / max(found.sum(), np.finfo(float).tiny)
         return states, shares, choices_after_inspection(self, states)
 
     def summary(self) -> dict[str, float | str | None]:
+        """From all-new: the highest reading that ends a run, and estimates of two means."""
         run = self._runs[0]
-        stopping = np.flatnonzero(run.shares[:, :, 1:].sum(axis=(0, 2)))
-        stopped = run.shares[:, :, 1:].sum(axis=(1, 2))
-        if len(stopping) == 0:
-            return dict.fromkeys(("intervene_at", "days_to_intervention", "panels_maintained"))
+        ending = run.shares[:, :, 1:].sum(axis=2)
+        by_step, readings = ending.sum(axis=1), np.flatnonzero(ending.any(axis=0))
         _, shares, actions = self._findings
-        dynamics = self.problem.dynamics
-        counts = dynamics.maintained[actions].sum(axis=1)
+        counts = self.problem.dynamics.maintained[actions].sum(axis=1)
+        days = panels = None
+        if by_step.sum() > _NEARLY_SURE:
+            days = round(float(np.average(self._days(run), weights=by_step)), 1)
+        if shares.any():
+            panels = round(float(np.average(counts, weights=shares)), 2)
         return {
-            "intervene_at": int(stopping.max()),
-            "days_to_intervention": float(self._days(run) @ stopped / stopped.sum()),
-            "panels_maintained": float(shares @ counts / shares.sum()) if shares.any() else None,
+            "intervene_at": int(readings[-1]) if len(readings) else None,
+            "days_to_intervention": days,
+            "panels_per_inspection": panels,
         }
 
     def tables(self) -> list[Table]:
-        timing, levels = self._timing_table(), self._level_table()
-        states, shares, actions = self._findings
-        if not shares.any():
-            return [timing]
-        if not any(row[3] for row in levels.rows):
-            return [timing, levels]
-        names = self.problem.action_names
-        rows = [
-            (self._levels(state), round(100 * float(share), 1), names[action])
-            for state, share, action in zip(states, shares, actions, strict=True)
-            if share > 0
-        ]
-        columns = ("levels found", "% of inspections", "action")
-        return [timing, levels, Table("The likeliest findings", columns, rows[:_FINDINGS_SHOWN])]
+        tables = [self._timing_table()]
+        if self._findings[1].any():
+            tables += [self._level_table(), self._dependent_table()]
+        return [table for table in tables if table.rows]
 
     def _days(self, run: Run) -> Floats:
         return self.problem.params.reading_interval * np.arange(1.0, len(run.shares) + 1)
 
-    def _levels(self, state: int) -> str:
-        return ", ".join(map(str, self.problem.dynamics.state_levels[state]))
-
     def _timing_table(self) -> Table:
-        rows = []
-        for run in self._runs:
-            days = self._days(run)
-            for reading in reversed(range(run.shares.shape[1])):
-                taken = run.shares[:, reading] > 0
-                steps = np.flatnonzero(taken.any(axis=1))
-                spans = [list(g) for _, g in itertools.groupby(steps, lambda s: tuple(taken[s]))]  # noqa: B023
-                for span in spans:
-                    first, last = (number(days[step], 4) for step in (span[0], span[-1]))
-                    when = first if first == last else f"{first} to {last}"
-                    action = " or ".join(itertools.compress(_CHOICES, taken[span[0]]))
-                    rows.append((run.label, reading, "any" if len(spans) == 1 else when, action))
-        note = f"Histories with a chance below {RARE:g} are left out."
+        rows = [
+            (run.label, reading, *span)
+            for run in self._runs
+            for reading in reversed(range(run.shares.shape[1]))
+            for span in _spans(self._days(run), run.shares[:, reading])
+        ]
+        note = "Rare histories and very long runs are left out."
         if any(" or " in row[3] for row in rows):
             note += ' Where it says "or", the earlier readings decide: ask the planner.'
         columns = ("levels at the start of the run", "reading", "days run", "action")
         return Table("When to intervene", columns, rows, note)
+
+    def _dependent_table(self) -> Table:
+        dynamics, names = self.problem.dynamics, self.problem.action_names
+        shares = self._maintained_shares()
+        depends = (shares > 0) & (shares < 1)
+        rows = [
+            (_listed(dynamics.state_levels[state]), round(100 * float(share), 1), names[action])
+            for state, share, action in zip(*self._findings, strict=True)
+            if share > 0 and depends[np.arange(dynamics.panels), dynamics.state_levels[state]].any()
+        ]
+        columns = ("levels found", "% of inspections", "action")
+        return Table("Where it depends: the likeliest findings", columns, rows[:_FINDINGS_SHOWN])
 
     def _maintained_shares(self) -> Floats:
         """By panel and level, the share of the findings in which that panel is maintained."""
@@ -116,7 +115,7 @@ class StringPlanner(Planner):
         rows = []
         for panel, shares in enumerate(self._maintained_shares(), 1):
             kinds = (shares == 1, shares == 0, (shares > 0) & (shares < 1))
-            rows.append((panel, *(", ".join(map(str, np.flatnonzero(kind))) for kind in kinds)))
+            rows.append((panel, *(_listed(np.flatnonzero(kind)) for kind in kinds)))
         notes = []
         if dynamics.states > _MOST_FINDINGS:
             notes.append(f"Over the {_MOST_FINDINGS} likeliest findings.")
@@ -144,7 +143,7 @@ class StringPlanner(Planner):
         cells = np.select([shares == 0, shares == 1, shares > 0], [0, 2, 3], np.nan)
         _draw_cells(levels, np.arange(len(shares) + 1) + 0.5, cells.T)
         levels.set(
-            title="What to maintain, once inspected",
+            title="What to maintain",
             xlabel="panel (number)",
             ylabel="finding (level)",
             xticks=range(1, len(shares) + 1),
@@ -152,6 +151,29 @@ class StringPlanner(Planner):
         labels = ("run, or leave", "inspect", "maintain", "depends on other readings or panels")
         patches = [Patch(color=c, label=text) for c, text in zip(_COLOURS, labels, strict=True)]
         figure.legend(handles=patches, loc="outside lower center", ncols=len(patches))
+
+
+def _listed(levels: Ints) -> str:
+    return ", ".join(map(str, levels))
+
+
+def _spans(days: Floats, shares: Floats) -> list[tuple[str, str]]:
+    """Stretches of days with the same choices, given each choice's chance by step."""
+    taken = shares > 0
+    steps = np.flatnonzero(taken.any(axis=1))
+    changes = np.flatnonzero(np.diff(taken[steps], axis=0).any(axis=1)) + 1
+    spans = []
+    for span in np.split(steps, changes) if len(steps) else ():
+        first, last = number(days[span[0]], 4), number(days[span[-1]], 4)
+        when = first if first == last else f"{first} to {last}"
+        totals = shares[span].sum(axis=0)
+        choices = [
+            name if part == 1 else f"{name} ({np.clip(part, 0.01, 0.99):.0%})"
+            for name, part in zip(_CHOICES, totals / totals.sum(), strict=True)
+            if part > 0
+        ]
+        spans.append((when if len(changes) else "any", " or ".join(choices)))
+    return spans
 
 
 def _draw_cells(axes: Axes, edges: Floats, kinds: Floats) -> None:

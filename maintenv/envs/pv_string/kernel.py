@@ -3,10 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...core import (
-    Bools,
     Floats,
     Kernel,
     Masks,
@@ -18,35 +16,14 @@ from ...core import (
 )
 from ...core.sampling import categorical, exponential
 from .dynamics import INSPECT, RUN
+from .model import Indices, Model
 
-Indices = NDArray[np.uint32]  # unsigned, so that compiled code need not allow for negative ones
+_UNDERFLOW = 1e-300
 
 STATUS = record(reading=np.int64, inspected=np.bool_, at_start=np.bool_)
 OUTCOME = outcome_record(
     revenue=np.float64, inspection_cost=np.float64, maintenance_cost=np.float64, uptime=np.float64
 )
-
-
-class Model(NamedTuple):
-    panels: int
-    levels: int
-    reading_interval: float
-    uninspected_maintenance: bool
-    leaving_rates: Floats  # (panels, levels)
-    jumps: Floats  # (panels, levels, levels): where a panel goes when it leaves a level
-    transitions: Floats
-    confusions: Floats
-    repairs: Floats
-    strides: Indices  # (panels,): what one level of a panel adds to the joint state
-    state_levels: Indices
-    readings: Indices
-    by_reading: Indices  # the joint states, sorted by reading and then by index
-    reading_starts: Indices  # (levels + 1,): where each reading starts in `by_reading`
-    step_revenue: Floats
-    maintained: Bools
-    costs: Floats
-    durations: Floats
-    revenue_weights: Floats
 
 
 class State(NamedTuple):
@@ -96,14 +73,15 @@ def step(model: Model, state: State, rng: Record, action: int, outcome: Record) 
 def _joint_state(model: Model, state: State) -> int:
     joint = 0
     for panel in range(model.panels):
-        joint += model.strides[panel] * state.panel_levels[panel]
-    return int(joint)
+        joint = joint * model.levels + state.panel_levels[panel]
+    return joint
 
 
 @jitable
-def _span(model: Model, lowest: int, highest: int) -> slice:
-    """The part of `by_reading` whose readings are from `lowest` to `highest`."""
-    return slice(model.reading_starts[lowest], model.reading_starts[highest + 1])
+def _possible(model: Model, state: State) -> slice:
+    """The part of `by_reading` that gives the last reading."""
+    reading = state.status.reading
+    return slice(model.reading_starts[reading], model.reading_starts[reading + 1])
 
 
 @jitable
@@ -120,7 +98,7 @@ def _wear(model: Model, state: State, rng: Record, panel: int) -> None:
 
 @jitable
 def _inspect(model: Model, state: State, rng: Record) -> None:
-    possible = model.by_reading[_span(model, state.status.reading, state.status.reading)]
+    possible = model.by_reading[_possible(model, state)]
     for panel in range(model.panels):
         report = categorical(rng, model.confusions[panel, state.panel_levels[panel]])
         state.reports[panel] = report
@@ -133,48 +111,58 @@ def _maintain(model: Model, state: State, rng: Record, panel: int) -> None:
     repair, stride = model.repairs[panel], model.strides[panel]
     state.panel_levels[panel] = categorical(rng, repair[state.panel_levels[panel]])
     belief, before = state.belief, state.scratch
-    for block in range(0, len(belief), stride * model.levels):
-        for failed in range(block, block + stride):  # each joint state with this panel at 0
-            chance = 0.0
-            for level in range(model.levels):
-                before[level] = belief[failed + level * stride]
-                chance += before[level]
-            if chance > 0.0:
-                for after in range(model.levels):
-                    chance = 0.0
-                    for level in range(model.levels):
-                        chance += before[level] * repair[level, after]
-                    belief[failed + after * stride] = chance
+    for failed in model.by_level[panel, 0]:  # one state for each case of the other panels
+        chance = 0.0
+        for level in range(model.levels):
+            before[level] = belief[np.uint64(failed + level * stride)]
+            chance += before[level]
+        if chance > 0.0:
+            for after in range(model.levels):
+                chance = 0.0
+                for level in range(model.levels):
+                    chance += before[level] * repair[level, after]
+                belief[failed + after * stride] = chance
 
 
 @jitable
 def _believe_reading(model: Model, state: State, highest_before: int) -> None:
     """Age the belief one panel at a time, and keep the states that give the new reading.
 
-    Wear only lowers levels, so only states between the two readings matter, and going upwards
-    through them each entry can be overwritten.
+    Wear only lowers levels, so only states between the two readings matter, and going up through
+    a panel's levels each entry can be overwritten.
     """
     belief, reading = state.belief, state.status.reading
     for panel in range(model.panels):
-        transition, stride = model.transitions[panel], model.strides[panel]
-        for joint in model.by_reading[_span(model, reading, highest_before)]:
-            level = model.state_levels[joint, panel]
-            chance = 0.0
-            for lost in range(model.levels - level):
-                chance += belief[joint + lost * stride] * transition[level + lost, level]
-            belief[joint] = chance
-    for joint in range(len(belief)):
-        belief[joint] = belief[joint] if model.readings[joint] == reading else 0.0
+        for level in range(model.levels):
+            starts = model.level_starts[panel, level]
+            states = model.by_level[panel, level, starts[reading] : starts[highest_before + 1]]
+            if len(states) == 0:
+                continue
+            stays = model.transitions[panel, level, level]
+            for joint in states:
+                belief[joint] *= stays
+            for before in range(level + 1, model.levels):
+                falls = model.transitions[panel, before, level]
+                above = np.uint32((before - level) * model.strides[panel])
+                for joint in states:
+                    belief[joint] += falls * belief[joint + above]
+    for other in range(len(belief)):
+        belief[other] = belief[other] if model.readings[other] == reading else 0.0
 
 
 @jitable
 def _normalise_belief(model: Model, state: State) -> None:
-    possible = model.by_reading[_span(model, state.status.reading, state.status.reading)]
+    possible = model.by_reading[_possible(model, state)]
     total = 0.0
     for joint in possible:
         total += state.belief[joint]
-    for joint in possible:  # the total is zero only if the truth's chance has underflowed
-        state.belief[joint] = state.belief[joint] / total if total > 0.0 else 1 / len(possible)
+    if total < _UNDERFLOW:  # what was seen had next to no chance, so start again from the reading
+        for joint in possible:
+            state.belief[joint] = 1.0
+        total = len(possible)
+    scale = 1.0 / total
+    for joint in possible:
+        state.belief[joint] *= scale
 
 
 @jitable
@@ -196,14 +184,15 @@ def observe_belief(model: Model, state: State, observation: Observations) -> Non
     marginals = observation[: model.panels * model.levels]
     _observe_status(model, state, observation[len(marginals) :])
     joint_belief = observation[-len(state.belief) :]
-    for joint in model.by_reading[_span(model, state.status.reading, state.status.reading)]:
-        chance = state.belief[joint]
+    for joint in model.by_reading[_possible(model, state)]:
+        chance = np.float32(state.belief[joint])
         if chance > 0.0:
             joint_belief[joint] = chance
             for panel in range(model.panels):
-                marginals[panel * model.levels + model.state_levels[joint, panel]] += chance
-    for entry in range(len(marginals)):
-        marginals[entry] = min(marginals[entry], 1.0)  # against rounding
+                entry = np.uint64(panel * model.levels + model.state_levels[joint, panel])
+                marginals[entry] += chance
+    for place in range(len(marginals)):
+        marginals[place] = min(marginals[place], 1.0)  # against rounding
 
 
 @jitable

@@ -24,7 +24,8 @@ from ...core import (
 )
 from . import kernel
 from .dynamics import Dynamics
-from .kernel import Model, State
+from .kernel import State
+from .model import Model, model_of
 from .params import PVStringParams
 
 _MOST_MAP_BINS = 30
@@ -116,30 +117,7 @@ class PVString(Problem[PVStringParams]):
         return self.dynamics.allowed.astype(np.int8)[self.inspected(beliefs).astype(np.int64)]
 
     def build_model(self) -> Model:
-        dynamics = self.dynamics
-        leaving = dynamics.rates.sum(axis=2)
-        counts = np.bincount(dynamics.readings, minlength=dynamics.levels)
-        return Model(
-            panels=dynamics.panels,
-            levels=dynamics.levels,
-            reading_interval=self.params.reading_interval,
-            uninspected_maintenance=self.params.uninspected_maintenance,
-            leaving_rates=leaving,
-            jumps=dynamics.rates / np.where(leaving > 0, leaving, 1.0)[:, :, None],
-            transitions=dynamics.transitions,
-            confusions=dynamics.confusions,
-            repairs=dynamics.repairs,
-            strides=(dynamics.levels ** np.arange(dynamics.panels)[::-1]).astype(np.uint32),
-            state_levels=dynamics.state_levels.astype(np.uint32),
-            readings=dynamics.readings.astype(np.uint32),
-            by_reading=np.argsort(dynamics.readings, kind="stable").astype(np.uint32),
-            reading_starts=np.append(0, counts.cumsum()).astype(np.uint32),
-            step_revenue=dynamics.step_revenue,
-            maintained=dynamics.maintained,
-            costs=dynamics.costs,
-            durations=dynamics.durations,
-            revenue_weights=dynamics.revenue_weights,
-        )
+        return model_of(self.dynamics)
 
     def allocate(self, lanes: int) -> State:
         dynamics = self.dynamics
