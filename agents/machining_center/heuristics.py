@@ -14,7 +14,6 @@ from pydantic import Field
 
 from maintenv.core import Floats, Ints, NonNegative, Observations, Params, Positive, Whole
 from maintenv.envs.machining_center import (
-    MAX_HORIZON,
     NOTHING,
     OVERHAUL,
     REPAIR,
@@ -41,6 +40,7 @@ from .valuation import (
 MAX_INTERVAL = 100_000  # the observation tells periods apart up to here
 _AGE_SLACK = 1e-6  # an age exactly at the limit must count, though it is observed as a float32
 _EVERY_INTERVAL_UP_TO = 20
+_MOST_PERIODS_TUNED = 2000
 
 
 class _Thresholds(Params):
@@ -125,7 +125,7 @@ def _best_schedule(
     if interval is not None and len(actions) == 1:
         return actions[0], interval
     periods, discount = Span.of(params)
-    periods = min(periods, MAX_HORIZON)
+    periods = min(periods, _MOST_PERIODS_TUNED)
     grid = Grid(params, Span(periods, discount), 64 if periods <= 200 else 32)
     worth = cache(partial(worth_of_schedule, grid))
 

@@ -43,11 +43,21 @@ def locate(nodes: Floats, points: Floats) -> tuple[Ints, Floats]:
     return cells, np.minimum((points - nodes[cells]) / (nodes[cells + 1] - nodes[cells]), 1.0)
 
 
+def _first_reached(changes: list[int], count: int) -> list[int]:
+    """Up to `count` short delays, those that the fewest periods lead to from none."""
+    reached, latest = [0], {0}
+    while latest and len(reached) < count:
+        following = {delay + change for delay in latest for change in changes}
+        latest = {delay for delay in following if 0 < delay <= 2 * max(changes)} - set(reached)
+        reached += sorted(latest)
+    return reached[:count]
+
+
 class DelayNodes:
     """Nodes from 0 to the most delay that `periods` periods could work off.
 
     Delays are multiples of `delay_unit`. If `cells` suffice, every multiple is a node. Otherwise
-    the nodes are some of the multiples, and thin out as the delay grows.
+    the nodes are the multiples that come up most, and others that thin out as the delay grows.
     """
 
     def __init__(self, params: MachiningCenterParams, periods: int, cells: int) -> None:
@@ -62,7 +72,9 @@ class DelayNodes:
         else:
             scale = max(min(rise, fall), fall / _WIDEST_RATIO) if rise > 0 else fall
             even = np.linspace(0, math.log1p(math.log1p(top / scale)), cells + 1)
-            self.nodes = unit * np.unique(np.rint(scale * np.expm1(np.expm1(even)) / unit))
+            spread = np.rint(scale * np.expm1(np.expm1(even)) / unit)
+            common = _first_reached([round(change / unit) for change in changes.flat], cells // 2)
+            self.nodes = np.unique(unit * np.append(spread, np.array(common, np.float64)))
 
     def stencil(self, delays: Floats) -> tuple[Ints, Floats]:
         """Nodes and their weights, each of shape (4, len(delays)). Past the top, the top's value.
@@ -70,15 +82,18 @@ class DelayNodes:
         Values bend at multiples of the unit, so between neighbouring multiples they are read along
         a line. A wider cell takes a cubic, as a line would blur the delay a little in every period.
         """
-        last = len(self.nodes) - 1
-        cells, along = locate(self.nodes, delays)
-        indices = (cells + np.arange(-1, 3)[:, None]).clip(0, last)
+        nodes = self.nodes
+        cells, along = locate(nodes, delays)
+        widths = nodes[cells + 1] - nodes[cells]
+        # The outer nodes keep their distance, since a cubic through close ones would swing.
+        before = np.searchsorted(nodes, nodes[cells] - widths / 3) - 1
+        after = np.searchsorted(nodes, nodes[cells + 1] + widths / 3, side="right")
+        indices = np.array([before, cells, cells + 1, after]).clip(0, len(nodes) - 1)
         weights = np.zeros(indices.shape)
         weights[1], weights[2] = 1 - along, along
-        wide = self.nodes[cells + 1] - self.nodes[cells] > 1.5 * self._unit
-        cubic = np.flatnonzero(wide & (cells > 0) & (cells < last - 1))
+        cubic = np.flatnonzero((widths > 1.5 * self._unit) & (before >= 0) & (after < len(nodes)))
         if len(cubic):
-            knots = self.nodes[indices[:, cubic]]
+            knots = nodes[indices[:, cubic]]
             for knot in range(4):
                 others = knots[np.arange(4) != knot]
                 factors = (delays[cubic] - others) / (knots[knot] - others)

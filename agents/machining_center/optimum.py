@@ -1,61 +1,77 @@
 """Optimal action values on one grid, readable at any health and delay."""
 
+import math
 from functools import reduce
 
 import numpy as np
 
 from maintenv.core import Floats, InputError, Ints
-from maintenv.envs.machining_center import MachiningCenterParams
+from maintenv.envs.machining_center import OVERHAUL, MachiningCenterParams
 
 from .grid import Grid, Span
 from .nodes import locate
 from .refinement import MAX_WORK, RESOLUTIONS, Refined, affordable, nodes_per_period, refine
 
 MAX_KEPT_NODES = 17_000_000  # of 16 bytes each
+_FEWEST_STAGES_KEPT = 150  # of a horizon that has more
 _TIE = 1e-12  # relative; so that rounding never picks the action
 
 
-class ActionValues:
-    """Backward induction over `grid`. Under a discount only the last sweep is kept.
+def _kept_stages(span: Span, nodes: int) -> Ints:
+    """The numbers of periods left at which values are kept; 0 follows the end.
 
-    `worth` is that of the start, so the optimum is `worth` plus the revenue.
+    Where all would not fit, they thin out far from the end, where values change steadily.
     """
+    count = min(span.periods, MAX_KEPT_NODES // nodes) if span.discount == 1 else 1
+    extra = (span.periods - count) * np.linspace(0, 1, count + 1) ** 4
+    return np.arange(count + 1) + extra.astype(np.int64)
+
+
+class ActionValues:
+    """Backward induction over `grid`. The optimum is `worth`, that of the start, plus revenue."""
 
     def __init__(self, grid: Grid) -> None:
-        params, span = grid.params, grid.span
-        self.span, self.resolution = span, grid.resolution
+        self.span, self.resolution = grid.span, grid.resolution
         self.healths, self._delays = grid.wear.nodes, grid.delays
-        self._last_stage = span.periods if span.discount == 1 else 1
-        stages = self._last_stage + 1  # stage 0 follows the end, and is worth nothing
-        self._revenues = np.linspace(0, span.revenue(params), stages)
-        self._charges = np.zeros(stages)
-        self._by_health = np.zeros((stages, *grid.shape, 2))  # of nothing and of a repair
-        self._overhaul = np.zeros((stages, grid.shape[0]))
+        self._stages = _kept_stages(grid.span, math.prod(grid.shape))
+        self._revenues = grid.span.revenue(grid.params) * (self._stages / grid.span.periods)
+        self._charges = np.zeros(len(self._stages))
+        self._overhaul = np.zeros((len(self._stages), grid.shape[0]))
+        self._others = np.zeros((len(self._stages), *grid.shape, 2))  # nothing, and a repair
 
-        worth = np.zeros(grid.shape)
+        worth, slot = np.zeros(grid.shape), 1
         for left, charge in grid.stages():
             worths = grid.backups(worth, charge)
             worth = reduce(np.maximum, worths)
-            if span.discount == 1 or left == span.periods:
-                stage = min(left, self._last_stage)
-                np.stack(worths[:2], axis=-1, out=self._by_health[stage])
-                self._overhaul[stage], self._charges[stage] = worths[2][:, 0], charge
+            if left == self._stages[slot]:
+                np.stack(worths[:OVERHAUL], axis=-1, out=self._others[slot])
+                self._overhaul[slot], self._charges[slot] = worths[OVERHAUL][:, 0], charge
+                slot += 1
         self.worth = float(worth[0, 0])
 
     def at(self, health: Floats, delay: Floats, periods_left: Ints | int | None = None) -> Floats:
         """Shape (len(health), 3). Without `periods_left`, or under a discount: the first period."""
-        stage: Ints | int = self._last_stage
-        if periods_left is not None and self.span.discount == 1:
-            stage = periods_left
+        if periods_left is None or self.span.discount < 1:
+            periods_left = self.span.periods
+        slots = np.searchsorted(self._stages, np.atleast_1d(periods_left))
+        values = self._in_slots(slots, health, delay)
+        short = self._stages[slots] - periods_left
+        if short.any():
+            earlier = np.maximum(slots - 1, 0)
+            share = short / np.maximum(self._stages[slots] - self._stages[earlier], 1)
+            values += share[:, None] * (self._in_slots(earlier, health, delay) - values)
+        return values
+
+    def _in_slots(self, slots: Ints, health: Floats, delay: Floats) -> Floats:
         rows, weights = self._delays.stencil(delay)
-        rows += stage * len(self._delays.nodes)
+        rows += slots * len(self._delays.nodes)
         cells, along = locate(self.healths, health)
-        entries, table = rows * len(self.healths) + cells, self._by_health.reshape(-1, 2)
-        values = np.empty((len(health), 3))
-        values[:, :2] = np.einsum("kn,kna->na", weights * (1 - along), table.take(entries, axis=0))
-        values[:, :2] += np.einsum("kn,kna->na", weights * along, table.take(entries + 1, axis=0))
-        values[:, 2] = (weights * self._overhaul.take(rows)).sum(axis=0)
-        values += (self._revenues[stage] - self._charges[stage] * delay)[:, None]
+        entries, others = rows * len(self.healths) + cells, self._others.reshape(-1, 2)
+        below = np.einsum("kn,kna->na", weights * (1 - along), others.take(entries, axis=0))
+        above = np.einsum("kn,kna->na", weights * along, others.take(entries + 1, axis=0))
+        overhaul = (weights * self._overhaul.take(rows)).sum(axis=0)
+        values = np.column_stack([below + above, overhaul])
+        values += (self._revenues[slots] - self._charges[slots] * delay)[:, None]
         return values
 
     def best(self, health: Floats, delay: Floats, periods_left: int | None = None) -> Ints:
@@ -72,7 +88,8 @@ def optimum(
     """Refine the grid within the limits, or compare the given `resolution` with half of it."""
 
     def fits(cells: int) -> bool:
-        kept = nodes_per_period(params, span, cells) * (span.periods if span.discount == 1 else 1)
+        stages = min(span.periods, _FEWEST_STAGES_KEPT) if span.discount == 1 else 1
+        kept = stages * nodes_per_period(params, span, cells)
         return kept <= MAX_KEPT_NODES and affordable(params, span, cells)
 
     def solve(cells: int) -> tuple[ActionValues, float]:
@@ -80,10 +97,10 @@ def optimum(
         return values, values.worth
 
     if resolution is None:
-        return refine(solve, list(filter(fits, RESOLUTIONS)))
+        return refine(params, solve, list(filter(fits, RESOLUTIONS)))
     if not fits(resolution):
         raise InputError(
             f"resolution: {resolution} cells over {span.periods} periods exceed the limit of "
             f"{MAX_KEPT_NODES} nodes kept or of {MAX_WORK} backed up"
         )
-    return refine(solve, [resolution // 2, resolution])
+    return refine(params, solve, [resolution // 2, resolution])

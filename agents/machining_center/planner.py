@@ -5,7 +5,7 @@ the beta repair (see `wear`). Delay has no cap (see `grid`). Backward induction 
 value iteration repeats the same backup until later periods count for less than 1e-7.
 
 The grid's cells are halved until the value moves by less than 0.01% of the total cost. That last
-move is `refinement_error`. It is an estimate, usually about three times the true error, so no
+move is `refinement_error`. It is an estimate, usually a few times the true error, so no
 result is certified.
 """
 
@@ -29,8 +29,8 @@ from maintenv.envs.machining_center import (
 
 from ..base import Planner
 from .grid import Span
-from .optimum import optimum
-from .refinement import RESOLUTIONS, TOLERANCE
+from .optimum import ActionValues, optimum
+from .refinement import RESOLUTIONS, TOLERANCE, Refined
 from .rules import Band, bands
 from .valuation import value_of_rule
 
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PAPER_DISCOUNT = 0.5
-_DELAYS_SHOWN = 7
+_DELAYS_SHOWN = 10
 _COLOURS = (IDLE, BLUE, ORANGE)
 
 
@@ -69,35 +69,40 @@ def value_iteration(
     return GridPlanner(problem, span, resolution)
 
 
+def _objective_note(problem: MachiningCenter, span: Span) -> str:
+    return (
+        f"The value is for the reward discounted by {span.discount:g} per period, without end. "
+        f"The env's objective is the {problem.objective}."
+    )
+
+
+def _grid_note(refined: Refined[ActionValues]) -> str:
+    stop = f"The grid stopped at {refined.result.resolution} cells"
+    if not refined.resolves_failure:
+        return f"{stop}, too few to follow how steeply the chance of failure rises with health."
+    if not refined.within(TOLERANCE):
+        return f"{stop}, with a refinement error above {TOLERANCE:.2%} of the total cost."
+    return ""
+
+
 class GridPlanner(Planner):
     def __init__(self, problem: MachiningCenter, span: Span, resolution: int | None) -> None:
         params = problem.params
         resolution = _ResolutionOption.parse({"resolution": resolution}, "option").resolution
         refined = optimum(params, span, resolution)
         value, error = span.revenue(params) + refined.worth, refined.error
-        own_objective, converged = span == Span.of(params), refined.within(TOLERANCE)
-        notes = []
-        if not own_objective:
-            notes.append(
-                f"The value is for the reward discounted by {span.discount:g} per period, without "
-                f"end. The env's objective is the {problem.objective}."
-            )
-        if not converged:
-            why = "as asked" if resolution else "the limit for these parameters"
-            notes.append(
-                f"The grid stopped at {refined.result.resolution} cells, {why}, with a refinement "
-                f"error above {TOLERANCE:.2%} of the total cost."
-            )
+        self._own_objective = span == Span.of(params)
+        notes = ["" if self._own_objective else _objective_note(problem, span), _grid_note(refined)]
         super().__init__(
             problem,
             value,
             value - error,
             value + error,
             certified=False,
-            exact_q=own_objective,
-            converged=converged,
+            exact_q=self._own_objective and refined.resolves_failure,
+            converged=refined.within(TOLERANCE),
             refinement_error=error,
-            note=" ".join(notes),
+            note=" ".join(filter(None, notes)),
         )
         self._params, self._values = params, refined.result
         rows = _DELAYS_SHOWN if delay_changes(params).max() > 0 else 1
@@ -108,9 +113,9 @@ class GridPlanner(Planner):
         now = decode(self._params, beliefs)
         return self._values.at(now.health, now.delay, now.periods_left)
 
-    def computed_value(self) -> float | None:
+    def computed_value(self) -> float | None:  # type: ignore[override]
         """Under the env's objective, also where `value` is for another."""
-        return self.value if self.exact_q else value_of_rule(self._params, self._values.best)
+        return self.value if self._own_objective else value_of_rule(self._params, self._values.best)
 
     def _bands(self, delay: float, periods_left: int | None = None) -> list[Band]:
         rule = partial(self._values.best, periods_left=periods_left)

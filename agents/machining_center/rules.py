@@ -55,7 +55,7 @@ def action_shares(rule: Rule, healths: Floats, delays: Floats) -> Floats:
     the middle of the cell; sharing the two nodes between the actions keeps it in its place.
     """
     actions, rows, cells, along = find_switches(rule, healths, delays)
-    shares = (actions == np.arange(3)[:, None, None]).astype(np.float64)
+    shares: Floats = (actions == np.arange(3)[:, None, None]).astype(np.float64)
     widths = np.diff(healths)
     areas = np.convolve(widths, [0.5, 0.5])
     areas[[0, -1]] = np.inf  # the end nodes stand for exactly 0 and exactly the failure level

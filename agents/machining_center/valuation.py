@@ -23,7 +23,7 @@ def refined_value(
     resolutions = [cells for cells in RESOLUTIONS if affordable(params, span, cells, repeats)]
     if len(resolutions) < 2:
         return None
-    refined = refine(lambda cells: (None, worth_on(Grid(params, span, cells))), resolutions)
+    refined = refine(params, lambda cells: (None, worth_on(Grid(params, span, cells))), resolutions)
     return span.revenue(params) + refined.worth if refined.within(_LOOSEST_TOLERANCE) else None
 
 

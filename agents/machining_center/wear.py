@@ -69,7 +69,8 @@ class Wear:
         """Weights on `_times`, by health, for the failures that come no later than `latest`."""
         total = self._failed_by(np.array([latest]))
         by_cell = np.minimum(self._failed_within, total[:, None]).mean(axis=2)
-        return np.diff(by_cell, prepend=0.0, append=total)
+        weights: Floats = np.diff(by_cell, prepend=0.0, append=total)
+        return weights
 
     def _wear_below_failure(self, start: Floats, items: Floats) -> Floats:
         shape, rate = self._item_shape * items, self.params.wear_rate
@@ -119,8 +120,9 @@ class Wear:
         steps = (level - self.nodes[:, None]) * (fine[::2] / level)
         started = np.diff(np.interp(steps, wear, started_below))
         middles = self.nodes[:, None] + (steps[:, 1:] + steps[:, :-1]) / 2
-        later: Floats = (started * np.interp(middles, fine, counts)).sum(axis=1)
-        return np.interp(self.nodes, fine, counts) + later
+        defectives: Floats = (started * np.interp(middles, fine, counts)).sum(axis=1)
+        defectives += np.interp(self.nodes, fine, counts)  # the first item
+        return defectives
 
     def _extra_defectives_after_failure(self) -> Floats:
         """From the items that start after the renewal, for a failure at each of `_times`."""
@@ -128,7 +130,8 @@ class Wear:
         items, lengths = self._later_items()
         since_renewal = items - self._times[:, None]
         ages = self.params.demand - self._times
-        return np.interp(since_renewal, ages[::-1], chances[::-1]) @ lengths
+        defectives: Floats = np.interp(since_renewal, ages[::-1], chances[::-1]) @ lengths
+        return defectives
 
 
 wear_on = lru_cache(_GRIDS_KEPT)(Wear)

@@ -1,14 +1,13 @@
 """The machining center whose delay carries forward."""
 
-from .encoding import Situation, decode
+from .encoding import decode
 from .kernel import NOTHING, OVERHAUL, REPAIR
-from .params import MAX_DISCOUNT, MAX_HORIZON, MachiningCenterParams
+from .params import MAX_DISCOUNT, MachiningCenterParams
 from .problem import MachiningCenter, MachiningCenterEnv, MachiningCenterVectorEnv
 from .schedule import delay_changes, delay_unit
 
 __all__ = [
     "MAX_DISCOUNT",
-    "MAX_HORIZON",
     "NOTHING",
     "OVERHAUL",
     "REPAIR",
@@ -16,7 +15,6 @@ __all__ = [
     "MachiningCenterEnv",
     "MachiningCenterParams",
     "MachiningCenterVectorEnv",
-    "Situation",
     "decode",
     "delay_changes",
     "delay_unit",

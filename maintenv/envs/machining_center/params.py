@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 from ...core import Money, Params, Probability, Real, Whole, parameter
 
 MAX_DEMAND = 100_000
-MAX_HORIZON = 2000
+MAX_HORIZON = 10_000
 MAX_DISCOUNT = 0.999  # of those below 1
 MIN_SCALE, MAX_SCALE = 1e-12, 1e12  # of times, health, rates and shapes
 MAX_SHAPE = 1e9  # of a period's wear and of a repair; by then they vary by 0.003%

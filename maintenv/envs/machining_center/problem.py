@@ -9,16 +9,20 @@ from ...core import (
     Axis,
     Feature,
     Gauge,
+    InputError,
     Ints,
     MaintenanceEnv,
     MaintenanceVectorEnv,
     Metric,
+    NonNegative,
     Objective,
     Observations,
+    Params,
     Problem,
     Scene,
+    whole_number,
 )
-from .encoding import BELIEF_FEATURES, RAW_FEATURES, decode
+from .encoding import BELIEF_FEATURES, RAW_FEATURES, decode, observe_belief
 from .kernel import KERNEL
 from .model import MACHINE, Model, State
 from .params import MachiningCenterParams
@@ -27,6 +31,11 @@ from .schedule import delay_changes, delay_unit
 _HEALTH_BINS = 50
 _DELAY_BINS = 12
 _ENDGAME = (1, 2, 3, 6)  # the fewest periods left in each panel of a policy map
+
+
+class _Condition(Params):
+    health: NonNegative
+    delay: NonNegative
 
 
 class MachiningCenter(Problem[MachiningCenterParams]):
@@ -75,10 +84,29 @@ class MachiningCenter(Problem[MachiningCenterParams]):
     def allocate(self, lanes: int) -> State:
         return State(np.zeros(lanes, MACHINE))
 
+    def belief_at(
+        self, health: float, delay: float = 0.0, periods_left: int | None = None
+    ) -> Observations:
+        """The observation of a machine in that condition, by default in the first period.
+
+        It is for asking a planner what to do. Age and the time since maintenance are 0.
+        """
+        horizon = self.params.horizon
+        left = horizon if periods_left is None else periods_left
+        given = _Condition.parse({"health": health, "delay": delay})
+        if given.health > self.params.failure_level:
+            raise InputError(f"health: should be at most failure_level (got {given.health:g})")
+        machine = np.zeros(1, MACHINE)[0]
+        machine.health, machine.delay = given.health, given.delay
+        machine.periods_done = horizon - whole_number("periods_left", left, 1, horizon)
+        belief = np.zeros(len(BELIEF_FEATURES), np.float32)
+        observe_belief(self.model, State(machine), belief)
+        return belief
+
     @cached_property
     def delay_step(self) -> float:
         """The spacing of delays in tables and maps: their own, unless that is too fine to read."""
-        widest = float(np.abs(delay_changes(self.params)).max())
+        widest = min(float(np.abs(delay_changes(self.params)).max()), self.params.period)
         unit = delay_unit(self.params)
         return unit if unit * _DELAY_BINS >= widest else float(f"{widest / 6:.1g}")
 
