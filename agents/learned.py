@@ -4,11 +4,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maintenv.core import InputError, Ints, Observations, Problem, holder_of, resolve_id
+from maintenv import env_ids
+from maintenv.core import InputError, Ints, Observations, Problem, holder_of, make_env, unknown_name
 
 from .base import Agent, as_batch
 from .network import Memory, Network
@@ -23,7 +23,9 @@ class LearnedAgent(Agent):
 
     def __init__(self, run: Run, problem: Problem[Any] | None = None) -> None:
         record = run.record
-        self.trained_on = holder_of(gym.make(resolve_id(record.env_id), **record.params)).problem
+        if record.env_id not in env_ids():  # a stored name must never make us import anything
+            raise unknown_name("environment", record.env_id, env_ids())
+        self.trained_on = holder_of(make_env(record.env_id, record.params)).problem
         super().__init__(problem or self.trained_on)
         self.run, self.name, self.observation = run, record.algo, record.observation
         self.observation_space = self.trained_on.observation_space(record.observation)

@@ -56,7 +56,7 @@ class MaskedDQN(DQN):
     replay_buffer: TimedReplay
 
     def __init__(self, env: LearnerEnv, settings: DQNSettings, seed: int) -> None:
-        self._learner_env, self._return_steps = env, settings.n_steps
+        self._learner_env, self._settings = env, settings
         self._generator = np.random.default_rng(seed)
         super().__init__(
             DuelingPolicy,
@@ -82,7 +82,8 @@ class MaskedDQN(DQN):
         greedy = np.where(masks, values, -np.inf).argmax(axis=1)
         epsilon = self.exploration_rate if self.num_timesteps >= learning_starts else 1.0
         exploring = self._generator.random(n_envs) < epsilon  # a coin for each lane
-        actions = np.where(exploring, pick_uniformly(masks, self._generator), greedy)
+        acting = self._generator.random(n_envs) >= self._settings.exploration_idle
+        actions = np.where(exploring, pick_uniformly(masks, self._generator) * acting, greedy)
         self.replay_buffer.greedy = actions == greedy
         return actions, actions
 
@@ -98,7 +99,7 @@ class MaskedDQN(DQN):
         optimizer = self.policy.optimizer
         self._update_learning_rate(optimizer)
         for _ in range(gradient_steps):
-            batch = self.replay_buffer.draw(batch_size, self._return_steps, self._generator)
+            batch = self.replay_buffer.draw(batch_size, self._settings.n_steps, self._generator)
             values = self.q_net.q_net(batch.observations).gather(1, batch.actions)[:, 0]
             # SB3's Huber loss would under-price rare, dear failures.
             loss = torch.nn.functional.mse_loss(values, self.targets(batch))

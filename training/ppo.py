@@ -23,6 +23,7 @@ _SB3_SETTINGS = {
 def build_ppo(env: LearnerEnv, settings: PPOSettings, seed: int) -> OnPolicyAlgorithm:
     """Pass `StepDiscounts` to its `learn`: the model itself does not discount."""
     network: dict[str, Any] = {"net_arch": list(settings.net_arch), "activation_fn": torch.nn.ReLU}
+    network["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}  # SB3's eps, in one quick call
     arguments: dict[str, Any] = {
         **settings.model_dump(include=_SB3_SETTINGS),
         "batch_size": _even_batches(settings.n_steps * settings.n_envs, settings.batch_size),

@@ -47,11 +47,13 @@ class Request:
             raise InputError("env: register its problem with maintenv.register before training")
         settings = settings_for(algo, env_id, holder.objective, overrides)
         spec = getattr(env, "spec", None) or gym.spec(env_id)
+        step_limit = spec.kwargs.get("max_episode_steps", spec.max_episode_steps)
         return cls(
             env_id,
             holder.params.as_json(),
             holder.observation,
-            spec.kwargs.get("max_episode_steps", spec.max_episode_steps),
+            # A cut renews the process for free, which would bias the learner's reward rate.
+            None if holder.objective.kind == "average" else step_limit,
             algo,
             settings,
             whole_number("seed", seed, 0, MAX_SEED),

@@ -64,6 +64,9 @@ class DQNSettings(Settings):
     target_update_interval: Count = parameter(3200, "Env steps between copies to the target")
     exploration_fraction: Positive = parameter(0.3, "Part of the run in which epsilon falls", le=1)
     exploration_final_eps: Probability = parameter(0.03, "Epsilon from then on")
+    exploration_idle: Probability = parameter(
+        0.5, "Chance that exploring takes action 0; only waiting leads to worn states"
+    )
     n_steps: Whole = parameter(1, "Steps in a return; exploring cuts it short", ge=1, le=100)
 
 

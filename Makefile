@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
+
+.PHONY: demo test lint bench docs
+
+demo: $(INSTALLED)
+	$(BIN)/maintenv train SignalSite --algo ppo --out $(DEMO)/ppo
+	$(BIN)/maintenv train SignalSite --algo dqn --out $(DEMO)/dqn
+	$(BIN)/maintenv compare SignalSite $(DEMO)/ppo $(DEMO)/dqn --report $(DEMO)/report.html
+
+test: $(INSTALLED)
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal -rs
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# make bench ARGS="--pomdpsol PATH --only envs"
+bench: $(INSTALLED)
+	$(BIN)/python scripts/bench.py $(ARGS)
+
+docs: $(INSTALLED)
+	$(BIN)/python scripts/update_docs.py
+
+$(INSTALLED): pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet torch==2.13.0
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@

@@ -1,0 +1,109 @@
+"""Steps per second beside CartPole, and evaluation beside stepping alone."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from maintenv import env_ids
+from maintenv.agents import default_planner, pick_uniformly
+from maintenv.core import short_name
+
+from ..scoring import evaluate
+from .measure import Row, isolated, least_seconds
+
+_PEER = "CartPole-v1"
+_SINGLE_STEPS, _LANES, _BATCH_STEPS, _EPISODES = 20_000, 1024, 200, 1000
+_SHARE_ACTING = 0.3
+
+
+def _action_plan(envs: Any, steps: int) -> Any:
+    """Random allowed actions, mixed with waiting, for a seeded replay that needs no masks."""
+    generator = np.random.default_rng(0)
+    envs.reset(seed=0)
+    inner, plan = envs.unwrapped, []
+    for _ in range(steps):
+        if hasattr(inner, "action_masks"):
+            is_total = inner.objective.kind == "total"  # where action 0 may end the episode
+            acting = generator.random(envs.num_envs) < (1.0 if is_total else _SHARE_ACTING)
+            plan.append(pick_uniformly(inner.action_masks(), generator) * acting)
+        else:
+            plan.append(generator.integers(envs.single_action_space.n, size=envs.num_envs))
+        envs.step(plan[-1])
+    return np.array(plan)
+
+
+def _single_stepper(env_id: str) -> Callable[[], None]:
+    source = gym.make_vec(env_id, 1, "sync", vector_kwargs={"autoreset_mode": "SameStep"})
+    if env_id != _PEER:
+        source = gym.make_vec(env_id, 1, autoreset_mode="SameStep")
+    env, actions = gym.make(env_id), _action_plan(source, _SINGLE_STEPS)[:, 0].tolist()
+
+    def run() -> None:
+        env.reset(seed=0)
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    return run
+
+
+def batch_stepper(env_id: str, lanes: int, steps: int, **params: Any) -> Callable[[], None]:
+    envs = gym.make_vec(env_id, lanes, "vector_entry_point", **params)
+    plan = _action_plan(envs, steps)
+
+    def run() -> None:
+        envs.reset(seed=0)
+        for actions in plan:
+            envs.step(actions)
+
+    return run
+
+
+def _single_rates(env_id: str) -> list[float]:
+    times = least_seconds([_single_stepper(env_id), _single_stepper(_PEER)])
+    return [_SINGLE_STEPS / seconds for seconds in times]
+
+
+def _batch_rates(env_id: str) -> list[float]:
+    times = least_seconds([batch_stepper(each, _LANES, _BATCH_STEPS) for each in (env_id, _PEER)])
+    return [_LANES * _BATCH_STEPS / seconds for seconds in times]
+
+
+def _evaluation_times(env_id: str) -> list[float]:
+    planner, env = default_planner(env_id), gym.make(env_id)
+    steps = -(-evaluate(planner, env, _EPISODES).steps // _EPISODES)
+    envs = gym.make_vec(env_id, _EPISODES)
+    observations, plan = envs.reset(seed=0)[0], []
+    for _ in range(steps):
+        plan.append(planner.act(observations))
+        observations = envs.step(plan[-1])[0]
+    seeds = iter(range(1, 100))
+
+    def step_alone() -> None:
+        envs.reset(seed=0)
+        for actions in plan:
+            envs.step(actions)
+
+    return least_seconds([lambda: evaluate(planner, env, _EPISODES, next(seeds)), step_alone], 3)
+
+
+def single_rows() -> Iterator[Row]:
+    for env_id in env_ids():
+        (ours, peer), peak = isolated(_single_rates, env_id)
+        yield Row.of_rates(short_name(env_id), ours, peer, 1, peak)
+
+
+def batch_rows() -> Iterator[Row]:
+    for env_id in env_ids():
+        (ours, peer), peak = isolated(_batch_rates, env_id)
+        name = short_name(env_id)
+        yield Row.of_rates(name, ours, peer, 1 if name == "SignalSite" else 0.1, peak)
+
+
+def evaluation_rows() -> Iterator[Row]:
+    for env_id in env_ids():
+        (ours, peer), peak = isolated(_evaluation_times, env_id)
+        yield Row.of_times(short_name(env_id), ours, peer, 10, peak)

@@ -1,0 +1,91 @@
+"""Time and memory at ten times the usual size, and memory over a long run."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from maintenv import env_ids
+from maintenv.agents import default_planner, pick_uniformly
+from maintenv.core import short_name
+
+from ..scoring import evaluate
+from .envs import batch_stepper
+from .measure import Row, isolated, least_seconds, peak_megabytes
+from .planners import solve_seconds
+
+_SITE = "maintenv/SignalSite-v0"
+_LONG_RUN, _LANES = 10_000_000, 1000
+_ASK_EVERY = 10
+_FLAT = 1.1
+
+
+def _stepping(lanes: int = 1024, **params: Any) -> float:
+    return least_seconds([batch_stepper(_SITE, lanes, 100, **params)], 3)[0]
+
+
+def _lanes(size: int) -> float:
+    return _stepping(size)
+
+
+def _stepped_components(size: int) -> float:
+    return _stepping(components=size)
+
+
+def _solved_components(size: int) -> float:
+    return solve_seconds("SignalSite", {"components": size, "failure_level": 50})[0]
+
+
+def _levels(size: int) -> float:
+    return solve_seconds("SignalSite", {"components": 1000, "failure_level": size})[0]
+
+
+def _horizon(size: int) -> float:
+    return solve_seconds("MachiningCenter", {"horizon": size})[0]
+
+
+def _episodes(size: int) -> float:
+    return least_seconds([lambda: evaluate("optimal", _SITE, size)], 2)[0]
+
+
+_CASES: list[tuple[str, Callable[[int], float], int]] = [
+    ("site, 100 steps: lanes", _lanes, 1024),
+    ("site, 100 steps of 1024 lanes: components", _stepped_components, 4),
+    ("site planner, 50 levels: components", _solved_components, 1000),
+    ("site planner, 1000 components: levels", _levels, 50),
+    ("machining planner: horizon", _horizon, 20),
+    ("evaluating the site's planner: episodes", _episodes, 1000),
+]
+
+
+def growth_rows() -> Iterator[Row]:
+    for work, measure, size in _CASES:
+        (usual, usual_peak), (large, peak) = isolated(measure, size), isolated(measure, 10 * size)
+        figures = (f"{large:.3g} s", f"{usual:.3g} s, {usual_peak:.0f} MB")
+        ratio = f"{large / usual:.2g}x the time"
+        yield Row(f"{work} {10 * size}, beside {size}", *figures, ratio, peak_mb=peak)
+
+
+def _peak_at_half_time(env_id: str) -> float:
+    """Random play, mostly waiting, with the planner asked about the beliefs that it reaches."""
+    envs, planner = gym.make_vec(env_id, _LANES), default_planner(env_id)
+    generator = np.random.default_rng(0)
+    activity = np.geomspace(0.03, 1, _LANES)
+    beliefs, info = envs.reset(seed=0)
+    steps, halfway = _LONG_RUN // _LANES, 0.0
+    for step in range(steps):
+        if step % _ASK_EVERY == 0:
+            planner.q_values(beliefs)
+        actions = pick_uniformly(info["action_mask"], generator)
+        beliefs, _, _, _, info = envs.step(actions * (generator.random(_LANES) < activity))
+        if step == steps // 2:
+            halfway = peak_megabytes()
+    return halfway
+
+
+def steady_memory_rows() -> Iterator[Row]:
+    for env_id in env_ids():
+        halfway, peak = isolated(_peak_at_half_time, env_id)
+        figures = (f"{peak:.0f} MB", f"{halfway:.0f} MB", f"{peak / halfway:.2f}x")
+        yield Row(short_name(env_id), *figures, f"≤ {_FLAT}x", peak <= _FLAT * halfway, peak)

@@ -1,0 +1,54 @@
+"""`make bench`: print each part of the benchmark as a Markdown table."""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+from maintenv.training.speed import training_rows
+
+from maintenv.evaluation import speed
+
+COLUMNS = ("work", "ours", "beside", "ratio", "target", "peak MB")
+
+
+def parts(pomdpsol):
+    return {
+        "single": ("One env, steps beside CartPole-v1", speed.single_rows),
+        "lanes": ("1024 lanes, steps beside the native vector CartPole", speed.batch_rows),
+        "pomdp": (
+            "Three-panel strings, beside the C++ SARSOP",
+            partial(speed.pomdp_rows, pomdpsol),
+        ),
+        "planners": ("Planners", speed.planner_rows),
+        "training": ("Training steps, beside Stable-Baselines3's defaults", training_rows),
+        "evaluate": ("Scoring the planner, beside stepping alone", speed.evaluation_rows),
+        "startup": ("Starting", speed.startup_rows),
+        "growth": ("Ten times the size", speed.growth_rows),
+        "memory": ("Peak memory after ten million steps, beside five", speed.steady_memory_rows),
+    }
+
+
+def line(cells):
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pomdpsol", type=Path, help="the C++ SARSOP's solver")
+    parser.add_argument("--only", nargs="+", choices=parts(None), help="run only these parts")
+    arguments = parser.parse_args()
+    if arguments.pomdpsol and not arguments.pomdpsol.is_file():
+        parser.error(f"--pomdpsol: there is no file {arguments.pomdpsol}")
+    for name, (title, rows) in parts(arguments.pomdpsol).items():
+        if name in (arguments.only or [name]):
+            print(f"\n### {title}\n")
+            line(COLUMNS)
+            line(["---"] * len(COLUMNS))
+            for row in rows():
+                target = row.target + {None: "", True: ", met", False: ", **missed**"}[row.met]
+                peak = "" if row.peak_mb is None else f"{row.peak_mb:.0f}"
+                line((row.work, row.ours, row.peer, row.ratio, target, peak))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,149 @@
+"""`make docs`: rewrite each block between <!-- kind: argument --> and <!-- /kind -->.
+
+Parameter and setting tables come from the source, and the leaderboard from the stored results.
+"""
+
+import argparse
+import json
+import re
+import statistics
+import sys
+from pathlib import Path
+
+from maintenv.training.settings import SETTINGS, Settings
+
+from maintenv.config import describe_parameters
+from maintenv.core import holder_of, number, short_name, with_margin, write_atomically
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"(<!-- (\w+)(?:: (\S+))? -->\n).*?(<!-- /\2 -->)", re.DOTALL)
+LONGEST_DEFAULT = 60
+MEMORY_SEEDS = 3
+
+
+def table(columns, rows):
+    lines = [columns, ["---"] * len(columns), *rows]
+    cells = ([str(cell).replace("|", "\\|") for cell in line] for line in lines)
+    return "".join(f"| {' | '.join(line)} |\n" for line in cells)
+
+
+def parameters(name):
+    def default(text):
+        return (
+            f"`{text}`"
+            if len(text) <= LONGEST_DEFAULT
+            else f"see `maintenv list {name} --template`"
+        )
+
+    rows = [
+        (f"`{row.name}`", default(row.value), row.unit, row.symbol, row.description)
+        for row in describe_parameters(holder_of(name).params)
+    ]
+    return table(("Parameter", "Default", "Unit", "Symbol", "Meaning"), rows)
+
+
+def settings(_):
+    rows = {(name, field.description): ["all"] for name, field in Settings.model_fields.items()}
+    for algo, kind in SETTINGS.items():
+        for name in [name for name in kind.model_fields if name not in Settings.model_fields]:
+            rows.setdefault((name, kind.model_fields[name].description), []).append(algo)
+    lines = [(f"`{name}`", ", ".join(algos), text) for (name, text), algos in rows.items()]
+    return table(("Setting", "Algorithms", "Meaning"), lines)
+
+
+def stored():
+    return json.loads((ROOT / "docs" / "results" / "baselines.json").read_text())
+
+
+def runs(env_id, algo, observation="belief", seeds=None):
+    """From the least gap to the largest."""
+    chosen = [
+        run
+        for run in stored()["runs"]
+        if (run["env"], run["algo"], run["observation"]) == (env_id, algo, observation)
+    ]
+    return sorted(chosen[:seeds], key=lambda run: run["gap"])
+
+
+def gap(result):
+    value, margin = with_margin(result["gap"], 1.96 * result["gap_stderr"])
+    return number(result["gap"], 3) if margin == "0" else f"{value} ± {margin}"
+
+
+def learner_cells(results):
+    steps, seconds = (
+        statistics.median(run[key] for run in results) for key in ("steps", "cpu_seconds")
+    )
+    return gap(results[len(results) // 2]), gap(results[-1]), f"{steps / 1e6:.1f}", f"{seconds:.0f}"
+
+
+def headline(_):
+    rows = []
+    for env_id, references in stored()["references"].items():
+        best = min(references[:-1], key=lambda result: result["gap"])
+        learners = (runs(env_id, algo) for algo in ("ppo", "dqn"))
+        gaps = [number(results[len(results) // 2]["gap"], 2) for results in learners]
+        rule = f"{number(best['gap'], 3)} ({best['agent']})"
+        kind = holder_of(env_id).objective.kind
+        rows.append((f"`{short_name(env_id)}`", kind, number(best["optimum"], 6), rule, *gaps))
+    columns = ("Id", "Objective", "Optimum", "Best heuristic's gap", "PPO's gap", "DQN's gap")
+    return table(columns, rows)
+
+
+def learners(_):
+    rows = [
+        (
+            short_name(env_id),
+            number(references[0]["optimum"], 6),
+            algo,
+            *learner_cells(runs(env_id, algo)),
+        )
+        for env_id, references in stored()["references"].items()
+        for algo in ("ppo", "dqn")
+    ]
+    columns = ("Id", "Optimum", "Algorithm", "Median gap", "Worst gap", "Million steps", "CPU s")
+    return table(columns, rows)
+
+
+def heuristics(_):
+    rows = [
+        (short_name(env_id), "; ".join(f"{result['agent']} {gap(result)}" for result in ranked))
+        for env_id, references in stored()["references"].items()
+        for ranked in [sorted(references, key=lambda result: result["gap"])]
+    ]
+    return table(("Id", "Gaps"), rows)
+
+
+def memory(_):
+    studied = dict.fromkeys(run["env"] for run in stored()["runs"] if run["observation"] == "raw")
+    agents = (("ppo", "belief"), ("recurrent-ppo", "raw"), ("ppo", "raw"))
+    rows = [
+        (short_name(env_id), *agent, *learner_cells(runs(env_id, *agent, MEMORY_SEEDS)))
+        for env_id in studied
+        for agent in agents
+    ]
+    columns = ("Id", "Algorithm", "Sees", "Median gap", "Worst gap", "Million steps", "CPU s")
+    return table(columns, rows)
+
+
+WRITERS = {
+    writer.__name__: writer
+    for writer in (parameters, settings, headline, learners, heuristics, memory)
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--check", action="store_true", help="only fail if a page is out of date")
+    checking = parser.parse_args().check
+    for page in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))):
+        text = page.read_text("utf-8")
+        updated = BLOCK.sub(lambda block: block[1] + WRITERS[block[2]](block[3]) + block[4], text)
+        if updated != text:
+            if checking:
+                sys.exit(f"{page} is out of date: run make docs")
+            write_atomically(page, updated)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,29 @@
+import subprocess
+import sys
+
+from maintenv.evaluation.speed import startup
+
+
+def modules_after(code):
+    script = f"import sys\ntry:\n    {code}\nfinally:\n    print(*sys.modules)"
+    return set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+
+
+def test_importing_and_help_load_nothing_heavy():
+    loaded = modules_after("import maintenv.cli; maintenv.cli.main(['--help'])")
+    assert "maintenv.cli.app" in loaded
+    assert not loaded & {"torch", "numba", "matplotlib", "pydantic", "scipy"}
+
+
+def test_scoring_a_shipped_policy_loads_neither_torch_nor_matplotlib():
+    code = "import maintenv.evaluation as e; e.evaluate('ppo', 'SignalSite', 2)"
+    assert not modules_after(code) & {"torch", "matplotlib"}
+
+
+def test_a_second_process_compiles_nothing(tmp_path):
+    assert startup.second_process(tmp_path).met
+
+
+def test_an_install_with_nowhere_to_write_works(tmp_path):
+    assert startup.read_only_install(tmp_path).met
+    assert not list(tmp_path.rglob("*.nbi"))

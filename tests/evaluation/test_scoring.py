@@ -1,0 +1,154 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from maintenv.evaluation.scoring import MAX_EPISODES
+
+from maintenv import InputError
+from maintenv.agents import make_agent, solve
+from maintenv.evaluation import compare, evaluate, simulation
+
+SITE = "maintenv/SignalSite-v0"
+STRING = "maintenv/PVString-v0"
+
+
+class Function:
+    """The least that `evaluate` takes."""
+
+    def __init__(self, function):
+        self.function = function
+
+    def predict(self, observation):
+        return self.function(observation), None
+
+
+class CountsYellows:
+    """The optimal site policy from raw signals, with the counter as its recurrent state."""
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        assert episode_start.all() == (state is None)
+        counters = (1 if state is None else state + 1) * (observation[:, 0] == 0)
+        red = observation[:, 2] == 1
+        return np.where(red & (counters == 5), 2, 3 * (red | (counters >= 11))), counters
+
+
+def test_the_score_runs_from_random_to_optimal():
+    scores = [evaluate(name, SITE, 100).score for name in ("random", "h1", "optimal")]
+    assert scores[0] == 0 < scores[1] < scores[2] == 1
+
+
+def test_recurrent_state_is_carried_and_the_gap_uses_the_belief():
+    result = evaluate(CountsYellows(), gym.make(SITE, observation="raw"), 200)
+    assert (result.gap, result.gap_method) == (0, "decisions")
+    assert result.value == evaluate("optimal", SITE, 200).value  # the same random numbers
+
+
+def test_an_agent_that_sees_the_state_can_beat_the_optimum():
+    def replace_just_in_time(observation):
+        wear = observation[:, 4:]
+        return (wear.max(axis=1) > 0.7) * (wear > 0).sum(axis=1)
+
+    result = evaluate(Function(replace_just_in_time), gym.make(SITE, observation="state"), 300)
+    assert result.gap_method == "values"
+    assert result.gap == pytest.approx(result.optimum - result.value)
+    assert result.gap < -4 * result.gap_stderr
+    assert result.score > 1
+
+
+def test_masks_reach_an_agent_that_takes_them():
+    class LastAllowed:
+        def predict(self, observation, action_masks=None):
+            return action_masks.shape[1] - 1 - action_masks[:, ::-1].argmax(axis=1), None
+
+    def inspect_then_maintain_all(observation):
+        masks = gym.make(STRING).unwrapped.problem.masks(observation)
+        return LastAllowed().predict(observation, masks)[0]
+
+    with_masks = evaluate(LastAllowed(), STRING, 5)
+    assert with_masks.value == evaluate(Function(inspect_then_maintain_all), STRING, 5).value
+    assert with_masks.value < 0
+
+
+@pytest.mark.parametrize("env_id", [SITE, STRING])
+def test_the_step_limit_does_not_enter_the_value(env_id):
+    short = evaluate("optimal", gym.make(env_id, max_episode_steps=3), 50)
+    assert short.value == evaluate("optimal", env_id, 50).value
+
+
+def test_cycles_far_longer_than_the_step_limit_give_no_bias():
+    env = gym.make(SITE, wear_probability=0.002)
+    result = evaluate("optimal", env, 2000)
+    assert abs(result.value - result.optimum) < 4 * result.stderr < 0.1 * abs(result.optimum)
+
+
+@pytest.mark.parametrize("env_id", [SITE, "maintenv/MachiningCenter-v0"])
+def test_standard_errors_match_the_spread_across_seeds(env_id):
+    agent = make_agent("h4" if env_id == SITE else "cbm", env_id)
+    results = [evaluate(agent, env_id, 40, seed) for seed in range(40)]
+    exact = agent.computed_value()
+    value_errors = [(each.value - exact) / each.stderr for each in results]
+    gap_errors = [(each.gap - (each.optimum - exact)) / each.gap_stderr for each in results]
+    for errors in (value_errors, gap_errors):
+        assert abs(np.mean(errors)) < 0.6
+        assert 0.65 < np.std(errors) < 1.4
+
+
+def test_batching_changes_no_episode(monkeypatch):
+    whole = evaluate("h4", SITE, 50)
+    monkeypatch.setattr(simulation, "_BATCH_LANES", 7)
+    split = evaluate("h4", SITE, 50)
+    assert (split.value, split.stderr, split.gap) == (whole.value, whole.stderr, whole.gap)
+
+
+def test_the_costliest_decisions_add_up_to_the_gap():
+    result = evaluate("h1", SITE, 100)
+    (mistake,) = result.mistakes
+    assert (mistake.action, mistake.best_action) == ("visit with 2 spares", "wait")
+    assert mistake.situation == "signal: yellow; periods since green: 4"
+    assert mistake.cost == pytest.approx(result.gap)
+
+
+def test_costs_by_kind_add_up_to_the_value():
+    result = evaluate("h4", SITE, 50)
+    costs = [value for name, value in result.metrics.items() if name.endswith("_cost")]
+    assert -sum(costs) == pytest.approx(result.value)
+
+
+def test_an_episode_that_never_ends_is_cut_with_a_note(monkeypatch):
+    monkeypatch.setattr(simulation, "MAX_EPISODE_STEPS", 20)
+    assert "biased" in evaluate("optimal", SITE, 5).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"agent": "h7"}, "unknown agent 'h7'; the nearest is 'h"),
+        ({"agent": "no/such/run"}, "no such folder"),
+        ({"agent": object()}, "no predict"),
+        ({"agent": Function(lambda seen: 0)}, "a batch of 1000"),
+        ({"agent": Function(lambda seen: seen[:, 0] + 0.5)}, "whole number"),
+        ({"agent": Function(lambda seen: 1 / 0)}, "ZeroDivisionError"),
+        ({"episodes": 0}, "episodes"),
+        ({"episodes": MAX_EPISODES + 1}, f"episodes.*{MAX_EPISODES}"),
+        ({"seed": -1}, "seed"),
+        ({"env": gym.make("CartPole-v1")}, "maintenv"),
+        ({"env": gym.wrappers.NormalizeObservation(gym.make(SITE))}, "NormalizeObservation"),
+    ],
+)
+def test_bad_input_is_named(arguments, message):
+    with pytest.raises(InputError, match=message):
+        evaluate(**{"agent": "h1", "env": SITE} | arguments)
+
+
+def test_a_planner_for_other_parameters_is_an_agent_but_no_judge():
+    other = solve(gym.make(SITE, corrective_cost=200))
+    assert evaluate(other, SITE, 100).gap > 1
+    with pytest.raises(InputError, match="other parameters"):
+        evaluate("h1", SITE, planner=other)
+
+
+def test_compare_ranks_every_known_agent_and_keeps_clashing_names_apart():
+    results = compare(SITE, {"h1": "h4"}, episodes=50).results
+    assert {"optimal", "random", "ppo", "dqn", "h1", "h6", "h1 (2)"} <= set(results)
+    assert results["h1 (2)"].value == results["h4"].value != results["h1"].value
+    gaps = [result.gap for result in results.values()]
+    assert gaps == sorted(gaps)

@@ -1,0 +1,53 @@
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from maintenv.training.request import Request
+
+import maintenv
+from maintenv.agents import make_agent
+from maintenv.evaluation import evaluate
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def python_blocks(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", list(filter(python_blocks, PAGES)), ids=lambda page: page.name)
+def test_a_pages_code_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for block in python_blocks(page):
+        exec(compile(block, str(page), "exec"), namespace)
+
+
+def test_generated_tables_are_in_step_with_the_source_and_the_results():
+    script = [sys.executable, ROOT / "scripts" / "update_docs.py", "--check"]
+    done = subprocess.run(script, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+@pytest.mark.parametrize("env_id", maintenv.env_ids())
+def test_a_shipped_policy_is_the_leaderboards_median_run_of_todays_recipe(env_id, algo):
+    stored = json.loads((ROOT / "docs" / "results" / "baselines.json").read_text())["runs"]
+    kind = (env_id, algo, "belief")
+    runs = [run for run in stored if (run["env"], run["algo"], run["observation"]) == kind]
+    median = sorted(runs, key=lambda run: run["gap"])[2]
+    agent = make_agent(algo, env_id)
+    assert (len(runs), agent.run.record.seed) == (5, median["seed"])
+    assert agent.run.record.settings == Request.of(env_id, algo, 0, {}).settings.as_json()
+    result = evaluate(agent, env_id)
+    assert result.gap == pytest.approx(median["gap"], abs=median["gap_stderr"] + 1e-9)

@@ -1,0 +1,151 @@
+"""What the learners aim at, against sums written out step by step."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from maintenv.training.learner import Learner
+from maintenv.training.ppo import StepDiscounts
+from maintenv.training.request import Request
+from stable_baselines3.common.callbacks import BaseCallback
+
+from maintenv.agents import LearnedAgent, Run
+
+STRING = "maintenv/PVString-v0"
+
+
+def learner_for(env, algo, **settings):
+    request = Request.of(env, algo, 0, settings)
+    return Learner(request.make_envs, request.settings, 0), request
+
+
+class Diary(BaseCallback):
+    """Lane 0's steps: reward, duration, and the value of where a truncated episode arrived."""
+
+    def __init__(self, env):
+        super().__init__()
+        self.env, self.steps = env, []
+
+    def _on_step(self):
+        info, beyond = self.locals["infos"][0], None
+        if "terminal_observation" in info:
+            arrival = torch.tensor(info["terminal_observation"][None])
+            beyond = self.model.policy.predict_values(arrival).item()
+        self.steps.append((self.locals["rewards"][0], self.env.last.durations[0], beyond))
+        return True
+
+
+def test_ppo_discounts_by_elapsed_time_also_at_the_step_limit():
+    env = gym.make(STRING, max_episode_steps=6, discount=0.95)
+    learner, _ = learner_for(env, "ppo", n_envs=2, n_steps=24, gae_lambda=1, steps=48)
+    diary = Diary(learner.env)
+    learner.model.learn(48, [StepDiscounts(learner.env), diary])
+    expected = []
+    for reward, days, beyond in reversed(diary.steps):
+        expected.insert(0, reward + 0.95**days * (expected[0] if beyond is None else beyond))
+    assert len({days for _, days, _ in diary.steps}) == 3
+    np.testing.assert_allclose(learner.model.rollout_buffer.returns[:24, 0], expected, atol=1e-5)
+
+
+@pytest.fixture(scope="module")
+def dqn():
+    env = gym.make(STRING, max_episode_steps=5, discount=0.95)
+    learner, _ = learner_for(env, "dqn", n_envs=4, steps=2000, learning_starts=400)
+    learner.learn(lambda: None, [])
+    return learner
+
+
+class InOrder:
+    """Stands in for a generator, so that a draw returns the buffer's first rows."""
+
+    def integers(self, high, size):
+        return np.arange(size)
+
+
+def test_dqn_never_takes_a_masked_action(dqn):
+    replay, problem = dqn.model.replay_buffer, dqn.env.vector_env.problem
+    rows = replay.size()
+    beliefs = np.zeros((rows * 4, problem.observation_size("belief")), np.float32)
+    for name, expected in (("next_observations", replay.next_masks), ("observations", None)):
+        beliefs[:, dqn.env.columns] = getattr(replay, name)[:rows].reshape(rows * 4, -1)
+        masks = problem.masks(beliefs)
+        if expected is not None:  # on truncation too, these are the masks from before the reset
+            np.testing.assert_array_equal(expected[:rows].reshape(masks.shape), masks)
+    assert np.take_along_axis(masks, replay.actions[:rows].reshape(-1, 1), 1).all()
+    assert not masks.all()
+
+
+def test_dqn_targets_are_discounted_by_elapsed_time_and_masked(dqn):
+    model, replay = dqn.model, dqn.model.replay_buffer
+    batch = replay.draw(400, 1, InOrder())
+    assert replay.timeouts[:100].any()
+    np.testing.assert_allclose(batch.discounts, 0.95 ** replay.durations[:100].ravel(), rtol=1e-6)
+    model.q_net_target.load_state_dict(model.q_net.state_dict())
+    values = model.q_net(batch.next_observations).detach().numpy()
+    best = np.where(batch.next_masks, values, -np.inf).max(axis=1)
+    assert (best < values.max(axis=1)).any()
+    expected = batch.rewards.numpy() + batch.discounts.numpy() * best
+    np.testing.assert_allclose(model.targets(batch), expected, atol=1e-5)
+
+
+def test_a_longer_return_stops_at_an_ending_or_before_an_exploring_step(dqn):
+    replay = dqn.model.replay_buffer
+    count = replay.size() * 4
+    one, three = replay.draw(count, 1, InOrder()), replay.draw(count, 3, InOrder())
+    lengths = set()
+    for first in range(count):
+        steps = [first]
+        while len(steps) < 3 and replay.follows_on.flat[steps[-1]]:
+            assert not replay.dones.flat[steps[-1]]
+            steps.append(steps[-1] + 4)
+        weights = np.cumprod([1, *one.discounts[steps].tolist()])
+        assert three.rewards[first] == pytest.approx(
+            weights[:-1] @ one.rewards[steps].numpy(), abs=1e-5
+        )
+        assert three.discounts[first] == pytest.approx(weights[-1])
+        assert (three.next_observations[first] == one.next_observations[steps[-1]]).all()
+        lengths.add(len(steps))
+    assert lengths == {1, 2, 3}
+
+
+def test_an_average_learner_sees_reward_less_its_own_rate_times_duration():
+    learner, _ = learner_for(gym.make("maintenv/TwoUnit-v0"), "ppo", n_envs=256)
+    env = learner.env
+    env.reset()
+    for _ in range(1200):
+        step = env.advance(np.zeros(256, int))
+    assert env.rewards.rate == pytest.approx(-75.023, abs=1)  # of running to failure
+    expected = (env.last.rewards - env.rewards.rate * env.last.durations) / env.rewards.scale
+    np.testing.assert_allclose(step.rewards, expected)
+
+
+def test_centring_a_discounted_reward_shifts_every_return_alike():
+    shaping = learner_for(gym.make(STRING), "ppo")[0].env.rewards
+    shifts = []
+    for days in (np.full(3000, 7.0), np.tile([0.5, 7.5, 7.0], 1000)):
+        weights = 0.99 ** (np.cumsum(days) - days)
+        shifts.append(weights @ shaping.shaped(np.zeros(3000), days))
+    assert shifts[0] == pytest.approx(shifts[1])
+    assert shifts[0] != 0
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn", "recurrent-ppo"])
+def test_the_stored_policy_plays_as_sb3s_model(algo):
+    env = gym.make("maintenv/MachiningCenter-v0")
+    learner, request = learner_for(env, algo, steps=1000)
+    with torch.no_grad():
+        for name, weights in learner.model.policy.named_parameters():
+            weights.normal_(std=0.05 if "bias" in name else 0.5)
+    agent = LearnedAgent(Run(request.record(), learner.policy(), []))
+    generator = np.random.default_rng(0)
+    ours = theirs = None
+    seen = set()
+    for _ in range(6):
+        observations = generator.normal(size=(50, *env.observation_space.shape)).astype("float32")
+        starts = generator.random(50) < 0.3
+        inputs = observations[:, learner.env.columns] / learner.env.scale
+        actions, ours = agent.predict(observations, ours, starts)
+        expected, theirs = learner.model.predict(inputs, theirs, starts, deterministic=True)
+        np.testing.assert_array_equal(actions, expected)
+        seen.update(actions)
+    assert len(seen) > 1

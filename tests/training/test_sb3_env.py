@@ -1,0 +1,46 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+from maintenv import InputError
+from maintenv.evaluation import evaluate
+from maintenv.training import as_sb3
+
+STRING = "maintenv/PVString-v0"
+
+
+@pytest.mark.parametrize("autoreset", ["NextStep", "SameStep", "Disabled"])
+@pytest.mark.parametrize("env_id", [STRING, "maintenv/MissionInspectionHard-v0"])
+def test_it_behaves_as_sb3s_own_vec_env(env_id, autoreset):
+    ours = as_sb3(gym.make_vec(env_id, 3, max_episode_steps=4, autoreset_mode=autoreset))
+    theirs = DummyVecEnv([lambda: gym.make(env_id, max_episode_steps=4)] * 3)
+    for envs in (ours, theirs):
+        envs.seed(11)
+    np.testing.assert_array_equal(ours.reset(), theirs.reset())
+    for actions in np.random.default_rng(0).integers(3, size=(20, 3)):
+        step, expected = ours.step(actions), theirs.step(actions)
+        for info in step[3]:
+            info.setdefault("TimeLimit.truncated", False)
+        np.testing.assert_equal(step, expected)
+        np.testing.assert_equal(ours.env_method("action_masks"), theirs.env_method("action_masks"))
+
+
+def test_attributes_come_once_for_each_selected_lane():
+    envs = as_sb3(gym.make_vec(STRING, 3))
+    assert envs.get_attr("observation", [0, 2]) == ["belief", "belief"]
+    assert envs.has_attr("action_masks")
+    assert not envs.has_attr("absent")
+
+
+def test_anything_but_our_vector_env_is_refused():
+    for wrong in (gym.make(STRING), gym.make_vec("CartPole-v1", 2), STRING):
+        with pytest.raises(InputError, match="make_vec"):
+            as_sb3(wrong)
+
+
+def test_scoring_never_drops_a_normaliser_in_silence():
+    envs = as_sb3(gym.make_vec(STRING, 2))
+    assert evaluate("optimal", envs, 2).gap == 0
+    with pytest.raises(InputError, match="VecNormalize"):
+        evaluate("optimal", VecNormalize(envs), 2)
