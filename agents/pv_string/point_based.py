@@ -1,0 +1,144 @@
+"""The paper's solvers on the string: SARSOP, PBVI and QMDP. They take every extension.
+
+Each proves that the optimum lies from `lower` to `upper`. The policy of SARSOP and of PBVI earns
+at least `lower`, which is also their `value`. Their action values are those of policies that the
+model allows, so they bound Q* from below; QMDP's bound it from above.
+"""
+
+import numpy as np
+
+from maintenv.core import (
+    Floats,
+    NonNegative,
+    Observations,
+    Params,
+    Positive,
+    Whole,
+    number,
+    parameter,
+)
+from maintenv.envs.pv_string import RUN, PVString
+
+from .. import pomdp
+from .point_based_export import export
+from .point_based_model import StringPomdp
+from .point_based_qmdp import qmdp_heuristic
+from .views import StringPlanner
+
+__all__ = ["METHODS", "export", "qmdp_heuristic"]
+
+MAX_POOL = 100_000
+_LIMITS = {"time": "time_limit", "memory": "the limit on memory", "precision": "rounding error"}
+
+
+class _SarsopOptions(Params):
+    time_limit: Positive = parameter(..., "For closing the gap", unit="seconds")
+    gap: NonNegative | None = parameter(..., "Between the bounds; None is relative", unit="money")
+    macro_actions: bool = parameter(..., "Also run until the reading falls to a level")
+    shaping: bool = parameter(..., "Search on rewards shaped by the reading")
+    starting_bounds: bool = parameter(..., "Start from QMDP and the best threshold rule")
+
+
+class _PbviOptions(Params):
+    time_limit: Positive = parameter(..., "For sampling and backups", unit="seconds")
+    beliefs: Whole = parameter(..., "In the pool", ge=1, le=MAX_POOL)
+    tolerance: NonNegative | None = parameter(..., "Gain of the last sweep", unit="money")
+    seed: Whole = parameter(..., "For sampling the pool", ge=0)
+    starting_bounds: bool = parameter(..., "Start from QMDP and the best threshold rule")
+
+
+def sarsop(
+    problem: PVString,
+    time_limit: float = 10,
+    gap: float | None = None,
+    macro_actions: bool = True,
+    shaping: bool = True,
+    starting_bounds: bool = True,
+) -> "AlphaPlanner":
+    given = {
+        "time_limit": time_limit,
+        "gap": gap,
+        "macro_actions": macro_actions,
+        "shaping": shaping,
+        "starting_bounds": starting_bounds,
+    }
+    options = _SarsopOptions.parse(given, "option")
+    string = StringPomdp(problem.dynamics)
+    solution = pomdp.sarsop(
+        string.pomdp,
+        options.time_limit,
+        options.gap,
+        rules=string.rules() if options.starting_bounds else (),
+        macros=string.macros() if options.macro_actions else (),
+        potential=string.potential() if options.shaping else None,
+    )
+    return AlphaPlanner(problem, solution, solution.lower)
+
+
+def pbvi(
+    problem: PVString,
+    time_limit: float = 10,
+    beliefs: int = 1000,
+    tolerance: float | None = None,
+    seed: int = 0,
+    starting_bounds: bool = True,
+) -> "AlphaPlanner":
+    given = {
+        "time_limit": time_limit,
+        "beliefs": beliefs,
+        "tolerance": tolerance,
+        "seed": seed,
+        "starting_bounds": starting_bounds,
+    }
+    options = _PbviOptions.parse(given, "option")
+    string = StringPomdp(problem.dynamics)
+    solution = pomdp.pbvi(
+        string.pomdp,
+        options.time_limit,
+        options.beliefs,
+        options.tolerance,
+        options.seed,
+        rules=string.rules() if options.starting_bounds else (),
+    )
+    return AlphaPlanner(problem, solution, solution.lower)
+
+
+def qmdp(problem: PVString) -> "QmdpPlanner":
+    string = StringPomdp(problem.dynamics)
+    solution = pomdp.qmdp(string.pomdp, string.rules())
+    note = (
+        "The value is the upper bound, as if the levels were always seen; the policy may earn "
+        "less than either bound."
+    )
+    return QmdpPlanner(problem, solution, solution.upper, note)
+
+
+class AlphaPlanner(StringPlanner):
+    """Acts on the best of `alpha_vectors` linear functions of the belief."""
+
+    def __init__(
+        self, problem: PVString, solution: pomdp.Solution, value: float, note: str = ""
+    ) -> None:
+        lower, upper, limit = solution.lower, solution.upper, solution.limit
+        if limit:
+            note = f"Stopped at {_LIMITS[limit]}, with the bounds {number(upper - lower, 4)} apart."
+        flags = {"certified": True, "exact_q": False, "converged": limit is None}
+        super().__init__(problem, value, lower, upper, **flags, note=note)
+        self.alpha_vectors = len(solution.policy)
+        self._policy = solution.policy
+
+    def action_values(self, beliefs: Observations) -> Floats:
+        joint, inspected = self.problem.decode(beliefs)
+        values = self._policy.action_values(joint, inspected * self.problem.dynamics.states)
+        return np.where(np.isneginf(values), values[:, [RUN]], values)
+
+    def summary(self) -> dict[str, float | str | None]:
+        return {**super().summary(), "alpha_vectors": self.alpha_vectors}
+
+
+class QmdpPlanner(AlphaPlanner):
+    def computed_value(self) -> None:  # type: ignore[override]
+        """None: unlike other planners' `value`, QMDP's is not what its policy earns."""
+
+
+METHODS = {"sarsop": sarsop, "pbvi": pbvi, "qmdp": qmdp}
