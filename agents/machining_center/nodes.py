@@ -9,6 +9,7 @@ from maintenv.envs.machining_center import MachiningCenterParams, delay_changes,
 
 _FINEST_SCALE = 1e-12  # of health, relative to the failure level
 _WIDEST_RATIO = 1e6  # between the largest fall in delay and the scale that its nodes resolve
+_CELLS_NEVER_MET = 32
 _BISECTIONS = 80
 
 
@@ -65,6 +66,8 @@ class DelayNodes:
         rise, fall = float(changes.max()), -float(changes.min())
         self._unit = unit = delay_unit(params)
         top = periods * fall
+        if rise <= 0:  # the process meets no delay, though a user may ask about one
+            cells = min(cells, _CELLS_NEVER_MET)
         if fall <= 0:  # delay is never worked off, so its size changes no decision
             self.nodes = np.array([0.0, params.period])
         elif top <= cells * unit:

@@ -1,12 +1,17 @@
+from itertools import product
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from machining_center.reference import ENV, HARD, ODD_TIMES, problem_with
+from maintenv.agents.machining_center.grid import Grid, Span
 from maintenv.agents.machining_center.heuristics import MAX_INTERVAL
+from maintenv.agents.machining_center.valuation import worth_of_schedule
 from support.properties import check_simulation
 
 from maintenv.agents import default_planner, make_agent
 from maintenv.core import InputError
+from maintenv.envs.machining_center import OVERHAUL, REPAIR
 
 # From an even grid of 800 health cells: profit, availability, quality, failures, discounted value.
 REFERENCE = [
@@ -79,13 +84,13 @@ def test_tbm_acts_in_multiples_of_its_interval():
 
 
 def test_tbm_is_tuned_to_the_parameters():
-    problem = problem_with(horizon=90, wear_shape=0.02, wear_rate=60, period=200)
+    problem = problem_with(horizon=60, wear_shape=0.01, wear_rate=10, period=200, defect_cost=4)
     tuned = make_agent("tbm", problem)
-    assert tuned.interval > 20
-    for action in ("repair", "overhaul"):
-        for interval in (10, 23, 30, 45):
-            other = make_agent("tbm", problem, interval=interval, action=action)
-            assert other.computed_value() <= tuned.computed_value() + 1e-9
+    assert 20 < tuned.interval < 60
+    grid = Grid(problem.params, Span.of(problem.params), 64)
+    every_schedule = product((REPAIR, OVERHAUL), range(1, 61))
+    best = max(every_schedule, key=lambda schedule: worth_of_schedule(grid, *schedule))
+    assert (tuned.action, tuned.interval) == best
 
 
 def test_a_value_beyond_the_limit_on_work_is_not_computed():

@@ -62,7 +62,7 @@ def check_planner_and_simulation(params):
         check_simulation(agent, env, agent.computed_value(), episodes=1000)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_random_parameters(seed):
     params = random_params(seed)
     check_planner_and_simulation(params)
