@@ -101,7 +101,7 @@ class Cycle:
         """The cost rate of a rule. With `to_go` to fill, it is the rule that is best at `rate`."""
         grid, prices, runs = self.grid, self._prices, self._runs
         aged = len(grid.times)  # the first start with a used unit 2
-        beliefs = grid.lines[np.append(np.arange(aged), np.zeros(grid.age_nodes.count, int))]
+        beliefs = grid.lines[np.append(np.arange(aged), np.zeros(grid.age_nodes.size, int))]
         stays_healthy, warns, stays_warned = runs.both_last.T[..., None]
         alarm = prices.planned_stop + prices.inspection
         age_limit = (prices.planned_stop + prices.replacement)[:, None, None]

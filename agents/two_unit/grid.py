@@ -23,19 +23,19 @@ _LOWEST_LOG_ODDS = -30.0
 
 
 class AgeNodes(NamedTuple):
-    """`count` ages of unit 2 from 0 to `oldest`, evenly spaced in age ** (1 / `power`)."""
+    """`size` ages of unit 2 from 0 to `oldest`, evenly spaced in age ** (1 / `power`)."""
 
-    count: int
+    size: int
     oldest: float
     power: float
 
     @property
     def ages(self) -> Floats:
-        return self.oldest * np.linspace(0.0, 1.0, self.count) ** self.power
+        return self.oldest * np.linspace(0.0, 1.0, self.size) ** self.power
 
     def weights(self, ages: Floats) -> Floats:
         """The matrix that interpolates from the nodes to `ages`."""
-        matrix = np.zeros((len(ages), self.count))
+        matrix = np.zeros((len(ages), self.size))
         for row, age in zip(matrix, ages, strict=True):
             first, weights = age_stencil(self, age)
             row[first : first + STENCIL] = weights
@@ -45,8 +45,8 @@ class AgeNodes(NamedTuple):
 @jitable
 def age_stencil(nodes: AgeNodes, age: float) -> tuple[int, tuple[float, float, float, float]]:
     """The first of four neighbouring nodes, and their Lagrange weights at `age`."""
-    place = min(age / nodes.oldest, 1.0) ** (1.0 / nodes.power) * (nodes.count - 1)
-    first = min(max(int(place) - 1, 0), nodes.count - STENCIL)
+    place = min(age / nodes.oldest, 1.0) ** (1.0 / nodes.power) * (nodes.size - 1)
+    first = min(max(int(place) - 1, 0), nodes.size - STENCIL)
     a, b, c, d = place - first, place - first - 1, place - first - 2, place - first - 3
     return first, (-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6)
 
@@ -74,24 +74,24 @@ class Grid:
         span = min(params.sampling_interval, reach)
         self.intervals = math.ceil(min(reach / span, params.intervals))
         age_nodes = _age_nodes(params, span * self.intervals)
-        excess = self.intervals * age_nodes.count * _BELIEF_NODES / _TABLE_BUDGET
+        excess = self.intervals * age_nodes.size * _BELIEF_NODES / _TABLE_BUDGET
         belief_count = _BELIEF_NODES / max(excess, 1.0) ** 0.25
-        age_count = age_nodes.count / max(excess, 1.0) ** 0.75
+        age_count = age_nodes.size / max(excess, 1.0) ** 0.75
         steps = _steps(params, span, self.intervals, belief_count)
 
-        self.steps = math.ceil(steps * resolution)
-        self.age_nodes = age_nodes._replace(count=max(math.ceil(age_count * resolution), STENCIL))
+        self.times = _time_nodes(params, span, math.ceil(steps * resolution))
+        self.steps = len(self.times) - 1
+        self.age_nodes = age_nodes._replace(size=max(math.ceil(age_count * resolution), STENCIL))
         count = math.ceil(belief_count * resolution)
         self.beliefs = _belief_nodes(
             params, count, limits, min(self.intervals, count) if blind else 1
         )
-        rows = self.age_nodes.count + self.steps + 1
+        rows = self.age_nodes.size + self.steps + 1
         if 8 * self.intervals * rows * (len(self.beliefs) + self.steps) > MAX_TABLE_BYTES:
             raise InputError(
                 f"resolution: {resolution:g} needs too large a grid for this age_limit "
                 f"(the limit is {MAX_TABLE_BYTES >> 20} MB)"
             )
-        self.times = _time_nodes(params, span, self.steps)
         born = np.append(self.times[:0:-1], np.zeros(len(self.beliefs)))
         start = np.append(np.zeros(self.steps), self.beliefs)
         # (time nodes, lines); 0 before a line starts
@@ -113,14 +113,25 @@ def _unit1_decay(params: TwoUnitParams) -> float:
     return min(leaving, params.worn_failure_rate) if params.warning_rate > 0 else leaving
 
 
+def _transition_rate(params: TwoUnitParams) -> float:
+    return params.warning_rate + params.sudden_failure_rate + params.worn_failure_rate
+
+
 def _time_nodes(params: TwoUnitParams, span: float, steps: int) -> Floats:
-    shares = np.linspace(0.0, 1.0, steps + 1)
+    # If even steps would pass over unit 1's fastest transition, spend a third of them early on.
+    transitions = _transition_rate(params) * span
+    early = steps // 3 if transitions > steps else 0
+    shares = np.linspace(0.0, 1.0, steps - early + 1)
     if params.life_shape < 1:  # failures come in bursts, so values are steep before a sample
         shares = 1 - (1 - shares) ** 2
     thinning = _unit1_decay(params) * span / 4
     if thinning > 1e-3:  # fewer nodes where unit 1 seldom gets
         shares = np.log1p(shares * math.expm1(-thinning))
-    times: Floats = span * np.abs(shares / shares[-1])
+        shares = np.abs(shares / shares[-1])
+    if early:
+        powers = np.arange(1, early + 1) / (early + 1)
+        shares = np.append(shares, np.expm1(powers * math.log1p(transitions)) / transitions)
+    times: Floats = np.unique(span * shares)
     return times
 
 
@@ -137,10 +148,9 @@ def _age_nodes(params: TwoUnitParams, horizon: float) -> AgeNodes:
 
 def _steps(params: TwoUnitParams, span: float, intervals: int, belief_count: float) -> int:
     """Into how many steps to cut a sampling interval."""
-    rates = params.warning_rate + params.sudden_failure_rate + params.worn_failure_rate
     life_spread = min(params.unit2_mean_life, params.life_scale * math.sqrt(params.life_shape))
     wanted = max(
-        span * rates * _STEPS_PER_TRANSITION,
+        span * _transition_rate(params) * _STEPS_PER_TRANSITION,
         span / life_spread * _STEPS_PER_LIFE_SPREAD,
         _STEPS_TO_AGE_LIMIT / intervals,
     )
@@ -157,7 +167,9 @@ def _belief_nodes(
 
     The belief's first `path_nodes` values without samples are nodes too.
     """
-    path = _after_running(params, 0.0, params.sampling_interval * np.arange(1, path_nodes + 1))
+    path = _after_running(
+        params, 0.0, params.sampling_interval * np.arange(1, path_nodes + 1, dtype=float)
+    )
     least_inspection = params.inspection_cost + params.planned_setup_cost + params.adjustment_cost
     failure = params.corrective_cost + params.downtime_cost * params.corrective_time
     break_even = least_inspection / failure if failure > 0 else 0.0

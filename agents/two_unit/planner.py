@@ -88,6 +88,7 @@ class TwoUnitPlanner(Planner):
             "control_limit": _shown(best.control_limit),
             "opportunistic_limit": _shown(best.opportunistic_limit),
             "two_limit_value": 0.0 - best.cost_rate,
+            "one_limit": _shown(self._chart(None, NEVER).control_limit),
             "no_samples_value": 0.0 - self._blind_rate,
         }
 

@@ -6,7 +6,7 @@ best on one band of beliefs. Usually the band reaches 1, and its lower end is th
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
@@ -19,12 +19,14 @@ from .values import ValueTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.collections import QuadMesh
     from matplotlib.figure import Figure
 
 _TABLE_ROWS, _PLOTTED_AGES = 10, 200
 _LIFE_QUANTILES = np.array([0.1, 0.5, 0.9])
 _OLD = 0.99  # the quantile of unit 2's life up to which ages are drawn
 _TIE = 1e-9  # relative
+_NOWHERE = 2.0  # a threshold that no belief reaches
 
 
 class Thresholds:
@@ -63,47 +65,38 @@ class Thresholds:
         samples, unit2_ages = self._samples(_TABLE_ROWS), self._unit2_ages(_LIFE_QUANTILES)
         if not len(samples):  # the age limit comes before any sample
             samples, unit2_ages = np.linspace(0, 1, _TABLE_ROWS, endpoint=False), np.empty(0)
-        bands = [self.band(UNIT2_FAILURE, samples)]
-        for age in unit2_ages:
-            bands.append(self.band(SAMPLE, samples, age))
-            bands[-1][:, samples * self._span < age] = -1.0
-        rows: list[list[str | float | None]] = [
-            [float(f"{count * self._span:.6g}"), *(_worded(*band[:, row]) for band in bands)]
-            for row, count in enumerate(samples)
-        ]
+        rows: list[list[str | float | None]] = []
+        for count in samples:
+            age = float(f"{count * self._span:.6g}")
+            at_sample = (
+                _worded(*self.band(SAMPLE, count, unit2_age)) if unit2_age <= age else None
+                for unit2_age in unit2_ages
+            )
+            rows.append([age, _worded(*self.band(UNIT2_FAILURE, count)), *at_sample])
         at_samples = (f"sample, unit 2 aged {age:.3g}" for age in unit2_ages)
         title = "Optimal policy: inspect at this chance of warning"
-        note = "Unit 2 cannot be older than unit 1." if len(unit2_ages) else ""
+        note = "Cells in which unit 2 would be older than unit 1 are left empty."
+        note = note if any(None in row for row in rows) else ""
         return Table(title, ("age of unit 1", "unit 2 failed", *at_samples), rows, note)
 
     def plot(self, figure: Figure) -> None:
         samples = self._samples(_PLOTTED_AGES)
-        panels = figure.subplots(1, 2 if len(samples) else 1, squeeze=False)[0]
-        if len(samples):
-            self._plot_samples(figure, panels[0], samples)
-        self._plot_failures(panels[-1])
-
-    def _plot_samples(self, figure: Figure, axes: Axes, samples: Floats) -> None:
-        from matplotlib import colormaps
-
+        if not len(samples):
+            self._plot_failures(figure.subplots())
+            return
         ages = samples * self._span
-        edges = np.linspace(0, min(float(self._unit2_ages(_OLD)), ages[-1]), 41)
-        unit2_ages = (edges[1:] + edges[:-1])[:, None] / 2
-        lowest = self.band(SAMPLE, samples, unit2_ages)[0]
-        never = np.isnan(lowest)
-        top = 1.0 if never.all() else max(float(np.nanmax(lowest)), 1e-12)
-        shown = np.ma.masked_where(unit2_ages > ages, np.where(never, 2.0, lowest))
-        gap = ages[1] - ages[0] if len(ages) > 1 else self._span
-        sides = np.append(ages - gap / 2, ages[-1] + gap / 2)
-        colours = colormaps["viridis"].with_extremes(over=IDLE)
-        mesh = axes.pcolormesh(sides, edges, shown, cmap=colours, vmin=0.0, vmax=top)
-        label = "inspect from this chance of warning (grey: never)"
-        figure.colorbar(mesh, ax=axes, label=label, extend="max")
-        axes.set(
-            title="At a sample",
-            xlabel="age of unit 1 (time units)",
-            ylabel="age of unit 2 (time units)",
-        )
+        unit2_edges = np.linspace(0, min(float(self._unit2_ages(_OLD)), ages[-1]), 41)
+        unit2_ages = (unit2_edges[1:] + unit2_edges[:-1])[:, None] / 2
+        lowest, highest = self.band(SAMPLE, samples, unit2_ages)
+        ends = {"from": lowest, "up to": highest} if (highest < 1).any() else {"from": lowest}
+        figure.set_figwidth(figure.get_figwidth() * (len(ends) + 1) / 2)
+        *at_samples, at_failures = figure.subplots(1, len(ends) + 1)
+        for axes, (word, end) in zip(at_samples, ends.items(), strict=True):
+            shown = np.ma.masked_where(unit2_ages > ages, np.nan_to_num(end, nan=_NOWHERE))
+            label = f"inspect {word} this chance of warning (grey: never)"
+            mesh = _plot_samples(axes, ages, unit2_edges, shown)
+            figure.colorbar(mesh, ax=axes, label=label, extend="max")
+        self._plot_failures(at_failures)
 
     def _plot_failures(self, axes: Axes) -> None:
         intervals = np.linspace(0, self._grid.intervals, 2 * _PLOTTED_AGES)
@@ -112,13 +105,32 @@ class Thresholds:
         lowest, highest = self.band(UNIT2_FAILURE, intervals)
         axes.fill_between(ages, lowest, highest, color=BLUE, linewidth=0, label="inspect")
         axes.set(
-            title="When unit 2 has failed",
+            title="Unit 2 failed",
             xlabel="age of unit 1 (time units)",
             ylabel="chance of warning (probability)",
             xlim=(0, ages[-1]),
             ylim=(0, 1),
         )
         axes.legend(loc="upper left", frameon=True, framealpha=1)
+
+
+def _plot_samples(
+    axes: Axes, ages: Floats, unit2_edges: Floats, thresholds: np.ma.MaskedArray[Any, Any]
+) -> QuadMesh:
+    from matplotlib import colormaps
+
+    real = thresholds.filled(_NOWHERE)
+    real = real[real < _NOWHERE]
+    varies = len(real) and np.ptp(real) > 1e-3 * real.max()
+    bottom, top = (real.min(), real.max()) if varies else (0.0, 1.0)
+    edges = np.append(ages - ages[0] / 2, ages[-1] + ages[0] / 2)
+    colours = colormaps["viridis"].with_extremes(over=IDLE)
+    axes.set(
+        title="At a sample",
+        xlabel="age of unit 1 (time units)",
+        ylabel="age of unit 2 (time units)",
+    )
+    return axes.pcolormesh(edges, unit2_edges, thresholds, cmap=colours, vmin=bottom, vmax=top)
 
 
 def _first_gain(beliefs: Floats, gains: Floats) -> Floats:
@@ -131,11 +143,9 @@ def _first_gain(beliefs: Floats, gains: Floats) -> Floats:
     return np.where(high > 0, crossing, np.nan)[..., 0]
 
 
-def _worded(lowest: float, highest: float) -> str | None:
+def _worded(lowest: float, highest: float) -> str:
     if np.isnan(lowest):
         return "never"
-    if lowest < 0:
-        return None
     if highest < 1:
         return f"{lowest:.3g} to {highest:.3g}"
     return f"{lowest:.3g} or more" if lowest > 0 else "always"

@@ -149,15 +149,6 @@ class TwoUnitParams(Params):
         return self.setup_cost if self.setup_at_planned_stops else 0.0
 
     @property
-    def unit1_mean_life(self) -> float:
-        """Left alone, with no age limit. It is infinite if unit 1 may never fail."""
-        leaving = self.warning_rate + self.sudden_failure_rate
-        if leaving == 0 or (self.warning_rate > 0 and self.worn_failure_rate == 0):
-            return math.inf
-        warned = self.warning_rate / self.worn_failure_rate if self.warning_rate > 0 else 0.0
-        return (1 + warned) / leaving
-
-    @property
     def unit2_mean_life(self) -> float:
         return self.life_shape * self.life_scale
 
@@ -175,7 +166,10 @@ class TwoUnitParams(Params):
                 f"age_limit: {self.age_limit:g} is {self.intervals:.6g} times the "
                 f"sampling_interval, which needs too large a grid (the limit is {MAX_SAMPLES})"
             )
-        lives = min(self.horizon, self.unit1_mean_life) / self.unit2_mean_life
+        leaving_rates = [self.warning_rate + self.sudden_failure_rate]
+        leaving_rates += [self.worn_failure_rate] if self.warning_rate > 0 else []
+        unit1_life = sum(1 / rate if rate > 0 else math.inf for rate in leaving_rates)
+        lives = min(self.horizon, unit1_life) / self.unit2_mean_life
         if lives > MAX_UNIT2_LIVES:
             raise ValueError(
                 f"life_scale: unit 2 would fail about {lives:.3g} times in one life of unit 1 "

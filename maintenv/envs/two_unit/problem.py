@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -75,7 +76,7 @@ class TwoUnit(Problem[TwoUnitParams]):
     def build_model(self) -> Model:
         params = self.params
         shifts, spreads, mixing = channels_of(params)
-        derived = {
+        derived: dict[str, Any] = {
             "odds_growth": odds_growth(params),
             "shifts": shifts,
             "spreads": spreads,
