@@ -18,9 +18,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from maintenv.core import Floats, Ints, Observations, Table, compile_with, jitable
+from maintenv.core import Floats, Ints, Observations, Table, jitable
 from maintenv.envs.mission_inspection import (
-    VECTORISED,
     Diagram,
     MissionInspection,
     Picks,
@@ -33,6 +32,7 @@ from maintenv.envs.mission_inspection import (
     locate,
     locate_all,
     scores_after,
+    vectorised,
     visit,
 )
 
@@ -53,7 +53,7 @@ from .policy import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MAX_KEPT_NODES = 50_000_000  # 400 MB
+MAX_KEPT_NODES = 100_000_000  # 800 MB
 
 
 def _table_starts(study: Study) -> Ints:
@@ -83,6 +83,7 @@ def _pass_back(own: Floats, count: int, stride: int, readings: int, shorter: Flo
             shorter[node] = max(shorter[node], total)
 
 
+@vectorised
 def _back_up(
     diagram: Diagram,
     walk: Walk,
@@ -113,9 +114,6 @@ def _back_up(
                 _pass_back(own, count, walk.columns[site], diagram.layers[site].states, shorter)
 
 
-_compiled_back_up = compile_with(_back_up, (), **VECTORISED)
-
-
 class AdaptivePlanner(Planner, Policy):
     problem: MissionInspection
 
@@ -126,7 +124,7 @@ class AdaptivePlanner(Planner, Policy):
         walk, own = study.walk(), np.empty(int(study.census.widest.max()))
         for leg in legs(study.tree, "Solving for every set of readings"):
             tables = (self._starts, self._table, own)
-            _compiled_back_up(study.diagram, walk, leg, study.weights, *tables)
+            _back_up(study.diagram, walk, leg, study.weights, *tables)
         value = min(self._table[0], 1.0)
         super().__init__(problem, value, value - ROUNDING, min(value + ROUNDING, 1), certified=True)
         # Of tied actions, stop; or else make the dearest pick, which tends to tell the most.

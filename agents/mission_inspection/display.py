@@ -146,8 +146,8 @@ def plot_tree(figure: Figure, study: Study, levels: Iterable[Level]) -> None:
             line = (depth - 1, depth - 0.65, depth), (start, height, height)
             axes.plot(*line, color="0.6", linewidth=0.5 + 5 * branch.chance)
             label = f"reads {branch.path[-1][1]} ({branch.chance:.1%})"
-            above = {"xytext": (0, 3), "textcoords": "offset points", "fontsize": 8}
-            axes.annotate(label, (depth - 0.63, height), **above)
+            place = (depth - 0.63, height)
+            axes.annotate(label, place, (0, 3), textcoords="offset points", fontsize=8)
         box = {"boxstyle": "round", "facecolor": BLUE if branch.pick else IDLE, "linewidth": 0}
         text = printable(_instruction(study, branch.pick, ", technique "))
         colour = "white" if branch.pick else "black"

@@ -117,16 +117,17 @@ class FractalSearch:
         spreads = (
             math.log(iteration) / iteration * np.abs(members - members[self._fitness.argmin()])
         )
-        positions = self._generator.normal(members, spreads)
+        positions: Floats = members + spreads * self._generator.standard_normal(members.shape)
         self._offer(np.arange(len(members)), positions, only_if_fitter=True)
 
-    def _draw_by_rank(self) -> tuple[Ints, Ints, Ints, Ints]:
-        """Who is updated, the least fit having rank 1; then those members, and two random each."""
+    def _draw_by_rank(self) -> tuple[Ints, Floats, Floats, Floats]:
+        """Who is updated, the least fit most likely; those members; and two random ones each."""
         count = len(self._members)
-        ranks = 1 + np.argsort(np.argsort(-self._fitness, kind="stable"))
+        ranks = 1 + np.argsort(np.argsort(self._fitness, kind="stable"))
         chosen = np.flatnonzero(ranks / count > self._generator.random(count))
-        one, other = self._members[self._generator.integers(count, size=(2, len(chosen)))]
-        return chosen, self._members[chosen], one, other
+        positions = self._members.astype(np.float64)
+        one, other = positions[self._generator.integers(count, size=(2, len(chosen)))]
+        return chosen, positions[chosen], one, other
 
     def _first_update(self) -> None:
         chosen, own, one, other = self._draw_by_rank()

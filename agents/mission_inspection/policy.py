@@ -66,11 +66,10 @@ class Policy(Agent):
         readings, parents = plans.copy(), np.zeros(1, np.int64)
         while len(plans):
             chances, fit_chances = posterior(study, plans, readings)
-            plans, readings, parents, chances, fit_chances = (
-                array[chances > 0] for array in (plans, readings, parents, chances, fit_chances)
-            )
+            possible = chances > 0
+            plans, readings, parents = plans[possible], readings[possible], parents[possible]
             picks = self.decide(plans, readings)
-            yield Level(plans, readings, parents, chances, fit_chances, picks)
+            yield Level(plans, readings, parents, chances[possible], fit_chances[possible], picks)
             sites = study.actions["site"][picks]
             branches = sizes[sites] * (picks > 0)
             if branches.sum() * len(study.actions) > _MOST_LEVEL_CELLS:
@@ -88,14 +87,14 @@ class Policy(Agent):
             metrics += level.chances[stops] @ certainties(level.fit_chances[stops])
             cost += level.chances @ self.study.actions["cost"][level.picks]
             unfinished = not stops.all()
-        return None if unfinished else (metrics, float(cost))
+        return None if unfinished else (np.minimum(metrics, 1.0), float(cost))
 
     def computed_value(self) -> float | None:
         study = self.study
         if not study.params.adaptive:
             return float(plan_values(study, study.metrics(self.final_plan())))
         expectations = self.expectations()
-        return None if expectations is None else float(study.weights @ expectations[0])
+        return None if expectations is None else float(plan_values(study, expectations[0]))
 
 
 def distinct_nodes(
@@ -129,7 +128,7 @@ def certainties(fit_chances: Floats) -> Floats:
 def plan_values(study: Study, metrics: Floats, bests: Floats | None = None) -> Floats:
     """The env's mean return for fixed plans with these metrics, by scenario on the last axis."""
     if study.params.adaptive:
-        return np.asarray(metrics @ study.weights)
+        return np.asarray(1 - (1 - metrics) @ study.weights)  # exactly 1 with no doubt
     bests = study.best_metrics if bests is None else bests
     return np.asarray(np.minimum((metrics - bests).min(axis=-1), 0.0))
 

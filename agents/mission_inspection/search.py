@@ -46,7 +46,7 @@ def search(problem: MissionInspection, options: SearchOptions) -> PlanPlanner:
         notes.append("The best metrics were searched for too, so the true regret may be higher.")
     if fractal.timed_out:
         notes.append(f"It stopped at the time limit of {options.time_limit:g} s.")
-    status = {"converged": not fractal.timed_out, "note": " ".join(notes)}
+    status: dict[str, Any] = {"converged": not fractal.timed_out, "note": " ".join(notes)}
     return PlanPlanner(problem, picks, found[best], bests(), error=None, **status)
 
 

@@ -5,7 +5,7 @@ The four `MissionInspection` classes are for users. The other names serve the pl
 
 from .diagram import Diagram
 from .env import MissionInspectionEnv, MissionInspectionVectorEnv
-from .folding import VECTORISED, doubt
+from .folding import doubt, vectorised
 from .lookahead import masses_at, scores_after
 from .params import MissionInspectionParams
 from .plans import ALLOWANCE, WHOLE_BUDGET, Picks, allowed, locate, locate_all, plans_at
@@ -16,7 +16,6 @@ from .sweep import Walk, generations, legs, visit
 
 __all__ = [
     "ALLOWANCE",
-    "VECTORISED",
     "WHOLE_BUDGET",
     "Diagram",
     "MissionInspection",
@@ -36,5 +35,6 @@ __all__ = [
     "masses_at",
     "plans_at",
     "scores_after",
+    "vectorised",
     "visit",
 ]

@@ -30,7 +30,7 @@ def transition_matrix(rates: Floats, duration: float) -> Floats:
     for _ in range(halvings):
         matrix = matrix @ matrix
         matrix /= matrix.sum(axis=1, keepdims=True)
-    return matrix
+    return np.asarray(matrix)
 
 
 def _evolve(joint: Floats, sites: Sequence[Site], duration: float, *, forward: bool) -> Floats:
@@ -68,7 +68,7 @@ def _likelihood(sites: Sequence[Site], reading: Reading, place: str) -> Floats:
         raise InputError(
             f"{place}: {brief(site.name)} has states 1 to {site.size} (got {reading.state})"
         )
-    return site.matrices[reading.technique - 1][site.state, reading.state - 1]
+    return np.asarray(site.matrices[reading.technique - 1][site.state, reading.state - 1])
 
 
 def site_index(sites: Sequence[Site], name: str, place: str) -> int:

@@ -101,7 +101,7 @@ class Technique(Entry):
 class Component(Entry):
     name: Name
     rates: tuple[tuple[Signed, ...], ...]  # from the row's state to the column's, worst first
-    capacities: tuple[Signed, ...] | None = None  # 1, 2, ... unless given
+    capacities: tuple[Amount, ...] | None = None  # 1, 2, ... unless given
     techniques: tuple[Technique, ...] = Field((), max_length=MAX_TECHNIQUES)
 
     @field_validator("rates")
@@ -157,11 +157,11 @@ def _frozen_numbers(table: Any) -> Any:
     if isinstance(table, list | tuple):
         return tuple(map(_frozen_numbers, table))
     try:
-        if not isinstance(table, bool) and abs(float(table)) <= MAX_MAGNITUDE:
+        if not isinstance(table, bool) and 0 <= float(table) <= MAX_MAGNITUDE:
             return float(table)
     except (TypeError, ValueError, OverflowError):
         pass
-    raise ValueError(f"should hold numbers of size up to {MAX_MAGNITUDE:g} (got {brief(table)})")
+    raise ValueError(f"should hold numbers from 0 to {MAX_MAGNITUDE:g} (got {brief(table)})")
 
 
 class System(Entry):

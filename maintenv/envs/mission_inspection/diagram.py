@@ -11,12 +11,15 @@ the last inspected site, that layer's exits lead straight to the outputs.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from ...core import Bools, Floats, Ints, Record, record
+from ...core import Bools, Floats, InputError, Ints, Record, record
 from .hierarchy import Site
+
+Indices: TypeAlias = NDArray[np.integer[Any]]
 
 LAYER = record(
     states=np.int64,
@@ -28,6 +31,7 @@ LAYER = record(
     end_exit=np.uint32,
 )
 EDGE = record(source=np.uint32, target=np.uint32, state=np.uint32, weight=np.float64)
+MAX_EDGES = 10_000_000  # exits included
 _IGNORED_BITS = 7  # weights that differ only by rounding, a relative 3e-14, count as equal
 
 
@@ -48,12 +52,10 @@ def build_diagram(sites: Sequence[Site], belief: Floats, fit_sets: Bools) -> Dia
     first_node = 1
     for layer, site in zip(layers, sites, strict=True):
         if site.axis is None:  # its state follows from the components still to come
-            states = np.broadcast_to(
-                site.state.reshape(site.state.shape[: masses.ndim - 1]), masses.shape
-            )
+            states = site.state.reshape(site.state.shape[: masses.ndim - 1])
             possible = masses > 0
             sources, weights = nodes[possible][:, None], np.ones((possible.sum(), 1))
-            labels = states[possible][:, None]
+            labels = np.broadcast_to(states, masses.shape)[possible][:, None]
         else:
             totals = masses.sum(axis=-1)
             possible = totals > 0
@@ -73,14 +75,19 @@ def build_diagram(sites: Sequence[Site], belief: Floats, fit_sets: Bools) -> Dia
         layer.first_edge, layer.first_exit = sum(map(len, edges)), sum(map(len, exits))
         layer.end_edge = layer.first_edge + len(new_edges)
         layer.end_exit = layer.first_exit + len(new_exits)
+        if layer.end_edge + layer.end_exit > MAX_EDGES:
+            raise InputError(
+                f"system: its belief and fit sets take more than the limit of {MAX_EDGES:,} edges "
+                "to write down; use fewer components, scenarios or earlier readings"
+            )
         edges.append(new_edges)
         exits.append(new_exits)
         first_node += len(kept)
-    joined = (np.concatenate(parts, dtype=EDGE) for parts in (edges, exits))
-    return Diagram(layers, next(joined), next(joined), _likelihoods(sites))
+    all_edges, all_exits = np.concatenate(edges, dtype=EDGE), np.concatenate(exits, dtype=EDGE)
+    return Diagram(layers, all_edges, all_exits, _likelihoods(sites))
 
 
-def _distinct_rows(columns: list[Ints]) -> tuple[Ints, Ints]:
+def _distinct_rows(columns: list[Indices]) -> tuple[Ints, Ints]:
     """One row of each kind, and each row's kind. Far quicker than `np.unique(axis=0)`."""
     order = np.lexsort(columns)
     is_new = np.zeros(len(order), np.bool_)
@@ -92,19 +99,19 @@ def _distinct_rows(columns: list[Ints]) -> tuple[Ints, Ints]:
     return order[is_new], kinds
 
 
-def _edges(sources: Ints, targets: Ints, states: Ints | int, weights: Floats) -> Record:
+def _edges(sources: Indices, targets: ArrayLike, states: ArrayLike, weights: ArrayLike) -> Record:
     edges = np.zeros(len(sources), EDGE)
     edges["source"], edges["target"] = sources, targets
     edges["state"], edges["weight"] = states, weights
     return edges
 
 
-def _exits(nodes: Ints, masses: Floats, first_node: int) -> Record:
+def _exits(nodes: Indices, masses: Floats, first_node: int) -> Record:
     parts = []
     for output in range(len(masses)):
         weights = np.bincount(np.ravel(nodes[output]), np.ravel(masses[output]))[first_node:]
         used = np.flatnonzero(weights)
-        parts.append(_edges(first_node + used, np.full(len(used), output), 0, weights[used]))
+        parts.append(_edges(first_node + used, output, 0, weights[used]))
     return np.concatenate(parts, dtype=EDGE)
 
 

@@ -5,7 +5,8 @@ far; a later site's reading is the more significant digit of the column. With J 
 outcome and J1 its part inside a fit set, the metric is 1 - 2 sum J1 (J - J1) / J.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,14 @@ from .plans import Picks
 _BLOCK_CELLS = 2**16  # of one plan's workspace, which should stay in the processor's cache
 _TINY = 1e-300  # makes an impossible outcome count for nothing
 _ROUNDING = 1e-13  # less doubt than this is none, so that perfect knowledge scores exactly 1
+
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def vectorised(function: Function) -> Function:
+    """Compile with no reference counting and with sums in any order, so that loops vectorise."""
+    return compile_with(function, (), _nrt=False, fastmath={"reassoc", "contract"})
 
 
 class Workspace(NamedTuple):
@@ -125,7 +134,8 @@ def last_inspected(plan: Picks) -> int:
     return site
 
 
-def _measure(diagram: Diagram, work: Workspace, plan: Picks, metrics: Floats) -> None:
+@vectorised
+def measure(diagram: Diagram, work: Workspace, plan: Picks, metrics: Floats) -> None:
     """Write the plan's metric under each scenario.
 
     The first sites' readings fill the columns, and the others are counted through as digits.
@@ -156,8 +166,3 @@ def _measure(diagram: Diagram, work: Workspace, plan: Picks, metrics: Floats) ->
         digits[site] += 1
     for scenario in range(len(metrics)):
         metrics[scenario] = certainty(metrics[scenario])
-
-
-# No reference counting, and sums in any order, so that the loops over columns are vectorised.
-VECTORISED = {"_nrt": False, "fastmath": {"reassoc", "contract"}}
-measure = compile_with(_measure, (), **VECTORISED)

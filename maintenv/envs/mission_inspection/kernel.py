@@ -74,10 +74,10 @@ def _draw_joint_state(cumulative: Floats, rng: Record) -> int:
 def step(model: Model, state: State, rng: Record, pick: int, outcome: Record) -> None:
     status, action = state.status, model.actions[pick]
     if model.adaptive:
-        score = metric = expected = _score(model, state)
+        score = metric = expected = _score(model.weights, state.fit_chances)
         if pick:
             expected = _take_reading(model, state, rng, pick)
-            score = metric = _score(model, state)
+            score = metric = _score(model.weights, state.fit_chances)
     if pick:
         state.plan[action.site] = status.last_pick = pick
         status.spent += action.price
@@ -88,7 +88,7 @@ def step(model: Model, state: State, rng: Record, pick: int, outcome: Record) ->
     outcome.metric, outcome.inspection_cost = metric - status.metric, action.cost
     status.score, status.metric = score, metric
     outcome.duration = 1.0
-    outcome.terminated = pick == 0 or not _can_go_on(model, state)
+    outcome.terminated = pick == 0 or not _can_go_on(model.actions, state.plan, status.spent)
 
 
 @jitable
@@ -106,10 +106,10 @@ def _take_reading(model: Model, state: State, rng: Record, pick: int) -> float:
 
 
 @jitable
-def _score(model: Model, state: State) -> float:
+def _score(weights: Floats, fit_chances: Floats) -> float:
     total = 0.0
-    for scenario in range(len(model.weights)):
-        total += model.weights[scenario] * doubt(state.fit_chances[scenario], 1.0)
+    for scenario in range(len(weights)):
+        total += weights[scenario] * doubt(fit_chances[scenario], 1.0)
     return certainty(total)
 
 
@@ -126,15 +126,14 @@ def _regret_and_metric(model: Model, plan: Picks) -> tuple[float, float]:
 
 
 @jitable
-def _is_allowed(model: Model, state: State, pick: int) -> bool:
-    action = model.actions[pick]
-    return bool((state.plan[action.site] == 0) & (state.status.spent + action.price <= ALLOWANCE))
+def _is_allowed(action: Record, plan: Picks, spent: int) -> bool:
+    return bool((plan[action.site] == 0) & (spent + action.price <= ALLOWANCE))
 
 
 @jitable
-def _can_go_on(model: Model, state: State) -> bool:
-    pick = len(model.actions) - 1
-    while pick and not _is_allowed(model, state, pick):
+def _can_go_on(actions: Record, plan: Picks, spent: int) -> bool:
+    pick = len(actions) - 1
+    while pick and not _is_allowed(actions[pick], plan, spent):
         pick -= 1
     return pick > 0
 
@@ -142,12 +141,12 @@ def _can_go_on(model: Model, state: State) -> bool:
 @jitable
 def write_mask(model: Model, state: State, mask: Masks) -> None:
     for pick in range(1, len(model.actions)):
-        mask[pick] = _is_allowed(model, state, pick)
+        mask[pick] = _is_allowed(model.actions[pick], state.plan, state.status.spent)
 
 
 @jitable
-def _budget_left(state: State) -> float:
-    return float(max(WHOLE_BUDGET - state.status.spent, 0) / WHOLE_BUDGET)
+def _budget_left(spent: int) -> float:
+    return float(max(WHOLE_BUDGET - spent, 0) / WHOLE_BUDGET)
 
 
 @jitable
@@ -159,7 +158,7 @@ def observe_belief(model: Model, state: State, observation: Observations) -> Non
         if model.adaptive:
             observation[position + state.readings[site]] = state.plan[site] > 0
             position += model.diagram.layers[site].states
-    observation[0] = _budget_left(state)
+    observation[0] = _budget_left(state.status.spent)
     if model.adaptive:
         for scenario in range(len(model.weights)):
             observation[position + scenario] = 2.0 * state.fit_chances[scenario] - 1.0
@@ -169,7 +168,7 @@ def observe_belief(model: Model, state: State, observation: Observations) -> Non
 def observe_raw(model: Model, state: State, observation: Observations) -> None:
     pick = state.status.last_pick
     observation[pick] = 1.0
-    observation[0] = _budget_left(state)
+    observation[0] = _budget_left(state.status.spent)
     if model.adaptive and pick:
         observation[len(model.actions) + state.readings[model.actions[pick].site]] = 1.0
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...core import Bools, Floats, Record, compile_with
+from ...core import Bools, Floats, Record
 from .diagram import Diagram
-from .folding import last_inspected
+from .folding import last_inspected, vectorised
 from .plans import Picks
 from .posterior import Forecast, Readings, expected_score, new_forecast, split_by_state
 from .study import Study
@@ -14,7 +14,7 @@ def masses_at(study: Study, plans: Picks, readings: Readings) -> Floats:
     """For each row, P(the readings, and fit) under each scenario, and last P(the readings)."""
     masses = np.empty((len(plans), len(study.weights) + 1))
     forecast = new_forecast(study.diagram, len(study.weights))
-    _compiled_masses(study.diagram, forecast, study.weights, plans.copy(), readings, masses)
+    _fill_masses(study.diagram, forecast, study.weights, plans.copy(), readings, masses)
     return masses
 
 
@@ -23,10 +23,11 @@ def scores_after(study: Study, plans: Picks, readings: Readings, wanted: Bools) 
     scores = np.zeros(wanted.shape)
     forecast = new_forecast(study.diagram, len(study.weights))
     given = (study.weights, study.actions, plans, readings, np.ascontiguousarray(wanted))
-    _compiled_scores(study.diagram, forecast, *given, scores)
+    _fill_scores(study.diagram, forecast, *given, scores)
     return scores
 
 
+@vectorised
 def _fill_masses(
     diagram: Diagram,
     forecast: Forecast,
@@ -44,6 +45,7 @@ def _fill_masses(
             masses[row, output] = forecast.by_reading[readings[row, site], output]
 
 
+@vectorised
 def _fill_scores(
     diagram: Diagram,
     forecast: Forecast,
@@ -62,7 +64,3 @@ def _fill_scores(
                     site = actions[pick].site
                     split_by_state(diagram, forecast, plans[row], readings[row], site)
                 scores[row, pick] = expected_score(diagram, forecast, weights, site, pick)
-
-
-_compiled_masses = compile_with(_fill_masses, (), _nrt=False)
-_compiled_scores = compile_with(_fill_scores, (), _nrt=False)

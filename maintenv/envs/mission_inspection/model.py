@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...core import InputError
+from ...core import InputError, number
 from .kernel import Model
 from .params import MissionInspectionParams
 from .plans import PlanTree
@@ -35,9 +35,9 @@ def build_model(study: Study) -> Model:
     swept = not adaptive and not study.skips_sweep
     if not adaptive and not swept and study.census.widest.max() > MAX_OUTCOMES:
         raise InputError(
-            f"budget: {study.params.budget:g} buys a plan with {study.census.widest.max():,.0f} "
-            f"combinations of readings, and the open loop's limit is {MAX_OUTCOMES:,}. `solve` "
-            "still answers, and the adaptive env runs"
+            f"budget: {number(study.params.budget)} buys a plan with "
+            f"{study.census.widest.max():.3g} combinations of readings, and the open loop's limit "
+            f"is {MAX_OUTCOMES:,}. `solve` still answers, and the adaptive env runs"
         )
     tree = study.tree if swept else _NO_TREE
     states = (np.broadcast_to(site.state, study.belief.shape) for site in study.sites)

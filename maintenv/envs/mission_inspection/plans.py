@@ -28,13 +28,14 @@ class Census(NamedTuple):
     """The size of a sweep. A plan's outcomes are the combinations of readings that it can give."""
 
     plans: float
+    exact: bool  # otherwise the counts are slightly too high
     outcomes: Floats  # (sites,) of all plans whose last pick is at that site
     carried: Floats  # (sites,) of all plans that pass that site by, and can afford a later one
     widest: Floats  # (sites,) most outcomes of one plan within the sites so far
 
 
 class PlanTree(NamedTuple):
-    """Every affordable plan, as its parent and one pick at a later site. Shorter plans are first."""
+    """Every affordable plan, as its parent and one pick at a later site; shorter plans first."""
 
     parents: NDArray[np.int32]
     last_picks: Picks
@@ -65,7 +66,7 @@ def take_census(sites: Sequence[Site], actions: Record) -> Census:
     Where totals are too many to tell apart they are rounded down, which overcounts slightly.
     """
     totals, (plans, outcomes, widest) = np.zeros(1, np.int64), np.ones((3, 1))
-    census = np.zeros((3, len(sites)))
+    census, exact = np.zeros((3, len(sites))), True
     for index, site in enumerate(sites):
         later = actions["price"][actions["site"] > index].min(initial=2 * ALLOWANCE)
         carried = outcomes[totals + later <= ALLOWANCE].sum()
@@ -77,11 +78,14 @@ def take_census(sites: Sequence[Site], actions: Record) -> Census:
         census[:, index] = grown[choice > 0].sum(), carried, longest.max()
         if len(np.unique(spent)) > _MOST_TOTALS:
             spent -= spent % (WHOLE_BUDGET // _MOST_TOTALS)
+            exact = False
         totals, groups = np.unique(spent, return_inverse=True)
-        plans, outcomes = np.bincount(groups, plans[before]), np.bincount(groups, grown)
-        widest = np.zeros(len(totals))
+        shorter = plans[before]
+        plans, outcomes, widest = np.zeros((3, len(totals)))
+        np.add.at(plans, groups, shorter)
+        np.add.at(outcomes, groups, grown)
         np.maximum.at(widest, groups, longest)
-    return Census(float(plans.sum()), *census)
+    return Census(float(plans.sum()), exact, *census)
 
 
 def grow_tree(actions: Record, census: Census) -> PlanTree:

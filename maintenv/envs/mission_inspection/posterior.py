@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...core import Floats, jitable
 from .diagram import Diagram
-from .folding import certainty, doubt, last_inspected
+from .folding import certainty, doubt, last_inspected, vectorised
 from .plans import Picks
 
 Readings = NDArray[np.int16]  # (sites,) counting from 0; 0 too where a site is not inspected
@@ -38,7 +38,7 @@ def _fold_one(diagram: Diagram, values: Floats, site: int, likelihood: Floats) -
         started = edge.target
 
 
-@jitable
+@vectorised
 def split_by_state(
     diagram: Diagram, forecast: Forecast, plan: Picks, readings: Readings, site: int
 ) -> None:
@@ -69,7 +69,7 @@ def split_by_state(
             masses[edge.target] += edge.weight * values[edge.source]
 
 
-@jitable
+@vectorised
 def expected_score(
     diagram: Diagram, forecast: Forecast, weights: Floats, site: int, pick: int
 ) -> float:

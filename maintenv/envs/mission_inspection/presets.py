@@ -66,7 +66,11 @@ PLC: Data = {
 }
 
 # The paper gives this case no costs; the prices are ours.
-_PRICED = [{"cost": 1, "accuracy": 0.5}, {"cost": 2, "accuracy": 0.8}, {"cost": 4, "accuracy": 1}]
+_PRICED: list[Data] = [
+    {"cost": 1, "accuracy": 0.5},
+    {"cost": 2, "accuracy": 0.8},
+    {"cost": 4, "accuracy": 1},
+]
 
 THREE_COMPONENT: Data = {
     "system": {

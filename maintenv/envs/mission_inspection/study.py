@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core import Bools, Floats, InputError, brief, whole_number
+from ...core import Bools, Floats, InputError, brief, number, whole_number
 from . import store
 from .belief import belief_after, check_technique, fit_set, site_index
 from .diagram import Diagram, build_diagram
@@ -20,7 +20,7 @@ from .sweep import Walk, measure_all, new_walk
 MAX_FIT_CELLS = 2**23  # joint states x (scenarios + 1)
 MAX_PLANS = 3_000_000
 MAX_METRICS = 16_000_000  # plans x scenarios
-MAX_SWEEP_STEPS = 3e11  # multiplications, about two minutes' worth
+MAX_SWEEP_STEPS = 3e11  # multiplications, a minute or two's worth
 MAX_SWEEP_CELLS = 50_000_000
 MAX_OUTCOMES = 50_000_000  # of a single plan
 _QUICK_STEPS = 2e8  # a sweep this small is not worth storing, or avoiding
@@ -79,9 +79,12 @@ class Study:
                 f"(got {brief(given)})"
             )
         plan = self.empty_plan()
-        for name, number in given.items():
+        for name, written in given.items():
             index = site_index(self.sites, str(name), "plan")
-            technique = whole_number(f"plan[{brief(name)}]", number, 0)
+            is_digit = isinstance(written, str) and len(written) == 1 and written.isdecimal()
+            technique = whole_number(
+                f"plan[{brief(name)}]", int(written) if is_digit else written, 0
+            )
             check_technique(self.sites[index], technique, "plan")
             if technique:
                 plan[index] = np.searchsorted(self.actions["site"], index) + technique - 1
@@ -138,9 +141,10 @@ class Study:
         return None
 
     def refusal(self, obstacle: str) -> InputError:
+        plans = f"{'' if self.census.exact else 'about '}{self.census.plans:,.0f} plans"
         return InputError(
-            f"budget: {self.params.budget:g} buys {self.census.plans:,.0f} plans with "
-            f"{1 + self.census.outcomes.sum():,.0f} combinations of readings, too many to sweep "
+            f"budget: {number(self.params.budget)} buys {plans} with "
+            f"{1 + self.census.outcomes.sum():.3g} combinations of readings, too many to sweep "
             f"({obstacle}). Lower the budget, offer fewer techniques, or search for a plan with "
             'solve(env, method="sfs") or --method sfs'
         )

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core import Floats, Ints, Record, compile_with, jitable, task
+from ...core import Floats, Ints, Record, jitable, task
 from .diagram import Diagram
-from .folding import VECTORISED, Workspace, add_doubts, certainty, collect, new_workspace, spread
+from .folding import Workspace, add_doubts, certainty, collect, new_workspace, spread, vectorised
 from .plans import Census, Picks, PlanTree
 
 _PLANS_PER_LEG = 10_000
@@ -84,6 +84,7 @@ def visit(diagram: Diagram, walk: Walk, index: int) -> int:
     return int(walk.columns[last + 1])
 
 
+@vectorised
 def _measure_leg(diagram: Diagram, walk: Walk, leg: Ints, metrics: Floats) -> None:
     for index in leg:
         row = metrics[index]
@@ -92,12 +93,9 @@ def _measure_leg(diagram: Diagram, walk: Walk, leg: Ints, metrics: Floats) -> No
             row[scenario] = certainty(row[scenario])
 
 
-_compiled_leg = compile_with(_measure_leg, (), **VECTORISED)
-
-
 def measure_all(diagram: Diagram, walk: Walk) -> Floats:
     """The metrics, of shape (plans, scenarios)."""
     metrics = np.zeros((len(walk.tree.parents), len(walk.work.masses) - 1))
     for leg in legs(walk.tree, "Measuring every plan"):
-        _compiled_leg(diagram, walk, leg, metrics)
+        _measure_leg(diagram, walk, leg, metrics)
     return metrics
