@@ -8,18 +8,18 @@ true, and it is why taking the move of the best vector at each belief earns at l
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.linalg import LinearOperator, gmres
 
 from maintenv.core import Floats, Ints, Record, jitable, record
 
 from .bounds import rule_chances
 from .graph import NONE, Graph, dot, entry_point, expectation
-from .layout import Layout, Tables, offsets, ranges
+from .layout import Layout, Tables, offsets
 
 MAX_PLANS = 400_000
 MAX_PLAN_ENTRIES = 8_000_000
 _SAME_VALUE = 2e-15  # relative; a vector may fall short by this much and still dominate
+_MOST_SOLVER_STEPS = 50
 
 _PLAN = record(move=int, values=int, successors=int)
 
@@ -47,7 +47,7 @@ def starting_plans(layout: Layout, graph: Graph, rule: Ints, action_values: Floa
         np.column_stack([tables.groups["move"], tables.groups["move_end"]]),
     )
     successors = layout.move_of[branches["group"], rule[branches["observation"]]]
-    _fill(tables, graph, store, np.arange(len(moves)), values, successors)
+    set_plans(tables, graph, store, np.arange(len(moves)), values, successors)
     return store
 
 
@@ -81,11 +81,11 @@ def improve_plan(tables: Tables, graph: Graph, store: Plans, node: Record, m: in
     for b in range(branches):
         child = graph.edges[node.edges + move.branch - group.branch + b].child
         store.successors[counts.successors + b] = graph.nodes[child].plan
-    _write_vector(tables, graph, store, move, group.size)
+    _write_vector(tables, graph, store, move, counts.successors, store.values, counts.values)
     node.lower = dot(graph.beliefs, node.belief, store.values, counts.values, group.size)
 
     old = store.plans[node.plan]
-    if _dominates(store.values, counts.values, old.values, group.size):
+    if dominates(store.values, counts.values, old.values, group.size):
         # In place: every plan that goes on with the old one gains too, and cycles can form.
         for i in range(group.size):
             store.values[old.values + i] = store.values[counts.values + i]
@@ -103,89 +103,75 @@ def improve_plan(tables: Tables, graph: Graph, store: Plans, node: Record, m: in
 
 
 @jitable
-def _write_vector(tables: Tables, graph: Graph, store: Plans, move: Record, size: int) -> None:
-    """Just past the used values, write those of `move` with the successors just past the used."""
-    counts, after, arrived = graph.counts[0], graph.after, graph.arrived
+def _write_vector(
+    tables: Tables, graph: Graph, store: Plans, move: Record, successors: int, out: Floats, at: int
+) -> None:
+    """Write the values of `move`, with the plans listed from `successors` on, to `out[at:]`."""
+    after, arrived = graph.after, graph.arrived
     effects, evolution, sources = tables.effects, tables.evolution, tables.sources
     for s in range(len(arrived)):
         arrived[s] = 0.0
     for b in range(move.branch, move.branch_end):
         branch = tables.branches[b]
-        plan = store.plans[store.successors[counts.successors + b - move.branch]]
-        at = plan.values - tables.groups[branch.group].state
+        plan = store.plans[store.successors[successors + b - move.branch]]
+        first = plan.values - tables.groups[branch.group].state
         for k in range(sources.starts[branch.observation], sources.starts[branch.observation + 1]):
             source = sources.entries[k]
-            arrived[source.column] += source.value * store.values[at + source.column]
+            arrived[source.column] += source.value * store.values[first + source.column]
     for y in range(len(after)):
         after[y] = np.inf  # not needed so far
-    for i in range(size):
+    for i in range(tables.groups[move.group].size):
         value = tables.rewards[move.row + i]
         for k in range(effects.starts[move.row + i], effects.starts[move.row + i + 1]):
             y = effects.entries[k].column
             if after[y] == np.inf:
                 after[y] = expectation(evolution, y, arrived)
             value += effects.entries[k].value * after[y]
-        store.values[counts.values + i] = value
+        out[at + i] = value
+
+
+@entry_point
+def _write_vectors(tables: Tables, graph: Graph, store: Plans, out: Floats) -> None:
+    for index in range(graph.counts[0].plans):
+        plan = store.plans[index]
+        move = tables.moves[plan.move]
+        _write_vector(tables, graph, store, move, plan.successors, out, plan.values)
+
+
+def evaluate_plans(tables: Tables, graph: Graph, store: Plans, horizon: float) -> None:
+    """Raise the vectors to what their plans really earn, which backups reach only slowly.
+
+    The linear solve may be rough: its residual is taken off, and no entry is lowered.
+    """
+    values = store.values[: graph.counts["values"][0]]
+    unpaid = tables._replace(rewards=np.zeros_like(tables.rewards))
+
+    def excess(vectors: Floats, model: Tables = unpaid) -> Floats:
+        backed_up = np.empty_like(vectors)
+        _write_vectors(model, graph, store._replace(values=vectors), backed_up)
+        return vectors - backed_up
+
+    shortfall = -excess(values, tables)
+    size = np.abs(shortfall).max()
+    if size > 0:
+        system = LinearOperator((len(values),) * 2, excess, dtype=float)
+        steps = min(_MOST_SOLVER_STEPS, MAX_PLAN_ENTRIES // len(values) + 1)
+        raised = (
+            values + size * gmres(system, shortfall / size, rtol=1e-9, restart=steps, maxiter=1)[0]
+        )
+        raised -= max(excess(raised, tables).max(), 0) * horizon
+        np.fmax(values, raised, out=values)
 
 
 @jitable
-def _dominates(values: Floats, high: int, low: int, size: int) -> bool:
+def dominates(values: Floats, high: int, low: int, size: int) -> bool:
     for i in range(size):
         if values[high + i] < values[low + i] - _SAME_VALUE * abs(values[low + i]):
             return False
     return True
 
 
-@entry_point
-def _forward(tables: Tables, store: Plans, plans: Ints, kept: Ints, starts: Ints, to: Ints) -> None:
-    """For each of `plans`, note in `to` one of its group's `kept` plans that dominates it."""
-    for plan in plans:
-        group = tables.moves[store.plans[plan].move].group
-        low, size = store.plans[plan].values, tables.groups[group].size
-        for k in range(starts[group], starts[group + 1]):
-            if _dominates(store.values, store.plans[kept[k]].values, low, size):
-                to[plan] = kept[k]
-                break
-
-
-def prune(tables: Tables, graph: Graph, store: Plans, witnesses: Ints) -> None:
-    """Keep the plans of the nodes `witnesses`, and those that they go on with; drop the rest."""
-    count = graph.counts["plans"][0]
-    plans, nodes = store.plans[:count], graph.nodes[: graph.counts["nodes"][0]]
-    groups = tables.moves["group"][plans["move"]]
-    widths = (tables.moves["branch_end"] - tables.moves["branch"])[plans["move"]]
-    successors = store.successors[ranges(plans["successors"], widths)]
-    best = np.zeros(count, bool)
-    best[nodes["plan"][witnesses]] = True
-    active = np.flatnonzero(best)
-    active = active[np.argsort(groups[active], kind="stable")]
-    active_counts = np.bincount(groups[active], minlength=len(tables.groups))
-
-    forward = np.arange(count)
-    needed = _reachable(active, widths, successors)
-    _forward(tables, store, needed[~best[needed]], active, offsets(active_counts), forward)
-    successors = forward[successors]
-    needed = _reachable(active, widths, successors)
-    kept = needed[np.lexsort((~best[needed], groups[needed]))]
-
-    renumbered = np.full(count + 1, NONE)  # the last entry serves nodes without a plan
-    renumbered[kept] = np.arange(len(kept))
-    nodes["plan"] = renumbered[nodes["plan"]]
-    firsts = offsets(np.bincount(groups[kept], minlength=len(tables.groups)))[:-1]
-    store.candidates[:] = np.column_stack([firsts, firsts + active_counts])
-    values = store.values[ranges(plans["values"][kept], tables.groups["size"][groups[kept]])]
-    successors = renumbered[successors[ranges(offsets(widths)[kept], widths[kept])]]
-    _fill(tables, graph, store, plans["move"][kept], values, successors)
-
-
-def _reachable(roots: Ints, widths: Ints, successors: Ints) -> Ints:
-    targets = np.concatenate([successors, roots])
-    starts = np.append(offsets(widths), len(targets))
-    links = sparse.csr_array((np.ones(len(targets)), targets, starts), shape=(len(widths) + 1,) * 2)
-    return np.asarray(breadth_first_order(links, len(widths), return_predecessors=False)[1:], int)
-
-
-def _fill(
+def set_plans(
     tables: Tables, graph: Graph, store: Plans, moves: Ints, values: Floats, successors: Ints
 ) -> None:
     """Make these the only plans."""

@@ -16,7 +16,7 @@ from .model import Pomdp
 from .policy import Limit, Solution
 from .search import Search
 
-_FIRST_REACH = 0.01  # the threshold for sampling, as a share of the gap at the start
+_FIRST_REACH = 0.01  # the threshold for sampling, as a share of the gap between the bounds
 _NEGLIGIBLE = 0.01  # a gain of this share of the threshold is not worth an alpha vector
 _FEWEST_SWEEPS, _MOST_SWEEPS = 4, 128
 _WIDE_FRONTIER = 0.3  # share of the gap that lies in beliefs just beyond the sampled ones
@@ -40,13 +40,16 @@ def sarsop(
             report(search.elapsed, search.status)
             before = search.gap
             _round(search, reach * before, sweeps)
-            limit = _limit(search, before)
-            if search.counts["frontier"] > _WIDE_FRONTIER * before:
+            frontier, full = search.counts[["frontier", "full"]].item()
+            if frontier > _WIDE_FRONTIER * before:
                 sweeps = _FEWEST_SWEEPS
                 if search.gap > _SLOW * before:
+                    search.evaluate()
+                if search.gap > _SLOW * before:  # even so
                     reach /= 2
             elif search.gap > _BRISK * before:  # the beliefs will do, but their values lag
                 sweeps = min(2 * sweeps, _MOST_SWEEPS)
+            limit = _limit(search, full and search.gap > _STALLED * before)
         return search.solution(limit if search.gap > search.target(gap) else None)
 
 
@@ -59,9 +62,9 @@ def _round(search: Search, threshold: float, sweeps: int) -> None:
     search.prune()
 
 
-def _limit(search: Search, gap_before: float) -> Limit | None:
+def _limit(search: Search, stalled: bool) -> Limit | None:
     if search.gap <= 4 * search.rounding:
         return "precision"
-    if search.counts["full"] and search.gap > _STALLED * gap_before:
+    if stalled:
         return "memory"
     return "time" if search.out_of_time else None

@@ -11,10 +11,11 @@ from .bounds import best_rule, constant_ceiling, qmdp_values, rounding
 from .extraction import extract_policy
 from .graph import MAX_BELIEFS, NONE, add_belief, new_graph
 from .layout import Layout
-from .lower import prune, starting_plans
+from .lower import evaluate_plans, starting_plans
 from .macros import Macro, macro_kernel
 from .model import Pomdp
 from .policy import Limit, Solution
+from .pruning import prune
 from .steps import State, back_up, sample, scan
 from .upper import MAX_ANCHORS, Ceilings, lower_ceilings
 
@@ -70,6 +71,7 @@ class Search:
         sample(self._state, 0, 0, 0.0)
         self.sweep(0.0)
         self.prune()
+        self.evaluate()
         self._started = time.monotonic() - spent
 
     @property
@@ -134,6 +136,11 @@ class Search:
         ranks = np.arange(count) - np.searchsorted(groups, groups)
         heavy = ranks < MAX_ANCHORS
         self._state.ceilings.anchors[groups[heavy], ranks[heavy]] = sampled[heavy]
+
+    def evaluate(self) -> None:
+        """Raise the lower bound to what its plans earn. Call it just after `prune`."""
+        evaluate_plans(self.tables, self.graph, self._state.plans, self._layout.pomdp.horizon)
+        self._open_round()
 
     def solution(self, limit: Limit | None) -> Solution:
         """The policy and the bounds so far."""

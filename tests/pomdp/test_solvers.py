@@ -1,0 +1,76 @@
+import itertools
+
+import numpy as np
+import pytest
+from maintenv.agents.pomdp import Macro, graph, lower, pbvi, qmdp, sarsop
+from pomdp.examples import check_policy_earns_its_vectors, expectimax, random_pomdp, tiger
+
+NO_LIMIT = 600
+
+
+def enhancements(pomdp, rules=True, macros=True, shaping=True):
+    states, observations = pomdp.observations.shape
+    return {
+        "rules": [np.full(observations, action) for action in (0, 1)] if rules else (),
+        "macros": [Macro(0, pomdp.groups == group) for group in (0, 1)] if macros else (),
+        "potential": np.linspace(-3, 5, states) if shaping else None,
+    }
+
+
+@pytest.mark.parametrize(("discount", "known", "digits"), [(0.95, 19.3711, 3), (0.75, 1.933439, 6)])
+def test_tiger_has_its_known_value(discount, known, digits):
+    pomdp = tiger(discount)
+    solution = sarsop(pomdp, NO_LIMIT, gap=1e-7)
+    assert solution.limit is None
+    assert 0 <= solution.upper - solution.lower <= 1e-7
+    assert solution.lower == pytest.approx(known, abs=10**-digits)
+    assert pbvi(pomdp, NO_LIMIT, 30, 1e-9).lower == pytest.approx(solution.lower, abs=1e-6)
+    beliefs = np.array([[0, 0, 0.85, 0.15], [0, 0, 0.99, 0.01], [0, 0, 0.01, 0.99]])
+    assert solution.policy.action_values(beliefs).argmax(axis=1).tolist() == [0, 2, 1]
+
+
+def test_qmdp_on_the_tiger_expects_to_be_told_after_one_listen():
+    solution = qmdp(tiger(0.95))
+    assert solution.upper == pytest.approx(-1 + 0.95 * 10 / 0.05)
+    assert solution.lower == pytest.approx(-1 / 0.05)
+
+
+@pytest.mark.parametrize(
+    ("seed", "switches"), list(enumerate(itertools.product((False, True), repeat=3)))
+)
+def test_bounds_enclose_the_value_over_all_histories(seed, switches):
+    pomdp = random_pomdp(seed, [0.15, 0.05, 0.1])
+    depth = 6
+    exact = expectimax(pomdp, pomdp.start[None], depth)[0]
+    tail = np.abs(pomdp.rewards).max() * 0.15**depth / 0.85
+    closed = sarsop(pomdp, NO_LIMIT, 1e-6, **enhancements(pomdp, *switches))
+    assert closed.upper - closed.lower <= 1e-6
+    for solution in (closed, pbvi(pomdp, NO_LIMIT, 20, seed=seed), qmdp(pomdp)):
+        assert solution.lower - tail <= exact <= solution.upper + tail
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("gap", [1.0, 0.1])
+def test_enhancements_keep_the_value_and_the_policy_earns_its_bound(seed, gap):
+    pomdp = random_pomdp(seed, [0.9, 0.6, 0.8])
+    plain = sarsop(pomdp, NO_LIMIT, gap)
+    enhanced = sarsop(pomdp, NO_LIMIT, gap, **enhancements(pomdp))
+    assert max(plain.lower, enhanced.lower) <= min(plain.upper, enhanced.upper)
+    for solution in (plain, enhanced):
+        check_policy_earns_its_vectors(pomdp, solution, 1e-11)
+
+
+def test_each_limit_is_named_and_leaves_valid_bounds(monkeypatch):
+    pomdp = random_pomdp(1, [0.9, 0.6, 0.8])
+    closed = sarsop(pomdp, NO_LIMIT, 0.1)
+    stopped = [("time", sarsop(pomdp, 1e-9, 0.0)), ("time", pbvi(pomdp, 1e-9, 10))]
+    with monkeypatch.context() as patch:
+        patch.setattr(lower, "MAX_PLANS", 0)
+        patch.setattr(graph, "MAX_BELIEFS", 30)
+        stopped.append(("memory", sarsop(pomdp, NO_LIMIT, 0.0)))
+    for limit, solution in stopped:
+        assert solution.limit == limit
+        assert solution.lower <= closed.upper
+        assert solution.upper >= closed.lower
+        check_policy_earns_its_vectors(pomdp, solution, 1e-11)
+    assert sarsop(tiger(0.5), NO_LIMIT, 0.0).limit == "precision"
