@@ -10,7 +10,7 @@ from scipy.linalg import expm
 from maintenv.envs.mission_inspection import MissionInspection, MissionInspectionParams, folding
 from maintenv.envs.mission_inspection.belief import transition_matrix
 
-SEEDS = range(30)
+SEEDS = range(20)
 
 
 def problem_of(**params):

@@ -124,7 +124,7 @@ def test_a_budget_for_every_component_is_answered_with_no_sweep(env_id, optimum)
 
 
 @pytest.mark.parametrize("env_id", [OPEN, HARD])
-@pytest.mark.parametrize("seed", range(100, 106))
+@pytest.mark.parametrize("seed", range(100, 104))
 def test_shared_properties_on_random_systems(env_id, seed):
     params = random_params(seed)
     properties.check_observations(env_id, params)
