@@ -3,11 +3,20 @@
 from ..toolkit import Toolkit
 from .heuristics import obstacle, picbm, pitbm, tbma, ticbm
 from .planner import renewal_tree
+from .point_based import METHODS, export, qmdp_heuristic
 
 TOOLKIT = Toolkit(
-    {"tree": renewal_tree},
-    {"ticbm": ticbm, "picbm": picbm, "pitbm": pitbm, "tbma": tbma},
+    methods={"tree": renewal_tree, **METHODS},
+    heuristics={
+        "ticbm": ticbm,
+        "picbm": picbm,
+        "pitbm": pitbm,
+        "qmdp": qmdp_heuristic,
+        "tbma": tbma,
+    },
+    default_method=lambda problem: "tree" if problem.dynamics.renews else "sarsop",
     obstacle=obstacle,
+    export=export,
 )
 
 __all__ = ["TOOLKIT"]

@@ -1,13 +1,12 @@
 """Follow a policy through the likely histories of readings, from one intervention to the next."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from maintenv.core import Floats, Ints
+from maintenv.core import Floats, Ints, Observations
 from maintenv.envs.pv_string import INSPECT, RUN, PVString
-
-from ..base import Agent
 
 _RARE = 1e-4  # a run that is this unlikely to be going on is followed no further
 _NEGLIGIBLE = 1e-7  # likewise, for one reading at one step
@@ -17,6 +16,12 @@ _MOST_STEPS = 400
 _MOST_HISTORIES = 60  # for each step and reading
 _MOST_FINDINGS = 125
 _BATCH_ENTRIES = 200_000
+
+
+class Policy(Protocol):
+    problem: PVString
+
+    def act(self, beliefs: Observations) -> Ints: ...
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class Run:
     inspected: Floats
 
 
-def likely_runs(agent: Agent) -> list[Run]:
+def likely_runs(agent: Policy) -> list[Run]:
     """The run from all-new, then those from the commonest starts that its maintenance leaves."""
     dynamics = agent.problem.dynamics
     one_hot = np.eye(dynamics.levels)
@@ -55,7 +60,7 @@ def likely_runs(agent: Agent) -> list[Run]:
     return runs
 
 
-def choices_after_inspection(agent: Agent, states: Ints) -> Ints:
+def choices_after_inspection(agent: Policy, states: Ints) -> Ints:
     """The action just after an inspection has shown each of the joint `states`."""
     problem = agent.problem
     size = problem.dynamics.states
@@ -67,13 +72,14 @@ def choices_after_inspection(agent: Agent, states: Ints) -> Ints:
     return actions
 
 
-def _follow(agent: Agent, panel_laws: Floats, weight: float) -> Run:
-    problem: PVString = agent.problem
+def _follow(agent: Policy, panel_laws: Floats, weight: float) -> Run:
+    problem = agent.problem
     dynamics = problem.dynamics
     reads = dynamics.readings == np.arange(dynamics.levels)[:, None]
     masses = panel_laws[np.arange(dynamics.panels), dynamics.state_levels].prod(axis=1)[None]
     most = min(_MOST_HISTORIES, max(_BATCH_ENTRIES // dynamics.states // dynamics.levels, 2))
-    shares, inspected = [], np.zeros(dynamics.states)
+    shares: list[Floats] = []
+    inspected = np.zeros(dynamics.states)
     while masses.sum() > _RARE and len(shares) < _MOST_STEPS:
         moved = dynamics.advance(dynamics.transitions, masses)
         masses = np.vstack([_thinned(moved * states, most) for states in reads])
@@ -94,13 +100,13 @@ def _follow(agent: Agent, panel_laws: Floats, weight: float) -> Run:
 
 def _thinned(masses: Floats, most: int) -> Floats:
     """At most `most` of the histories in `masses`, drawn evenly so that they keep the total."""
-    chances = masses.sum(axis=1)
+    chances: Floats = masses.sum(axis=1)
     total = chances.sum()
     if total < _NEGLIGIBLE:
         return masses[:0]
     likely = chances > _RARE * total
     if likely.sum() <= most:
-        return masses[likely]
+        return masses.compress(likely, axis=0)
     draws = np.diff(np.floor(most * chances.cumsum() / total + 0.5), prepend=0)
     kept = draws > 0
     thinned: Floats = masses[kept] * (draws[kept] * total / most / chances[kept])[:, None]

@@ -10,8 +10,9 @@ from maintenv.core import Bools, Floats, Ints, Observations, compiled
 from .chain import Chain
 from .tree import Stopping, Workspace, search
 
-MEMO_SLOTS = 2**18
-_SLOT_SHIFT = np.uint64(64 - 18)
+_SLOT_BITS = 18
+_SLOT_SHIFT = np.uint64(64 - _SLOT_BITS)
+MEMO_SLOTS = 2**_SLOT_BITS
 
 
 class Memo(NamedTuple):

@@ -25,13 +25,13 @@ from maintenv.envs.pv_string import INSPECT, RUN, PVString
 
 from .memo import look_up, new_memo
 from .renewal import Renewal
-from .solver import FEWEST_NODES, Solver
+from .solver import FEWEST_NODES, MAX_NODES, Solver, nodes_within
 from .tree import Workspace, search, workspace
 from .views import StringPlanner
 
-MAX_NODES = 20_000_000
 _NEARLY_EXACT = 1e-5  # relative error at which a solver that stopped early still gives Q*
 _HASTY_NODES = 5000  # for each new belief, if it stopped further off
+_HASTY_SECONDS = 0.05
 
 
 class _Options(Params):
@@ -75,7 +75,8 @@ class TreePlanner(StringPlanner):
         self._renewal = renewal
         self._stopping = solver.stopping(solver.closest.new_stops)
         self._gap = max(solver.allowed_error, solver.error if exact_q else 0.0)
-        self._room = solver.max_nodes if exact_q else min(solver.max_nodes, _HASTY_NODES)
+        hasty = min(solver.max_nodes, nodes_within(_HASTY_SECONDS, renewal), _HASTY_NODES)
+        self._room = solver.max_nodes if exact_q else hasty
         self._memo = new_memo(problem.dynamics.states, renewal.ways)
         self._root_values = np.full(renewal.root_laws.shape[0], np.nan)
 

@@ -20,15 +20,20 @@ from maintenv.core import Floats, Ints, number
 from .bracket import Bracket
 from .chain import BY_INSPECTION, WHICHEVER_IS_BEST
 from .renewal import Estimate, Renewal
-from .tree import Stopping, leaf_masses, search, workspace
+from .tree import Stopping, is_full, leaf_masses, search, workspace
 
 MAX_POLICY_ENTRIES = 30_000_000
 _SHRINK = 30  # how much finer each sweep is than the last
 _MOST_IDLE_SWEEPS = 3
-# A tree may have this many nodes per second allowed, over the entries of the chain's factors.
-# That holds one tree, which cannot be interrupted, to a fraction of the time limit.
 _NODE_ENTRIES_PER_SECOND = 1e9
 FEWEST_NODES = 100
+MAX_NODES = 20_000_000
+
+
+def nodes_within(seconds: float, renewal: Renewal) -> int:
+    """A size at which one tree, which cannot be interrupted, takes well under `seconds`."""
+    nodes = seconds * _NODE_ENTRIES_PER_SECOND / len(renewal.chain.chances)
+    return int(min(max(nodes, FEWEST_NODES), MAX_NODES))
 
 
 class _LimitReached(Exception):
@@ -54,8 +59,7 @@ class Solver:
         stopping = [(level, way) for way in range(renewal.ways) for level in thresholds]
         never = (-1, BY_INSPECTION)
         self.rules = np.column_stack([renewal.threshold_rule(*rule) for rule in [never, *stopping]])
-        affordable = time_limit * _NODE_ENTRIES_PER_SECOND / len(renewal.chain.chances)
-        self.max_nodes = int(min(max_nodes, max(affordable, FEWEST_NODES)))
+        self.max_nodes = min(max_nodes, nodes_within(time_limit, renewal))
         self._node_limit = (
             f"the limit of {max_nodes} nodes in a tree (max_nodes)"
             if self.max_nodes == max_nodes
@@ -77,6 +81,7 @@ class Solver:
             seeing = self._bound_by_seeing_all(bracket.best.stops, 0.0)
             self.error = bracket.spread(bracket.best, seeing) + bracket.upper - bracket.lower
             if self.error > self.allowed_error:
+                # Paying a bonus for each stop gives a cover with that margin (see `bracket`).
                 bonus = bracket.spread(bracket.best, seeing)
                 bracket.offer_cover(self._bound_by_seeing_all(seeing.stops, bonus))
                 self._refine(report)
@@ -138,7 +143,7 @@ class Solver:
         self.nodes, entries, crowded = 0, 0, False
         floors = np.full(len(upper), np.inf)
         floors[likely] = floors[renewal.start] = -np.inf
-        for _ in range(2):
+        for _ in ("likely", "others"):
             for root in np.flatnonzero((upper - lower > gap) & (upper >= floors)).tolist():
                 if root in handed:
                     continue
@@ -147,10 +152,9 @@ class Solver:
                 found = search(renewal.chain, stopping, self._work, gap, floors[root])
                 lower[root], upper[root], size = found
                 self.nodes += size
-                crowded |= upper[root] - lower[root] > gap and upper[root] >= floors[root]
-                handed[root] = sparse.csr_array(
-                    leaf_masses(renewal.chain, self._work).reshape(1, -1)
-                )
+                crowded |= is_full(renewal.chain, self._work, size) and found[1] - found[0] > gap
+                masses = leaf_masses(renewal.chain, self._work)
+                handed[root] = sparse.csr_array(masses.reshape(1, -1))
                 entries += handed[root].nnz
                 if entries > MAX_POLICY_ENTRIES:
                     raise _LimitReached(f"the limit of {MAX_POLICY_ENTRIES} entries in a policy")

@@ -97,6 +97,7 @@ class MergedStates:
             factor = _kronecker(sparse.eye_array(before), group.transition, sparse.eye_array(after))
             self.factors.append(factor[order][:, order])
         self.root_laws = _kronecker(*(group.root_laws for group in self._groups))[:, order]
+        # `roots_after` builds the sets group by group, each new panel as the lowest bit.
         panels = [panel for group in self._groups for panel in group.panels]
         self._set_order = np.argsort(
             dynamics.maintained[1:, panels[::-1]] @ 2 ** np.arange(len(panels))
@@ -113,7 +114,7 @@ class MergedStates:
                 outcomes = group.outcome_of[levels[:, panel]]
                 part = grown[part[:, :, None], outcomes[:, None]].reshape(count, 2 * part.shape[1])
             roots = roots[:, :, None] * len(group.roots.members) + part[:, None]
-            roots = roots.reshape(count, roots.shape[1] * roots.shape[2])
+            roots = roots.reshape(count, math.prod(roots.shape[1:]))
         by_set = np.empty_like(roots)
         by_set[:, self._set_order] = roots
         return by_set

@@ -61,13 +61,12 @@ def search(
 
     It ends once the bounds are within `gap`, the upper one is below `floor`, or the nodes run out.
     """
-    levels = len(chain.reading_starts) - 1
     root = work.nodes[0]
-    root.parent, root.reading = -1, levels
+    root.parent, root.reading = -1, len(chain.reading_starts) - 1
     _appraise(chain, stopping, work.belief, work.sums, root)
     size, slack = 1, root.upper - root.lower
     while root.upper - root.lower > gap and root.upper >= floor and slack > _LEAST_SLACK * gap:
-        if size + levels > len(work.nodes):
+        if is_full(chain, work, size):
             break
         slack = min(slack, root.upper - root.lower) / _SHRINK
         size = _deepen(chain, stopping, work, size, slack)
@@ -97,13 +96,19 @@ def leaf_masses(chain: Chain, work: Workspace) -> Floats:
 
 
 @jitable
+def is_full(chain: Chain, work: Workspace, size: int) -> bool:
+    """Whether one more node's children might not fit."""
+    return size + len(chain.reading_starts) > len(work.nodes)
+
+
+@jitable
 def _deepen(chain: Chain, stopping: Stopping, work: Workspace, size: int, slack: float) -> int:
     """One walk. Returns the tree's new size."""
     nodes, levels = work.nodes, len(chain.reading_starts) - 1
     index = 0
     while index >= 0:
         node = nodes[index]
-        if node.upper - node.lower > slack and size + levels <= len(nodes):
+        if node.upper - node.lower > slack and not is_full(chain, work, size):
             masses = work.below[nodes[node.parent].reading] if index > 0 else work.belief
             first, end = _extent(chain, node.reading)
             below = work.below[node.reading]

@@ -112,7 +112,7 @@ class StringPlanner(Planner):
 
     def _level_table(self) -> Table:
         dynamics = self.problem.dynamics
-        rows = []
+        rows: list[tuple[str | float, ...]] = []
         for panel, shares in enumerate(self._maintained_shares(), 1):
             kinds = (shares == 1, shares == 0, (shares > 0) & (shares < 1))
             rows.append((panel, *(_listed(np.flatnonzero(kind)) for kind in kinds)))
@@ -127,23 +127,22 @@ class StringPlanner(Planner):
     def plot(self, figure: Figure) -> None:
         from matplotlib.patches import Patch
 
-        timing, levels = figure.subplots(1, 2, width_ratios=(3, 2))
-        run = self._runs[0]
-        taken = run.shares > 0
-        kinds = np.where(taken.sum(axis=2) > 1, len(_CHOICES), taken.argmax(axis=2))
-        interval = self.problem.params.reading_interval
-        edges = np.append(0, self._days(run)) + interval / 2
-        _draw_cells(timing, edges, np.where(taken.any(axis=2), kinds, np.nan).T)
-        timing.set(
-            title="When to intervene, from new",
-            xlabel="time run (days)",
-            ylabel="reading (level)",
-        )
+        grid = figure.add_gridspec(len(self._runs), 2, width_ratios=(3, 2))
+        for place, run in enumerate(self._runs):
+            timing = figure.add_subplot(grid[place, 0])
+            taken = run.shares > 0
+            kinds = np.where(taken.sum(axis=2) > 1, len(_CHOICES), taken.argmax(axis=2))
+            edges = np.append(0, self._days(run)) + self.problem.params.reading_interval / 2
+            _draw_cells(timing, edges, np.where(taken.any(axis=2), kinds, np.nan).T)
+            timing.set_title(f"When to intervene, from levels {run.label}", size=10, wrap=True)
+            timing.set_ylabel("reading\n(level)")
+        timing.set_xlabel("time run (days)")
+        levels = figure.add_subplot(grid[:, 1])
         shares = self._maintained_shares()
         cells = np.select([shares == 0, shares == 1, shares > 0], [0, 2, 3], np.nan)
-        _draw_cells(levels, np.arange(len(shares) + 1) + 0.5, cells.T)
+        _draw_cells(levels, np.arange(0.5, len(shares) + 1, dtype=np.float64), cells.T)
+        levels.set_title("What to maintain, once inspected", size=10)
         levels.set(
-            title="What to maintain",
             xlabel="panel (number)",
             ylabel="finding (level)",
             xticks=range(1, len(shares) + 1),

@@ -2,7 +2,7 @@ import gymnasium as gym
 import pytest
 from pv_string.reference import BLURRED, FAST, PATCHY, SLOW
 
-from maintenv.agents import heuristic_names, make_agent
+from maintenv.agents import heuristic_names, make_agent, solve
 from maintenv.core import InputError
 from maintenv.evaluation import evaluate
 
@@ -81,6 +81,13 @@ def test_simulation_tunes_the_threshold_under_imperfect_inspection(name):
 def test_the_default_threshold_rule_loses_nothing():
     env = gym.make(ID)
     assert evaluate(make_agent("ticbm", env), env, episodes=50).gap == pytest.approx(0, abs=1e-6)
+
+
+def test_the_threshold_rule_stays_within_the_bounds_at_a_discount_near_one():
+    env = gym.make(ID, discount=0.999999)
+    planner = solve(env)
+    assert planner.converged
+    assert 0.99 * planner.lower < make_agent("ticbm", env).computed_value() <= planner.upper
 
 
 def test_tbma_needs_its_option():

@@ -1,4 +1,5 @@
 import pytest
+
 from maintenv.evaluation.papers.pv_string import tables
 
 

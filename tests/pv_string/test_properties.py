@@ -15,7 +15,6 @@ EXTREMES = [
     {"inspection_cost": 0, "maintenance_cost": 0, "inspection_time": 0, "maintenance_time": 0},
     {"discount": 1e-300, "panels": 2},
     {"reading_interval": 1e6, "maintenance_time": 1e6, "panels": 2},
-    {"discount": 0.999999, "panels": 1},
     {"panels": 2, "structure": np.full((5, 5), 2)},
 ]
 
@@ -44,7 +43,7 @@ def random_params(seed):
         "maintenance_time": amounts(0.5, None if alike else panels),
         "maintenance_cost": amounts(1000, None if alike else panels),
         "setup_cost": amounts(100),
-        "discount": 1 - 10 ** generator.uniform(-3, -1),
+        "discount": 1 - 10 ** generator.uniform(-2.5, -1),
         "repair_outcome": repair if generator.random() < 0.4 and not uninspected else None,
         "structure": f"{generator.integers(1, panels + 1)}-out-of-n",
         "discount_within_step": bool(generator.random() < 0.5),

@@ -1,11 +1,11 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from maintenv.agents.pv_string import memo, solver
 from pv_string.reference import BLURRED, FAST, PATCHY, SLOW, DenseString
 from support.properties import check_simulation, random_walk
 
 from maintenv.agents import solve
+from maintenv.agents.pv_string import memo, solver
 from maintenv.core import InputError
 
 ID, HARD = "maintenv/PVString-v0", "maintenv/PVStringHard-v0"
@@ -175,3 +175,16 @@ def test_too_many_beliefs_after_maintenance_are_refused():
     env = gym.make(ID, panels=6, maintenance_cost=list(range(6)), repair_outcome=repair)
     with pytest.raises(InputError, match=r"repair_outcome: .* above the limit"):
         solve(env, method="tree")
+
+
+@pytest.mark.parametrize(
+    ("params", "method"),
+    [
+        ({"inspection_error": BLURRED}, "sarsop"),
+        ({"repair_outcome": PATCHY, "uninspected_maintenance": True}, "sarsop"),
+        ({"repair_outcome": [PATCHY[0]] * 3, "uninspected_maintenance": True}, "tree"),
+        ({"repair_outcome": PATCHY}, "tree"),
+    ],
+)
+def test_sarsop_is_the_default_only_where_the_renewal_breaks(params, method):
+    assert solve(gym.make(ID, **SMALL, **params), time_limit=0.1).method == method

@@ -32,5 +32,5 @@ def test_the_plot_has_units_on_its_axes(params):
     with new_figure() as figure:
         solve(gym.make(ID, **params)).plot(figure)
         figure.savefig(io.BytesIO())
-    assert len(figure.axes) == 2
+    assert len(figure.axes) == 2  # every run starts from all-new
     assert all("(" in axes.get_xlabel() and "(" in axes.get_ylabel() for axes in figure.axes)
