@@ -1,12 +1,14 @@
 """Planners and heuristics for the PV string."""
 
+from typing import Any
+
 from ..toolkit import Toolkit
 from .heuristics import obstacle, picbm, pitbm, tbma, ticbm
 from .planner import renewal_tree
 from .point_based import METHODS, export, qmdp_heuristic
 
 TOOLKIT = Toolkit(
-    methods={"tree": renewal_tree, **METHODS},
+    methods=dict[str, Any](tree=renewal_tree, **METHODS),
     heuristics={
         "ticbm": ticbm,
         "picbm": picbm,

@@ -58,5 +58,5 @@ def test_properties_hold(params):
     problem = envs.unwrapped.problem
     np.testing.assert_allclose(problem.feature(observations, "joint").sum(axis=1), 1, rtol=1e-5)
     np.testing.assert_allclose(problem.marginals(observations).sum(axis=2), 1, rtol=1e-5)
-    check_no_heuristic_beats_the_optimum(ID, params, episodes=50)
+    check_no_heuristic_beats_the_optimum(ID, params)
     check_currency_changes_no_decision(ID, params)
