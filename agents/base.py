@@ -30,6 +30,13 @@ def as_batch(observation: ArrayLike, sizes: dict[str, int]) -> tuple[Observation
     return np.atleast_2d(array), array.ndim == 1
 
 
+def first_best(values: Floats, scale: float) -> Ints:
+    """Each row's best action; of those that tie within the rounding of `scale`, the first."""
+    best = values.max(axis=1, keepdims=True)
+    actions: Ints = (values >= best - _TIE * (np.abs(best) + abs(scale))).argmax(axis=1)
+    return actions
+
+
 class Agent(ABC):
     """A policy that acts on belief observations, with no memory."""
 
@@ -99,6 +106,7 @@ class Planner(Agent):
         self.certified, self.exact_q, self.converged = certified, exact_q, converged
         self.refinement_error = refinement_error
         self.note = note
+        self.objective = problem.objective  # of `value`; a method may be asked for another
 
     @abstractmethod
     def action_values(self, beliefs: Observations) -> Floats:
@@ -140,15 +148,13 @@ class Planner(Agent):
 
     def choose(self, beliefs: Observations, values: Floats) -> Ints:
         """The best action given `action_values(beliefs)`; of tied ones, the first."""
-        best = values.max(axis=1, keepdims=True)
-        actions: Ints = (values >= best - _TIE * (np.abs(best) + abs(self.value))).argmax(axis=1)
-        return actions
+        return first_best(values, self.value)
 
     def act(self, beliefs: Observations) -> Ints:
         return self.choose(beliefs, self.action_values(beliefs))
 
-    def computed_value(self) -> float:
-        return self.value
+    def computed_value(self) -> float | None:
+        return self.value if self.objective == self.problem.objective else None
 
 
 class RandomAgent(Agent):

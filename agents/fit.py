@@ -13,8 +13,8 @@ def check_fit(agent: Any, problem: Problem[Any], observation: str) -> str:
     if not callable(getattr(agent, "predict", None)):
         raise InputError(f"agent: {type(agent).__name__} has no predict method")
     if not isinstance(agent, Agent):
-        spaces = (getattr(agent, name, None) for name in ("observation_space", "action_space"))
-        _check_spaces("the agent", *spaces, problem, observation)
+        sees, does = (getattr(agent, name, None) for name in ("observation_space", "action_space"))
+        _check_spaces("the agent", sees, does, problem, observation)
         return ""
     learned = isinstance(agent, LearnedAgent)
     made_for = agent.trained_on if isinstance(agent, LearnedAgent) else agent.problem

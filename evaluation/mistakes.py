@@ -16,7 +16,7 @@ _STEPS_PER_TALLY = 64
 
 @dataclass(frozen=True)
 class Mistake:
-    """`cost` is this decision's part of the gap; `share` is the part of all decisions it makes up."""
+    """`cost` is this decision's part of the gap, and `share` its part of all decisions."""
 
     situation: str
     action: str

@@ -93,7 +93,7 @@ def evaluate(
     agent = agent_from(agent, holder)
     caution = check_fit(agent, problem, holder.observation)
     planner = planner or default_planner(problem)
-    if planner.problem.identity != problem.identity:
+    if planner.problem.identity != problem.identity or planner.objective != problem.objective:
         raise InputError("planner: it was solved for other parameters than the env's")
     sees_hidden_state = holder.observation == "state" and not acts_on_beliefs(agent)
     judge = planner if planner.exact_q and not sees_hidden_state else None

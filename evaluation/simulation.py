@@ -17,6 +17,7 @@ from maintenv.core import (
     SKIP,
     Bools,
     Floats,
+    InputError,
     Ints,
     Lanes,
     Observations,
@@ -30,6 +31,8 @@ from .players import Player, acts_on_beliefs
 MIN_AVERAGE_STEPS = 200
 NEGLIGIBLE_WEIGHT = 1e-7
 MAX_EPISODE_STEPS = 500_000
+_ROUNDING = 1e-12  # relative; a smaller loss is a tie
+_STEPS_TO_FORECAST = 200
 _BATCH_LANES = 4096
 _BATCH_ACTION_VALUES = 2**22
 _EVALUATION_STREAM = 0xE7A1  # keeps these episodes apart from those of training under one seed
@@ -93,6 +96,8 @@ class Match:
             watch(Step(beliefs, actions, best, losses, weights, outcomes, playing))
             if objective.kind == "discounted":
                 weights = weights * objective.discount ** outcomes["duration"]
+                if steps == _STEPS_TO_FORECAST:
+                    _check_discounting_ends(weights, objective.discount)
             ended = self._ended(outcomes, weights, steps)
             if ended.any():
                 lanes_playing = np.arange(count)[playing]
@@ -117,7 +122,9 @@ class Match:
             actions = actions * masks[rows, actions]
         if best is None:
             return actions, None, None
-        return actions, best, np.maximum(values[rows, best] - values[rows, actions], 0.0)
+        losses = values[rows, best] - values[rows, actions]
+        losses[losses <= _ROUNDING * abs(self.judge.value)] = 0.0
+        return actions, best, losses
 
     def _ended(self, outcomes: Record, weights: Floats, steps: int) -> Bools:
         ended: Bools = outcomes["terminated"]
@@ -127,3 +134,11 @@ class Match:
         if kind == "average" and steps >= MIN_AVERAGE_STEPS:
             ended = ended | outcomes["renewed"]
         return ended
+
+
+def _check_discounting_ends(weights: Floats, discount: float) -> None:
+    if weights.min() > NEGLIGIBLE_WEIGHT ** (_STEPS_TO_FORECAST / MAX_EPISODE_STEPS):
+        raise InputError(
+            f"discount: at {discount:.12g}, a simulated episode would need more than the limit of "
+            f"{MAX_EPISODE_STEPS} steps before the rest of it is negligible"
+        )

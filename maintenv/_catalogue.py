@@ -1,4 +1,4 @@
-"""The suite's ids. `X-v0` is a paper's case; `XHard-v0` is one where its simple rules fall short."""
+"""The ids. `X-v0` is a paper's case; `XHard-v0` is one where its simple rules fall short."""
 
 from typing import Any
 

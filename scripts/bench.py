@@ -4,11 +4,26 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from maintenv.training.speed import training_rows
 
+from maintenv import env_ids
+from maintenv.core import short_name
 from maintenv.evaluation import speed
 
 COLUMNS = ("work", "ours", "beside", "ratio", "target", "peak MB")
+
+
+def training_rates(env_id, algo):
+    from maintenv.training.speed import steps_per_second  # here, so that only its rows load torch
+
+    return steps_per_second(env_id, algo)
+
+
+def training_rows():
+    for env_id in env_ids():
+        for algo in ("ppo", "dqn"):
+            (ours, peer), peak = speed.isolated(training_rates, env_id, algo)
+            work = f"{short_name(env_id)}, {algo}"
+            yield speed.Row.of_rates(work, ours, peer, 20 if work == "SignalSite, ppo" else 10, peak)
 
 
 def parts(pomdpsol):

@@ -17,7 +17,7 @@ from maintenv.core import InputError, lane_capacity, unknown_name
 from . import calibration
 from .dqn import DuelingHead, MaskedDQN
 from .learner_env import LearnerEnv, used_columns
-from .ppo import StepDiscounts, actor_layers, build_ppo
+from .ppo import FallingEntropy, StepDiscounts, actor_layers, build_ppo
 from .rewards import LearnerRewards
 from .sb3_env import SB3Env
 from .settings import DQNSettings, PPOSettings, Settings
@@ -26,7 +26,7 @@ MAX_BUFFER_BYTES = 2**30
 
 
 class Learner:
-    """`make_envs(lanes)` gives the vector env. `steps_done` picks fresh streams for a resumed run."""
+    """`make_envs(lanes)` gives the vector env. `steps_done` picks a resumed run's streams."""
 
     def __init__(
         self,
@@ -53,11 +53,11 @@ class Learner:
         """Train to the end of the budget. Schedules run over the whole of it, resumed or not."""
         self.model.set_logger(Logger(None, writers))
         callbacks: list[BaseCallback] = [_BetweenUpdates(between_updates)]
-        if isinstance(self.model, MaskedDQN):
+        if isinstance(self.settings, PPOSettings):
+            callbacks += [StepDiscounts(self.env), FallingEntropy(self.settings)]
+        else:
             remaining = 1 - self.steps / self.settings.steps
             self.model.exploration_rate = self.model.exploration_schedule(remaining)
-        else:
-            callbacks.append(StepDiscounts(self.env))
         if self.steps < self.settings.steps:
             to_go = self.settings.steps - self.steps
             self.model.learn(to_go, callbacks, log_interval=None, reset_num_timesteps=False)
@@ -79,7 +79,7 @@ class Learner:
                 dense.append((layer.weight, layer.bias))
         for depth, (weight, bias) in enumerate(dense):
             tensors |= {f"layers.{depth}.weight": weight, f"layers.{depth}.bias": bias}
-        inputs = {"input.columns": self.env.columns, "input.scale": self.env.scale}
+        inputs: Tensors = {"input.columns": self.env.columns, "input.scale": self.env.scale}
         return inputs | _arrays(tensors)
 
     def state(self) -> tuple[Tensors, dict[str, str]]:

@@ -53,6 +53,22 @@ def actor_layers(model: OnPolicyAlgorithm) -> list[torch.nn.Module]:
     return [*memory, *policy.mlp_extractor.policy_net, policy.action_net]
 
 
+class FallingEntropy(BaseCallback):
+    """A large bonus at first keeps an action alive until what should follow it has been learnt."""
+
+    def __init__(self, settings: PPOSettings) -> None:
+        super().__init__()
+        self._settings = settings
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_end(self) -> None:
+        model: Any = self.model
+        remaining = max(0.0, 1 - model.num_timesteps / self._settings.steps)
+        model.ent_coef = self._settings.ent_coef * remaining**2
+
+
 class StepDiscounts(BaseCallback):
     """Recomputes each rollout's advantages and returns with `discount ** duration`."""
 

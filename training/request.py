@@ -61,8 +61,8 @@ class Request:
         )
 
     def make_envs(self, lanes: int) -> VectorEnv[Any, Any, Any]:
-        arguments = {"observation": self.observation, "max_episode_steps": self.step_limit}
-        return gym.make_vec(self.env_id, lanes, **arguments, **self.params)
+        params = self.params | {"observation": self.observation}
+        return gym.make_vec(self.env_id, lanes, max_episode_steps=self.step_limit, **params)
 
     def record(self) -> RunRecord:
         """The record of this run before its first step."""

@@ -1,33 +1,24 @@
-"""The benchmark's rows for training: our recipes beside Stable-Baselines3's defaults."""
+"""For the benchmark: how fast our recipes train, and how fast Stable-Baselines3's defaults do."""
 
-from collections.abc import Iterator
+import time
 
 import gymnasium as gym
 import stable_baselines3
 import torch
-from maintenv.evaluation.speed import Row, cpu_seconds, isolated
-
-from maintenv import env_ids
-from maintenv.core import short_name
 
 from .runs import train
 
-_OUR_STEPS, _PEER_STEPS = 150_000, 4096
+_OUR_STEPS, _PEER_STEPS = 300_000, 4096
 
 
-def _rates(env_id: str, algo: str) -> tuple[float, float]:
+def steps_per_second(env_id: str, algo: str) -> tuple[float, float]:
+    """Ours and the peer's, per CPU second. Ours includes calibrating and building the model."""
     torch.set_num_threads(1)
     env = gym.make(env_id)
     train(env, algo, steps=2000)
-    records = []
-    seconds = cpu_seconds(lambda: records.append(train(env, algo, steps=_OUR_STEPS).run.record))
     peer = getattr(stable_baselines3, algo.upper())("MlpPolicy", env, seed=0, device="cpu")
-    return records[0].steps / seconds, _PEER_STEPS / cpu_seconds(lambda: peer.learn(_PEER_STEPS))
-
-
-def training_rows() -> Iterator[Row]:
-    for env_id in env_ids():
-        for algo in ("ppo", "dqn"):
-            (ours, peer), peak = isolated(_rates, env_id, algo)
-            work = f"{short_name(env_id)}, {algo}"
-            yield Row.of_rates(work, ours, peer, 20 if work == "SignalSite, ppo" else 10, peak)
+    start = time.process_time()
+    steps = train(env, algo, steps=_OUR_STEPS).run.record.steps
+    middle = time.process_time()
+    peer.learn(_PEER_STEPS)
+    return steps / (middle - start), _PEER_STEPS / (time.process_time() - middle)

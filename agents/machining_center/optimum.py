@@ -8,13 +8,13 @@ import numpy as np
 from maintenv.core import Floats, InputError, Ints
 from maintenv.envs.machining_center import OVERHAUL, MachiningCenterParams
 
+from ..base import first_best
 from .grid import Grid, Span
 from .nodes import locate
 from .refinement import MAX_WORK, RESOLUTIONS, Refined, affordable, nodes_per_period, refine
 
 MAX_KEPT_NODES = 17_000_000  # of 16 bytes each
 _FEWEST_STAGES_KEPT = 150  # of a horizon that has more
-_TIE = 1e-12  # relative; so that rounding never picks the action
 
 
 def _kept_stages(span: Span, nodes: int) -> Ints:
@@ -76,10 +76,7 @@ class ActionValues:
 
     def best(self, health: Floats, delay: Floats, periods_left: int | None = None) -> Ints:
         """The best action; of tied ones, the first."""
-        values = self.at(health, delay, periods_left)
-        top = values.max(axis=1, keepdims=True)
-        actions: Ints = (values >= top - _TIE * (np.abs(top) + abs(self.worth))).argmax(axis=1)
-        return actions
+        return first_best(self.at(health, delay, periods_left), self.worth)
 
 
 def optimum(

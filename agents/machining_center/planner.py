@@ -11,6 +11,7 @@ result is certified.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -104,6 +105,8 @@ class GridPlanner(Planner):
             refinement_error=error,
             note=" ".join(filter(None, notes)),
         )
+        if not self._own_objective:
+            self.objective = replace(problem.objective, kind="discounted", discount=span.discount)
         self._params, self._values = params, refined.result
         rows = _DELAYS_SHOWN if delay_changes(params).max() > 0 else 1
         self._delay_step = problem.delay_step
@@ -113,7 +116,7 @@ class GridPlanner(Planner):
         now = decode(self._params, beliefs)
         return self._values.at(now.health, now.delay, now.periods_left)
 
-    def computed_value(self) -> float | None:  # type: ignore[override]
+    def computed_value(self) -> float | None:
         """Under the env's objective, also where `value` is for another."""
         return self.value if self._own_objective else value_of_rule(self._params, self._values.best)
 

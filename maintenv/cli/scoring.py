@@ -55,7 +55,8 @@ def compare_agents(
     comparison = compare(env, agents, episodes=episodes, seed=seed)
     planner = comparison.planner
     blocks: list[Table | str] = [
-        f"{id_of(comparison.env)}\nOptimum: {number(planner.value, 8)} ({comparison.env.objective})",
+        str(id_of(comparison.env)),
+        f"Optimum: {number(planner.value, 8)} ({comparison.env.objective})",
         planner.guarantee(),
         comparison.table(),
     ]

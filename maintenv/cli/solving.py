@@ -45,9 +45,9 @@ def solve_env(
         _save(planner.plot, plot)
     headline = (
         f"{id_of(holder)}, method {planner.method}\n"
-        f"Value: {number(planner.value, 8)} ({holder.objective})\n{planner.guarantee()}"
+        f"Value: {number(planner.value, 8)} ({planner.objective})\n{planner.guarantee()}"
     )
-    data = {"env": id_of(holder), "objective": str(holder.objective), **_fields(planner)}
+    data = {"env": id_of(holder), "objective": str(planner.objective), **_fields(planner)}
     data |= {"policy": [vars(table) for table in tables], "params": holder.params.as_json()}
     return Answer(data, [headline, *tables, *_written(plot)])
 
@@ -95,7 +95,7 @@ def _variation(
     notes = [f"The value is highest at {key} = {json.dumps(best)}."]
     notes += dict.fromkeys(planner.note for planner in planners if planner.note)
     columns = (key, "value", *(name.replace("_", " ") for name in names))
-    table = Table(f"{id_of(holder)}: {holder.objective}", columns, rows, " ".join(notes))
+    table = Table(f"{id_of(holder)}: {planners[0].objective}", columns, rows, " ".join(notes))
     data = {"env": id_of(holder), "vary": key, "best": best, "results": results}
     return Answer(data, [table, *_written(plot)])
 

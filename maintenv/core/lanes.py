@@ -56,7 +56,11 @@ class Lanes:
         self._entry: Callable[..., None] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_entry": None}
+        return {**self.__dict__, "_entry": None, "_model": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._model = self.problem.model
 
     def set_keys(self, keys: ArrayLike, lanes: Any = slice(None)) -> None:
         self.clocks["key"][lanes] = keys
@@ -71,7 +75,7 @@ class Lanes:
         return observations, outcomes
 
     def run_into(self, commands: Ints, observations: Observations, outcomes: Record) -> None:
-        """`run` into `buffers()`. Nothing is checked: `commands` must be valid, contiguous int64."""
+        """`run` into `buffers()`. Unchecked: `commands` must be valid, contiguous int64."""
         (self._entry or self._bind())(
             self._model,
             self.states,

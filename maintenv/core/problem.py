@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from gymnasium import spaces
@@ -75,6 +75,13 @@ class Problem(ABC, Generic[ParamsT]):
 
     def __init__(self, params: ParamsT) -> None:
         self.params = params
+
+    # A problem never changes and its model can be large, so copies share it and pickles rebuild it.
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.params,)
 
     @property
     @abstractmethod

@@ -118,6 +118,11 @@ def test_an_episode_that_never_ends_is_cut_with_a_note(monkeypatch):
     assert "biased" in evaluate("optimal", SITE, 5).notes[0]
 
 
+def test_a_discount_too_near_one_to_simulate_is_refused():
+    with pytest.raises(InputError, match=r"discount.*limit of 500000 steps"):
+        evaluate("ticbm", gym.make(STRING, panels=1, discount=0.999999), 2)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -35,7 +35,7 @@ def unfinished(tmp_path):
     [
         ("ppo", 100_000, signal.SIGKILL),
         ("dqn", 80_000, signal.SIGKILL),
-        ("recurrent-ppo", 20_000, signal.SIGKILL),
+        ("recurrent-ppo", 8000, signal.SIGKILL),
         ("dqn", 80_000, signal.SIGINT),
     ],
 )

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from maintenv.agents.two_unit.evidence import Evidence
 from scipy import linalg, stats
 
+from maintenv.agents.two_unit.evidence import Evidence
 from maintenv.envs.two_unit import TwoUnitParams, channels_of
 
 DRAWS = 100_000

@@ -6,10 +6,10 @@ The reference figures come from a separate implementation, on an even grid of 20
 import gymnasium as gym
 import numpy as np
 import pytest
-from maintenv.agents.two_unit import cycle
 from scipy import linalg
 
 from maintenv.agents import default_planner, make_agent, solve
+from maintenv.agents.two_unit import cycle
 from maintenv.core import InputError, new_figure
 from maintenv.envs.two_unit import SAMPLE, UNIT2_FAILURE
 

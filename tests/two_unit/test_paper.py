@@ -3,6 +3,7 @@
 from itertools import islice
 
 import pytest
+
 from maintenv.evaluation.papers import two_unit
 
 

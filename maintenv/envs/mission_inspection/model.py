@@ -1,33 +1,14 @@
 """The arrays that the kernel reads, gathered from a study."""
 
-from typing import Any, Self
-
 import numpy as np
 
 from ...core import InputError, number
 from .kernel import Model
-from .params import MissionInspectionParams
 from .plans import PlanTree
 from .posterior import new_forecast
 from .study import MAX_OUTCOMES, Study
 
 _NO_TREE = PlanTree(np.zeros(1, np.int32), np.zeros(1, np.int16), np.ones(2, np.int32))
-
-
-class LightModel(Model):
-    """A sweep runs to many megabytes, so a copy shares it, and a pickle holds the parameters."""
-
-    params: MissionInspectionParams
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self.params,)
-
-
-def _rebuild(params: MissionInspectionParams) -> Model:
-    return build_model(Study(params))
 
 
 def build_model(study: Study) -> Model:
@@ -41,7 +22,7 @@ def build_model(study: Study) -> Model:
         )
     tree = study.tree if swept else _NO_TREE
     states = (np.broadcast_to(site.state, study.belief.shape) for site in study.sites)
-    model = LightModel(
+    return Model(
         adaptive=adaptive,
         actions=study.actions,
         weights=study.weights,
@@ -57,5 +38,3 @@ def build_model(study: Study) -> Model:
         metrics=study.all_metrics if swept else np.zeros((1, scenarios)),
         workspace=study.workspace,
     )
-    model.params = study.params
-    return model

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -45,12 +45,6 @@ class MissionInspection(Problem[MissionInspectionParams]):
     def __init__(self, params: MissionInspectionParams) -> None:
         super().__init__(params)
         self.study = Study(params)
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.params,)
 
     def metric(self, plan: Mapping[str, int]) -> Floats:
         """The metric under each scenario of `{site's name: technique}`, whatever it costs."""
