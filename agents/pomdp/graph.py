@@ -161,7 +161,7 @@ def expand(tables: Tables, graph: Graph, ceilings: Floats, index: int) -> bool:
             edge.child = branch.group
             if edge.weight > 0:
                 size = tables.groups[branch.group].size
-                edge.child = intern(graph, np.int64(branch.group), size, index)
+                edge.child = intern(graph, branch.group, size, index)
     return True
 
 

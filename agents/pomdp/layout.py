@@ -22,7 +22,7 @@ _GROUP = record(
 )
 # `ceiling` is the first row of the action that a macro-action repeats; for an action, its own.
 _MOVE = record(**dict.fromkeys(("group", "action", "row", "ceiling", "branch", "branch_end"), int))
-_BRANCH = record(observation=np.int32, group=np.int32)
+_BRANCH = record(observation=int, group=int)
 _ENTRY = record(column=int, value=float)
 
 

@@ -17,7 +17,7 @@ from .model import Pomdp
 from .policy import Limit, Solution
 from .search import Search
 
-_MOST_FRUITLESS_PASSES = 20
+_MOST_PASSES = 30  # each can double the pool; it falls short where few new beliefs are likely
 
 
 def pbvi(
@@ -53,19 +53,16 @@ def _grown_pool(search: Search, size: int, generator: np.random.Generator, until
         others = members[groups[node]]
         return float(np.abs(others - _belief(search, node)).sum(axis=1).min()) if others else 2.0
 
-    fruitless = 0
-    while len(pool) < size and fruitless < _MOST_FRUITLESS_PASSES and search.elapsed < until:
+    for _ in range(_MOST_PASSES):
         search.sample(pool, np.inf)
-        fruitless += 1
         for node in pool.copy():
+            if len(pool) == size or search.elapsed >= until:
+                return np.array(pool)
             drawn = {child: distance(child) for child in _draws(search, node, generator)}
             if any(drawn.values()):
                 farthest = max(drawn, key=drawn.__getitem__)
                 pool.append(farthest)
                 members[groups[farthest]].append(_belief(search, farthest))
-                fruitless = 0
-            if len(pool) == size or search.elapsed >= until:
-                break
     return np.array(pool)
 
 

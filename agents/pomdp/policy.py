@@ -27,11 +27,12 @@ class AlphaPolicy:
     ) -> None:
         self._groups, self._table = pomdp.groups, table.copy()
         sizes = np.bincount(pomdp.groups)
-        self._members = {g: np.flatnonzero(pomdp.groups == g) for g in np.flatnonzero(sizes > 1)}
+        uncertain: list[int] = np.flatnonzero(sizes > 1).tolist()
+        self._members = {group: np.flatnonzero(pomdp.groups == group) for group in uncertain}
         self._certain = sizes[pomdp.groups] == 1
         firsts = np.unique(pomdp.groups, return_index=True)[1]
         found = {
-            (group, action): [table[members, action]]
+            (group, int(action)): [table[members, action]]
             for group, members in self._members.items()
             for action in np.flatnonzero(pomdp.allowed[members[0]])
         }

@@ -137,7 +137,7 @@ class AlphaPlanner(StringPlanner):
 
 
 class QmdpPlanner(AlphaPlanner):
-    def computed_value(self) -> None:  # type: ignore[override]
+    def computed_value(self) -> None:
         """None: unlike other planners' `value`, QMDP's is not what its policy earns."""
 
 

@@ -3,8 +3,9 @@
 import re
 
 import numpy as np
-from maintenv.agents.pomdp import Pomdp
 from scipy import sparse
+
+from maintenv.agents.pomdp import Pomdp
 
 
 def dense_pomdp(transitions, observations, rewards, discounts, start, allowed=None):

@@ -2,8 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from maintenv.agents.pomdp import Macro, bounds, cassandra_lines, macro_kernel, qmdp_values
 from pomdp.examples import expectimax, random_pomdp, read_cassandra
+
+from maintenv.agents.pomdp import Macro, bounds, cassandra_lines, macro_kernel, qmdp_values
 
 POMDP = random_pomdp(0, [0.9, 0.6, 0.8])
 NAMES = [

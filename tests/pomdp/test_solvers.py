@@ -2,8 +2,15 @@ import itertools
 
 import numpy as np
 import pytest
+from pomdp.examples import (
+    check_policy_earns_its_vectors,
+    dense_pomdp,
+    expectimax,
+    random_pomdp,
+    tiger,
+)
+
 from maintenv.agents.pomdp import Macro, graph, lower, pbvi, qmdp, sarsop
-from pomdp.examples import check_policy_earns_its_vectors, expectimax, random_pomdp, tiger
 
 NO_LIMIT = 600
 
@@ -74,3 +81,16 @@ def test_each_limit_is_named_and_leaves_valid_bounds(monkeypatch):
         assert solution.upper >= closed.lower
         check_policy_earns_its_vectors(pomdp, solution, 1e-11)
     assert sarsop(tiger(0.5), NO_LIMIT, 0.0).limit == "precision"
+
+
+def test_a_macro_action_gives_the_policy_every_step_of_its_way():
+    """A corridor leads to a prize that a single round sees only by the macro-action."""
+    states = np.arange(12)
+    walk, quit_ = np.eye(12)[np.maximum(states - 1, 0)], np.eye(12)[0 * states]
+    rewards = np.column_stack([np.where(states > 0, -0.01, 0), 10.0 * (states == 1)])
+    pomdp = dense_pomdp([walk, quit_], np.eye(12), rewards, [0.9, 0.9], np.eye(12)[-1])
+    solution = sarsop(pomdp, 1e-9, macros=[Macro(0, states > 1)])
+    assert solution.lower == pytest.approx(10 * 0.9**10 - 0.1 * (1 - 0.9**10))
+    assert sarsop(pomdp, 1e-9).lower < 0.1
+    actions = solution.policy.action_values(np.eye(12)).argmax(axis=1)
+    assert actions[1:].tolist() == [1] + [0] * 10

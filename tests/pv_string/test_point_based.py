@@ -3,14 +3,14 @@ from dataclasses import replace
 import gymnasium as gym
 import numpy as np
 import pytest
-from maintenv.agents.pv_string.point_based import export
-from maintenv.agents.pv_string.point_based_model import StringPomdp
 from matplotlib.figure import Figure
 from pomdp.examples import check_policy_earns_its_vectors, read_cassandra
 from pv_string.reference import BLURRED, FAST, PATCHY, SLOW
 from support.properties import random_walk
 
 from maintenv.agents import make_agent, pomdp, solve
+from maintenv.agents.pv_string.point_based import export
+from maintenv.agents.pv_string.point_based_model import StringPomdp
 from maintenv.core import InputError
 from maintenv.envs.pv_string import INSPECT, RUN
 from maintenv.evaluation import evaluate
