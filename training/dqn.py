@@ -14,6 +14,7 @@ from .learner_env import LearnerEnv
 from .replay import Returns, TimedReplay
 from .settings import DQNSettings
 
+_ANCHOR = 0.2
 _SB3_SETTINGS = {
     *("buffer_size", "learning_starts", "batch_size", "train_freq", "gradient_steps"),
     *("target_update_interval", "exploration_fraction", "exploration_final_eps", "max_grad_norm"),
@@ -79,11 +80,15 @@ class MaskedDQN(DQN):
         masks = self._learner_env.action_masks()
         with torch.no_grad():
             values = self.q_net.q_net(torch.as_tensor(self._last_obs)).numpy()
-        greedy = np.where(masks, values, -np.inf).argmax(axis=1)
+        values = np.where(masks, values, -np.inf)
+        greedy = preferred = values.argmax(axis=1)
+        if self._settings.temperature:
+            noise = -np.log(self._generator.standard_exponential(values.shape, np.float32) + 1e-30)
+            preferred = (values + self._settings.temperature * noise).argmax(axis=1)  # a softmax
         epsilon = self.exploration_rate if self.num_timesteps >= learning_starts else 1.0
         exploring = self._generator.random(n_envs) < epsilon  # a coin for each lane
         acting = self._generator.random(n_envs) >= self._settings.exploration_idle
-        actions = np.where(exploring, pick_uniformly(masks, self._generator) * acting, greedy)
+        actions = np.where(exploring, pick_uniformly(masks, self._generator) * acting, preferred)
         self.replay_buffer.greedy = actions == greedy
         return actions, actions
 
@@ -93,6 +98,11 @@ class MaskedDQN(DQN):
             best = ranked.masked_fill(~batch.next_masks, -torch.inf).argmax(dim=1, keepdim=True)
             next_values = self.q_net_target.q_net(batch.next_observations).gather(1, best)
             targets: torch.Tensor = batch.rewards + batch.discounts * next_values[:, 0]
+            if self._learner_env.vector_env.objective.kind == "average":
+                # The running rate is that of exploring play, below the greedy policy's, so all
+                # values would drift up together. Raise the rate in proportion to their mean.
+                excess_rate = _ANCHOR * next_values.mean() / batch.times.mean().clamp(min=1e-30)
+                targets -= excess_rate * batch.times
         return targets
 
     def train(self, gradient_steps: int, batch_size: int = 100) -> None:

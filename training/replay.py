@@ -24,6 +24,7 @@ class Returns(NamedTuple):
     actions: torch.Tensor
     rewards: torch.Tensor
     discounts: torch.Tensor  # 0 after termination
+    times: torch.Tensor
     next_observations: torch.Tensor
     next_masks: torch.Tensor
 
@@ -54,12 +55,14 @@ class TimedReplay(ReplayBuffer):
         shaping = self._source.rewards
         first = last = generator.integers(self.size() * self.n_envs, size=count)
         rewards, discounts, going = np.zeros(count), np.ones(count), np.ones(count, np.bool_)
+        times = np.zeros(count)
         for step in range(n_steps):
             if step:
                 going &= self.follows_on.take(last)
                 last = (last + going * self.n_envs) % self.follows_on.size
             durations = self.durations.take(last) * going
             rewards += discounts * shaping.shaped(self.raw_rewards.take(last) * going, durations)
+            times += discounts * durations
             discounts *= shaping.discounts(durations)
         discounts *= 1 - self.dones.take(last) * (1 - self.timeouts.take(last))
         arrays = (
@@ -67,6 +70,7 @@ class TimedReplay(ReplayBuffer):
             _rows(self.actions, first),
             rewards.astype(np.float32),
             discounts.astype(np.float32),
+            times.astype(np.float32),
             _rows(self.next_observations, last),
             _rows(self.next_masks, last),
         )

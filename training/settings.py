@@ -67,6 +67,9 @@ class DQNSettings(Settings):
     exploration_idle: Probability = parameter(
         0.5, "Chance that exploring takes action 0; only waiting leads to worn states"
     )
+    temperature: NonNegative = parameter(
+        0.0, "Of a softmax over the scaled values, in place of greedy play; it tries near ties"
+    )
     n_steps: Whole = parameter(1, "Steps in a return; exploring cuts it short", ge=1, le=100)
 
 
