@@ -9,7 +9,15 @@ from .fit import check_fit
 from .learned import LearnedAgent, load
 from .run_folder import ProgressRow, Run, RunRecord, Tensors
 from .shipped import SHIPPED_ALGORITHMS
-from .toolkit import Toolkit, default_planner, heuristic_names, method_options, pomdp_lines, solve
+from .toolkit import (
+    Toolkit,
+    default_planner,
+    heuristic_names,
+    method_options,
+    pomdp_lines,
+    solve,
+    summary_label,
+)
 
 __all__ = [
     "SHIPPED_ALGORITHMS",
@@ -32,4 +40,5 @@ __all__ = [
     "pick_uniformly",
     "pomdp_lines",
     "solve",
+    "summary_label",
 ]

@@ -13,7 +13,7 @@ from .base import Agent, Planner, RandomAgent
 
 Built = TypeVar("Built")
 
-_MOST_PLANNERS_KEPT = 4
+_MOST_PLANNERS_KEPT = 2  # one can hold hundreds of megabytes
 _planners: OrderedDict[tuple[type, str], Planner] = OrderedDict()
 
 
@@ -24,6 +24,7 @@ class Toolkit:
     The first method is the default, unless `default_method` picks one for the parameters.
     `obstacle(problem, name)` says why a heuristic does not apply to the parameters, or gives None.
     `export` gives the lines of the problem in Cassandra's .pomdp format.
+    `units` has the unit of each number in a planner's summary, by its key without a final number.
     """
 
     methods: Mapping[str, Callable[..., Planner]]
@@ -32,6 +33,7 @@ class Toolkit:
     obstacle: Callable[[Any, str], str | None] = lambda problem, name: None
     random: Callable[..., Agent] = RandomAgent
     export: Callable[[Any], Iterable[str]] | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
 
 
 def toolkit_of(problem: Problem[Any]) -> Toolkit:
@@ -82,6 +84,12 @@ def method_options(env: Any) -> dict[str, list[str]]:
     """Each method of the env's problem, with the names of its options."""
     methods = toolkit_of(problem_of(env)).methods
     return {name: _option_names(build) for name, build in methods.items()}
+
+
+def summary_label(env: Any, key: str) -> str:
+    """A key of a planner's summary as an axis shows it, with its unit."""
+    unit = toolkit_of(problem_of(env)).units.get(key.rstrip("_0123456789"))
+    return key.replace("_", " ") + (f" ({unit})" if unit else "")
 
 
 def _option_names(build: Callable[..., Any]) -> list[str]:

@@ -66,19 +66,14 @@ def draw_timeline(figure: Figure, planner: Planner, seed: int) -> None:
 
 
 def draw_variation(
-    figure: Figure, label: str, settings: Sequence[Any], planners: Sequence[Planner]
+    figure: Figure, label: str, settings: Sequence[Any], series: Mapping[str, Sequence[Any]]
 ) -> None:
-    """The optimum against one parameter, and under it each number of the planners' summaries."""
-    summaries = [planner.summary() for planner in planners]
-    series: dict[str, list[Any]] = {
-        f"optimum ({planners[0].problem.objective.unit})": [planner.value for planner in planners]
+    """Each of `series` that holds numbers, against the settings of one parameter."""
+    series = {
+        name: [value if isinstance(value, int | float) else None for value in values]
+        for name, values in series.items()
+        if any(isinstance(value, int | float) for value in values)
     }
-    for name in summaries[0]:
-        values = [summary.get(name) for summary in summaries]
-        if any(isinstance(value, int | float) for value in values):
-            series[name.replace("_", " ")] = [
-                v if isinstance(v, int | float) else None for v in values
-            ]
     is_numeric = all(type(setting) in (int, float) for setting in settings)
     places = np.array(settings if is_numeric else range(len(settings)), float)
     order = np.argsort(places)

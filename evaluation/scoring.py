@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import asdict, dataclass, replace
-from functools import lru_cache
 from typing import Any, Literal
+from weakref import WeakKeyDictionary
 
 from maintenv.agents import Agent, Planner, check_fit, default_planner, make_agent
 from maintenv.core import (
@@ -73,6 +73,9 @@ class Result:
         return Table("Costliest decisions", columns, rows)
 
 
+_random_results: WeakKeyDictionary[Planner, Result] = WeakKeyDictionary()
+
+
 def evaluate(
     agent: Any,
     env: Any,
@@ -113,12 +116,14 @@ def check_counts(episodes: int, seed: int) -> tuple[int, int]:
     return whole_number("episodes", episodes, 1, MAX_EPISODES), whole_number("seed", seed, 0)
 
 
-@lru_cache(maxsize=4)
 def _random_gap(planner: Planner, episodes: int, seed: int) -> float:
-    problem = planner.problem
-    judge = planner if planner.exact_q else None
-    match = Match(make_agent("random", problem), problem, "belief", judge)
-    return _unscored(match, planner, episodes, seed).gap
+    latest = _random_results.get(planner)
+    if latest is None or (latest.episodes, latest.seed) != (episodes, seed):
+        problem = planner.problem
+        judge = planner if planner.exact_q else None
+        match = Match(make_agent("random", problem), problem, "belief", judge)
+        latest = _random_results[planner] = _unscored(match, planner, episodes, seed)
+    return latest.gap
 
 
 def _unscored(match: Match, planner: Planner, episodes: int, seed: int) -> Result:

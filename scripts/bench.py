@@ -4,7 +4,6 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-
 from maintenv import env_ids
 from maintenv.core import short_name
 from maintenv.evaluation import speed
@@ -23,7 +22,9 @@ def training_rows():
         for algo in ("ppo", "dqn"):
             (ours, peer), peak = speed.isolated(training_rates, env_id, algo)
             work = f"{short_name(env_id)}, {algo}"
-            yield speed.Row.of_rates(work, ours, peer, 20 if work == "SignalSite, ppo" else 10, peak)
+            yield speed.Row.of_rates(
+                work, ours, peer, 20 if work == "SignalSite, ppo" else 10, peak
+            )
 
 
 def parts(pomdpsol):

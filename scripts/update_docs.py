@@ -10,10 +10,9 @@ import statistics
 import sys
 from pathlib import Path
 
-from maintenv.training.settings import SETTINGS, Settings
-
 from maintenv.config import describe_parameters
 from maintenv.core import holder_of, number, short_name, with_margin, write_atomically
+from maintenv.training.settings import SETTINGS, Settings
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(<!-- (\w+)(?:: (\S+))? -->\n).*?(<!-- /\2 -->)", re.DOTALL)

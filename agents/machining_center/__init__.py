@@ -9,6 +9,7 @@ TOOLKIT = Toolkit(
     HEURISTICS,
     default_method,
     random=RandomRule,
+    units={"repair_from": "wear", "overhaul_from": "wear"},
 )
 
 __all__ = ["TOOLKIT"]

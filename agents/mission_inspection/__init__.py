@@ -9,6 +9,7 @@ TOOLKIT = Toolkit(
     {"exact": exact, **SEARCHES},
     {**SEARCHES, "greedy": Greedy, "fixed-plan": FixedPlan},
     random=RandomPicks,
+    units={"cost": "money", **dict.fromkeys(("regret", "metric", "best_metric"), "probability")},
 )
 
 __all__ = ["TOOLKIT"]

@@ -19,6 +19,12 @@ TOOLKIT = Toolkit(
     default_method=lambda problem: "tree" if problem.dynamics.renews else "sarsop",
     obstacle=obstacle,
     export=export,
+    units={
+        "intervene_at": "level",
+        "days_to_intervention": "days",
+        "panels_per_inspection": "count",
+        "alpha_vectors": "count",
+    },
 )
 
 __all__ = ["TOOLKIT"]

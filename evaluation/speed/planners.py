@@ -2,7 +2,9 @@
 
 import os
 import tempfile
+import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from maintenv.core import make_env
 from .measure import Row, command_seconds, cpu_seconds, isolated
 
 _GAP = 0.01
+_PEER_LIMIT = 30  # seconds
 _STRINGS: dict[str, tuple[str, dict[str, Any]]] = {
     "default": ("PVString", {}),
     "Hard": ("PVStringHard", {}),
@@ -81,19 +84,29 @@ def pomdp_rows(pomdpsol: Path | None) -> Iterator[Row]:
         ("tree", {"method": "tree"}, 0.1),
     ]
     for string, (name, params) in _STRINGS.items():
-        peer = _peer_seconds(pomdpsol, name, params) if pomdpsol else None
+        peer, closed = _peer_seconds(pomdpsol, name, params) if pomdpsol else (None, False)
         for method, options, most in methods:
             (seconds, converged), peak = isolated(solve_seconds, name, params, options)
             work = f"{method}, {string} string" + ("" if converged else " (not converged)")
             if peer is None:
                 yield Row(work, f"{seconds:.3g} s", "needs --pomdpsol", peak_mb=peak)
             else:
-                yield Row.of_times(work, seconds, peer, most, peak)
+                row = Row.of_times(work, seconds, peer, most, peak)
+                yield row if closed else replace(row, peer=f"{row.peer}, stopped unclosed")
 
 
-def _peer_seconds(pomdpsol: Path, name: str, params: dict[str, Any]) -> float:
+def _peer_seconds(pomdpsol: Path, name: str, params: dict[str, Any]) -> tuple[float, bool]:
+    """Its CPU time, and whether it closed the gap before its time limit."""
     with tempfile.TemporaryDirectory() as folder:
         model = Path(folder) / "string.pomdp"
         model.write_text("".join(f"{line}\n" for line in pomdp_lines(make_env(name, params))))
-        command = [str(pomdpsol.absolute()), "--precision", str(_GAP), "--timeout", "600"]
-        return command_seconds([*command, model.name], cwd=folder)
+        command = [
+            str(pomdpsol.absolute()),
+            "--precision",
+            str(_GAP),
+            "--timeout",
+            str(_PEER_LIMIT),
+        ]
+        start = time.monotonic()
+        seconds = command_seconds([*command, model.name], cwd=folder)
+        return seconds, time.monotonic() - start < _PEER_LIMIT

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..agents import Planner, pomdp_lines, solve
+from ..agents import Planner, pomdp_lines, solve, summary_label
 from ..config import parse_variation
 from ..core import InputError, Table, holder_of, id_of, new_figure, number, task, write_atomically
 from .inputs import check_writable, env_from, options_from
@@ -74,28 +74,31 @@ def _variation(
     if field is None:
         raise InputError(f"--vary: {key} is not a parameter of the problem")
     settings = [holder_of(env).params.as_json()[key] for env in envs]
-    planners: list[Planner] = []
-    with task(f"varying {key}", len(envs)) as report:
-        for env in envs:
-            planners.append(solver(env))
-            report(len(planners), "")
-    results = [{key: each, **_fields(plan)} for each, plan in zip(settings, planners, strict=True)]
+    results: list[dict[str, Any]] = []
+    with task(f"varying {key}", len(settings)) as report:
+        for setting in settings:
+            planner = solver(envs.pop(0))  # dropped as we go, since a solved env can be large
+            results.append({key: setting, **_fields(planner)})
+            report(len(results), "")
+    names = list(dict.fromkeys(name for result in results for name in result["summary"]))
     if plot:
         from ..evaluation import draw_variation
 
         extra: Any = field.json_schema_extra or {}
         label = key.replace("_", " ") + (f" ({extra['unit']})" if extra.get("unit") else "")
-        _save(partial(draw_variation, label=label, settings=settings, planners=planners), plot)
-    names = list(dict.fromkeys(name for result in results for name in result["summary"]))
+        series = {f"optimum ({planner.objective.unit})": [result["value"] for result in results]}
+        for name in names:
+            series[summary_label(holder, name)] = [each["summary"].get(name) for each in results]
+        _save(partial(draw_variation, label=label, settings=settings, series=series), plot)
     rows = [
         (_cell(result[key]), result["value"], *map(result["summary"].get, names))
         for result in results
     ]
     best = max(results, key=lambda result: result["value"])[key]
     notes = [f"The value is highest at {key} = {json.dumps(best)}."]
-    notes += dict.fromkeys(planner.note for planner in planners if planner.note)
+    notes += dict.fromkeys(result["note"] for result in results if result["note"])
     columns = (key, "value", *(name.replace("_", " ") for name in names))
-    table = Table(f"{id_of(holder)}: {planners[0].objective}", columns, rows, " ".join(notes))
+    table = Table(f"{id_of(holder)}: {planner.objective}", columns, rows, " ".join(notes))
     data = {"env": id_of(holder), "vary": key, "best": best, "results": results}
     return Answer(data, [table, *_written(plot)])
 

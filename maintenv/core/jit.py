@@ -1,12 +1,14 @@
 """Compilation with numba, cached on disk.
 
 numba's cache watches only the file of the function itself, so it would keep running an old copy
-of a helper from another file. Here the cache's name carries a digest of those files too.
+of a helper from another file, or fail on an argument type that an upgrade has removed. Here the
+cache's name carries a digest of every package that the function reaches.
 """
 
 import hashlib
 import inspect
 from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -43,7 +45,7 @@ def compile_with(
 
 
 def _source_digest(functions: list[Callable[..., Any]]) -> str:
-    """A digest of the files that hold `functions` and the jitted functions within their reach."""
+    """A digest of the code that holds `functions` and the jitted functions within their reach."""
     files: set[str] = set()
     while functions:
         function = functions.pop()
@@ -53,5 +55,12 @@ def _source_digest(functions: list[Callable[..., Any]]) -> str:
                 plain = value.py_func if numba.extending.is_jitted(value) else value
                 if inspect.isfunction(plain) and plain in _jitted:
                     functions.append(plain)
-    sources = sorted(Path(file).read_bytes() for file in files if Path(file).is_file())
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:10]
+    paths = {Path(file) for file in files if Path(file).is_file()}
+    units = {path.parent if (path.parent / "__init__.py").exists() else path for path in paths}
+    return hashlib.sha256(b"".join(sorted(map(_digest_of, units)))).hexdigest()[:10]
+
+
+@cache
+def _digest_of(module_or_package: Path) -> bytes:
+    files = sorted(module_or_package.glob("*.py")) or [module_or_package]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
