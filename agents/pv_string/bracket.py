@@ -67,7 +67,7 @@ class Bracket:
 
     def spread(self, low: Estimate, high: Estimate) -> float:
         """The most that `high` exceeds `low` by, at the start or at any stop."""
-        stops = self._relevant(high.new_stops) - self._relevant(low.new_stops)
+        stops = self._rises(low.new_stops, high.new_stops)
         return max(float(stops.max()), self.start_value(high) - self.start_value(low), 0.0)
 
     def _contraction_error(self, estimate: Estimate, move: float) -> float:
@@ -75,15 +75,16 @@ class Bracket:
         return (noise + self._discount * max(float(move), 0.0)) / (1 - self._discount)
 
     def _moves(self, estimate: Estimate) -> Floats:
-        return self._relevant(estimate.new_stops) - self._relevant(estimate.stops)
+        return self._rises(estimate.stops, estimate.new_stops)
 
     def _margins(self, cover: Estimate) -> Floats:
         return cover.stops - cover.new_stops - self._renewal.noise(cover)
 
-    def _relevant(self, stops: Floats) -> Floats:
-        """`stops`, raised to a value that never intervening is sure to reach.
+    def _rises(self, before: Floats, after: Floats) -> Floats:
+        """`after - before`, but 0 for a way to stop that never intervening beats in every state.
 
-        That changes no optimal value, and keeps the rounding of a huge cost out of the bounds.
+        No belief takes that way, so the rounding of its huge cost can stay out of the bounds. A
+        single state cannot be left out so: it still counts in beliefs that stop for the others.
         """
-        raised: Floats = np.maximum(stops, self._never)
-        return raised
+        useless = np.maximum(before, after).max(axis=0) <= self._never
+        return np.where(useless, 0.0, after - before)

@@ -21,7 +21,7 @@ _BATCH_ENTRIES = 200_000
 class Policy(Protocol):
     problem: PVString
 
-    def act(self, beliefs: Observations) -> Ints: ...
+    def decide(self, beliefs: Observations) -> Ints: ...
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def choices_after_inspection(agent: Policy, states: Ints) -> Ints:
     batch = max(1, _BATCH_ENTRIES // size)
     for first in range(0, len(states), batch):
         joint = states[first : first + batch, None] == np.arange(size)
-        actions[first : first + batch] = agent.act(problem.encode(joint.astype(float), True))
+        actions[first : first + batch] = agent.decide(problem.encode(joint.astype(float), True))
     return actions
 
 
@@ -84,7 +84,7 @@ def _follow(agent: Policy, panel_laws: Floats, weight: float) -> Run:
         moved = dynamics.advance(dynamics.transitions, masses)
         masses = np.vstack([_thinned(moved * states, most) for states in reads])
         chances, readings = masses.sum(axis=1), dynamics.readings[masses.argmax(axis=1)]
-        actions = agent.act(problem.encode(masses / chances[:, None], False))
+        actions = agent.decide(problem.encode(masses / chances[:, None], False))
         shares.append(np.zeros((dynamics.levels, 3)))
         np.add.at(shares[-1], (readings, np.minimum(actions, INSPECT + 1)), chances)
         inspected += masses[actions == INSPECT].sum(axis=0)

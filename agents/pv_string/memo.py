@@ -63,7 +63,7 @@ def look_up(
                     for way in range(1, found.shape[1]):
                         stop = stopping.plans[state, stopping.rules + way - 1]
                         memo.values[slot, way] += work.belief[state] * stop
-            memo.values[slot, 0] = search(chain, stopping, work, gap, -np.inf)[0]
+            memo.values[slot, 0] = search(chain, stopping, work, gap, -np.inf, np.inf)[0]
             memo.keys[slot] = key
         for column in range(found.shape[1]):
             found[row, column] = memo.values[slot, column]

@@ -84,7 +84,7 @@ class TreePlanner(StringPlanner):
         problem, renewal = self.problem, self._renewal
         beliefs = np.ascontiguousarray(beliefs, np.float32)
         inspected = problem.inspected(beliefs)
-        work = workspace(renewal.chain, self._stopping.plans.shape[1], self._room)
+        work = self._workspace()
         tree = (renewal.chain, self._stopping, work, self._gap)
         found = look_up(self._memo, *tree, renewal.merged.of_joint, beliefs, ~inspected)
         values = found[:, :1].repeat(len(problem.action_names), axis=1)
@@ -97,12 +97,28 @@ class TreePlanner(StringPlanner):
             values[inspected, RUN] = values[inspected, INSPECT]  # the empty set
         return values
 
+    def decide(self, beliefs: Observations) -> Ints:
+        """Grows each tree only until it is clear whether running beats stopping."""
+        joint, inspected = self.problem.decode(beliefs)
+        if inspected.any():
+            return self.act(beliefs)
+        renewal, stopping, work = self._renewal, self._stopping, self._workspace()
+        values = np.full((len(beliefs), len(self.problem.action_names)), -np.inf)
+        ways = [INSPECT, -1][: renewal.ways]
+        for row, belief in zip(values, joint, strict=True):
+            work.belief[:] = np.bincount(renewal.merged.of_joint, belief)
+            row[ways] = work.belief @ stopping.plans[:, stopping.rules :]
+            row[RUN] = search(renewal.chain, stopping, work, self._gap, row.max(), row.max())[0]
+        return self.choose(beliefs, values)
+
+    def _workspace(self) -> Workspace:
+        return workspace(self._renewal.chain, self._stopping.plans.shape[1], self._room)
+
     def _set_values(self, joint_states: Ints, work: Workspace) -> Floats:
         renewal = self._renewal
         roots = renewal.merged.roots_after(joint_states)
         for root in np.unique(roots[np.isnan(self._root_values[roots])]):
             renewal.load_root(root, work.belief)
-            self._root_values[root] = search(
-                renewal.chain, self._stopping, work, self._gap, -np.inf
-            )[0]
+            found = search(renewal.chain, self._stopping, work, self._gap, -np.inf, np.inf)
+            self._root_values[root] = found[0]
         return renewal.set_values(self._root_values, roots)

@@ -74,7 +74,7 @@ class Solver:
 
     def run(self, report: Callable[[float, str], None]) -> None:
         renewal, bracket = self.renewal, self.bracket
-        search(renewal.chain, self.stopping(bracket.best.stops), self._work, 1.0, 0.0)
+        search(renewal.chain, self.stopping(bracket.best.stops), self._work, 1.0, 0.0, 0.0)
         leaf_masses(renewal.chain, self._work)  # both are compiled before the clock starts
         self._deadline = time.monotonic() + self._time_limit
         try:
@@ -149,7 +149,7 @@ class Solver:
                     continue
                 self._check_time()
                 renewal.load_root(root, self._work.belief)
-                found = search(renewal.chain, stopping, self._work, gap, floors[root])
+                found = search(renewal.chain, stopping, self._work, gap, floors[root], np.inf)
                 lower[root], upper[root], size = found
                 self.nodes += size
                 crowded |= is_full(renewal.chain, self._work, size) and found[1] - found[0] > gap

@@ -55,18 +55,19 @@ def workspace(chain: Chain, plans: int, max_nodes: int) -> Workspace:
 
 @compiled
 def search(
-    chain: Chain, stopping: Stopping, work: Workspace, gap: float, floor: float
+    chain: Chain, stopping: Stopping, work: Workspace, gap: float, floor: float, enough: float
 ) -> tuple[float, float, int]:
     """Bounds on the value of running from `work.belief`, and the size of the tree.
 
-    It ends once the bounds are within `gap`, the upper one is below `floor`, or the nodes run out.
+    It ends once the bounds are within `gap`, the upper one is below `floor`, the lower one is above
+    `enough`, or the nodes run out.
     """
     root = work.nodes[0]
     root.parent, root.reading = -1, len(chain.reading_starts) - 1
     _appraise(chain, stopping, work.belief, work.sums, root)
     size, slack = 1, root.upper - root.lower
     while root.upper - root.lower > gap and root.upper >= floor and slack > _LEAST_SLACK * gap:
-        if is_full(chain, work, size):
+        if root.lower > enough or is_full(chain, work, size):
             break
         slack = min(slack, root.upper - root.lower) / _SHRINK
         size = _deepen(chain, stopping, work, size, slack)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from maintenv.core import BLUE, IDLE, PALETTE, VERMILION, Floats, Ints, Table, number
+from maintenv.core import BLUE, IDLE, PALETTE, VERMILION, Floats, Ints, Observations, Table, number
 from maintenv.envs.pv_string import PVString
 
 from ..base import Planner
@@ -32,6 +32,10 @@ class StringPlanner(Planner):
     """Gives `tables`, `plot` and `summary` to a planner that has `action_values`."""
 
     problem: PVString
+
+    def decide(self, beliefs: Observations) -> Ints:
+        """`act` for beliefs that will not come again, where a planner may have a shorter way."""
+        return self.act(beliefs)
 
     @cached_property
     def _runs(self) -> list[Run]:

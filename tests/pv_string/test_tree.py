@@ -6,6 +6,9 @@ from support.properties import check_simulation, random_walk
 
 from maintenv.agents import solve
 from maintenv.agents.pv_string import memo, solver
+from maintenv.agents.pv_string import planner as tree_planner
+from maintenv.agents.pv_string.bracket import Bracket
+from maintenv.agents.pv_string.renewal import Renewal
 from maintenv.core import InputError
 
 ID, HARD = "maintenv/PVString-v0", "maintenv/PVStringHard-v0"
@@ -84,6 +87,45 @@ def test_loose_bounds_enclose_the_tight_ones(params, tolerance):
     tight, loose = solve(env), solve(env, tolerance=tolerance)
     assert loose.lower <= tight.upper
     assert tight.lower <= loose.upper <= loose.lower * (1 + tolerance)
+
+
+def test_residuals_count_in_states_where_stopping_makes_a_loss():
+    # Panel 1 is never maintained, so an inspection that finds it failed has only cost money.
+    planner = solve(gym.make(ID, maintenance_cost=[1e6, 100, 100], inspection_cost=1000))
+    renewal = Renewal(planner.problem.dynamics)
+    rules = np.column_stack([renewal.threshold_rule(level) for level in range(4)])
+    stops = np.zeros((len(rules), 1))
+    for _ in range(200):  # converge on values that overlook those losses
+        estimate = renewal.estimate(stops, renewal.best_rules(renewal.plans(stops, rules))[0])
+        stops = np.maximum(estimate.new_stops, 0.0)
+    bracket = Bracket(renewal, estimate)
+    assert bracket.lower <= planner.upper < bracket.start_value(estimate)
+
+
+@pytest.mark.parametrize("params", [{}, {"uninspected_maintenance": True, "maintenance_cost": 900}])
+def test_the_printed_choices_are_the_ones_that_the_planner_makes(params):
+    envs, observations, _ = random_walk(HARD, params)
+    planner = solve(envs)
+    running = observations[~planner.problem.inspected(observations)]
+    actions = planner.act(running)
+    assert len(set(actions)) > 1
+    np.testing.assert_array_equal(planner.decide(running), actions)
+
+
+def test_printing_the_policy_grows_far_fewer_nodes_than_its_values_would(monkeypatch):
+    planner = solve(gym.make(ID, panels=2, rates=0.07 * np.eye(10, k=-1), revenue=70))
+    search, quick, full = tree_planner.search, [], []
+
+    def counted(*arguments):
+        found = search(*arguments)
+        if np.isfinite(arguments[-1]):
+            quick.append(found[2])
+            full.append(search(*arguments[:-2], -np.inf, np.inf)[2])
+        return found
+
+    monkeypatch.setattr(tree_planner, "search", counted)
+    planner.tables()
+    assert 10 * sum(quick) < sum(full)
 
 
 def test_merging_identical_panels_changes_no_value():

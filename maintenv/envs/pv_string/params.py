@@ -170,7 +170,11 @@ class PVStringParams(Params):
 
 def _check_length(name: str, value: Any, count: int, each: str, items: str = "numbers") -> None:
     if isinstance(value, tuple) and len(value) != count:
-        raise ValueError(f"{name}: expected {count} {items}, one per {each}, but got {len(value)}")
+        source = "`panels` sets" if each == "panel" else "the size of `rates` sets"
+        raise ValueError(
+            f"{name}: expected {count} {items}, one per {each}, but got {len(value)} "
+            f"({source} how many)"
+        )
 
 
 def _refuse(place: str, matrix: Floats, faulty: Any, cause: str) -> None:
