@@ -130,7 +130,8 @@ def plan_values(study: Study, metrics: Floats, bests: Floats | None = None) -> F
     if study.params.adaptive:
         return np.asarray(1 - (1 - metrics) @ study.weights)  # exactly 1 with no doubt
     bests = study.best_metrics if bests is None else bests
-    return np.asarray(np.minimum((metrics - bests).min(axis=-1), 0.0))
+    regrets = (bests - metrics).max(axis=-1)
+    return np.where(regrets > TIE, -regrets, 0.0)  # twin plans differ by rounding
 
 
 def extended(study: Study, plans: Picks, masks: Bools) -> tuple[Ints, Ints, Picks]:

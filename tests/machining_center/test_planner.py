@@ -9,12 +9,12 @@ from machining_center.reference import (
     recursion_over_delays,
     step_from,
 )
-from maintenv.agents.machining_center import optimum, refinement
-from maintenv.agents.machining_center.wear import Wear
 from matplotlib.colors import to_hex
 from support.properties import check_simulation
 
 from maintenv.agents import default_planner, make_agent, solve
+from maintenv.agents.machining_center import optimum, refinement
+from maintenv.agents.machining_center.wear import Wear
 from maintenv.core import BLUE, IDLE, InputError, new_figure
 from maintenv.evaluation import evaluate
 

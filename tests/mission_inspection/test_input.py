@@ -68,6 +68,18 @@ def test_keys_and_numbers_may_be_spelt_freely_but_names_are_kept():
     assert ours.metric({"Pump A": 1}) == theirs.metric({"Pump A": 1})
 
 
+def test_a_lone_table_is_a_list_of_one():
+    mission = read(2)
+    lone = own(
+        [part("a", techniques=PERFECT)],
+        [group("s", "a", techniques=PERFECT)],
+        scenarios={"duration": 0.01, "threshold": 2},
+        history=mission | {"readings": mission["readings"][0]},
+    )
+    listed = own([part("a")], [group("s", "a", techniques=[PERFECT])], history=[mission])
+    assert MissionInspectionParams.parse(lone) == MissionInspectionParams.parse(listed)
+
+
 def test_a_description_survives_json_and_holds_no_null():
     params = MissionInspectionParams.parse(own(history=[read(2)]))
     text = json.dumps(params.as_json(), sort_keys=True)
@@ -115,6 +127,9 @@ def sums(count):
         ({"scenarios": [[0.1, 4]]}, "threshold.*from 1 to 3"),
         ({"scenarios": [[0.1, 2, 0]]}, "weight"),
         ({"scenarios": []}, "scenarios"),
+        ({"scenarios": [0.1, 2]}, r"scenarios\[0\]: .*within a list such as \[\[0.1, 2\]\]"),
+        ({"scenarios": [[0.1]]}, r"a pair \[duration, threshold\]"),
+        ({"history": 0.1}, "history: should be a list"),
         (own(many(21)), "2,097,152 joint states, above the limit"),
         (own(many(64, rates=[[0]])), "65 sites exceed the limit"),
         (own([part("a", rates=np.zeros((101, 101)))]), "limit of 100 states"),

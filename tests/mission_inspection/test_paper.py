@@ -1,6 +1,7 @@
 """The paper's tables."""
 
 import pytest
+
 from maintenv.evaluation.papers import mission_inspection
 
 

@@ -85,6 +85,19 @@ def test_the_contested_cases_are_no_easy_ones(params):
     assert solve(env).value > make_agent("fixed-plan", env).computed_value() + 1e-3
 
 
+@pytest.mark.parametrize("accuracy", [0.6, 0.7, 0.8, 0.9])
+@pytest.mark.parametrize("twin", ["a", "b"])
+def test_tied_plans_have_a_regret_of_exactly_zero(accuracy, twin):
+    part = {"rates": [[0, 0], [1, 0]], "techniques": [{"cost": 1, "accuracy": accuracy}]}
+    system = {
+        "components": [part | {"name": name} for name in "ab"],
+        "subsystems": [{"name": "s", "rule": "min", "parts": ["a", "b"]}],
+    }
+    env = gym.make(OPEN, system=system, elapsed=0.5, budget=1, scenarios=[[0.01, 2]])
+    assert solve(env).value == 0
+    assert make_agent("fixed-plan", env, plan={twin: 1}).computed_value() == 0
+
+
 def test_the_plc_at_budget_600():
     planner = default_planner(OPEN)
     assert planner.value == pytest.approx(-0.001598, abs=5e-7)

@@ -3,10 +3,10 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from maintenv.agents.mission_inspection.fractal import FractalSearch
 
 from maintenv import InputError
 from maintenv.agents import default_planner, make_agent, solve
+from maintenv.agents.mission_inspection.fractal import FractalSearch
 from maintenv.envs.mission_inspection import study
 from maintenv.evaluation import evaluate
 

@@ -1,5 +1,9 @@
 """The sweep's cache."""
 
+import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -48,6 +52,30 @@ def test_a_folder_that_cannot_be_made_only_costs_time(sweeps, tmp_path, monkeypa
     monkeypatch.setenv("MAINTENV_CACHE", str(tmp_path / "file" / "cache"))
     np.testing.assert_array_equal(swept(), swept())
     assert len(sweeps) == 2
+
+
+def test_the_folder_may_be_deleted_just_after_a_write(sweeps, monkeypatch):
+    first = swept()
+    monkeypatch.setattr(store, "FORMAT_VERSION", store.FORMAT_VERSION + 1)
+    monkeypatch.setattr(store, "write_atomically", lambda path, _: shutil.rmtree(path.parent))
+    np.testing.assert_array_equal(swept(), first)
+
+
+def test_workers_that_start_together_share_one_sweep(monkeypatch, tmp_path):
+    monkeypatch.setenv("MAINTENV_CACHE", str(tmp_path))
+    made, together, lock = [], threading.Barrier(2, timeout=60), store._one_at_a_time
+
+    def lock_once_both_have_missed(path):
+        together.wait()
+        return lock(path)
+
+    def work(_):
+        return store.remembered([b"same"], (2, 2), lambda: made.append(1) or np.eye(2))
+
+    monkeypatch.setattr(store, "_one_at_a_time", lock_once_both_have_missed)
+    with ThreadPoolExecutor(2) as workers:
+        np.testing.assert_array_equal(list(workers.map(work, range(2))), [np.eye(2)] * 2)
+    assert len(made) == 1
 
 
 def test_the_folder_stays_within_its_limit(sweeps, tmp_path, monkeypatch):

@@ -1,10 +1,10 @@
 """Parameters of the machining center."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ...core import Money, Params, Probability, Real, Whole, parameter
+from ...core import Money, Params, Probability, Real, Whole, brief, parameter
 
 MAX_DEMAND = 100_000
 MAX_HORIZON = 10_000
@@ -69,6 +69,13 @@ class MachiningCenterParams(Params):
     @property
     def production_time(self) -> float:
         return self.demand * self.takt
+
+    @field_validator("repair_shape", mode="before")
+    @classmethod
+    def _is_a_pair(cls, given: Any) -> Any:
+        if not isinstance(given, list | tuple) or len(given) != 2:
+            raise ValueError(f"should be a pair [u, v], such as [2, 2] (got {brief(given)})")
+        return given
 
     @field_validator("discount")
     @classmethod

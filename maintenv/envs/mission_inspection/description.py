@@ -34,6 +34,15 @@ def lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def as_list(given: Any) -> Any:
+    """A lone table, such as TOML's `[history]` written for `[[history]]`, is a list of one."""
+    if isinstance(given, Mapping):
+        return [given]
+    if not isinstance(given, list | tuple):
+        raise ValueError(f"should be a list (got {brief(given)})")
+    return given
+
+
 class Entry(Params):
     """A nested table. Its keys may come in any case, with hyphens or spaces for underscores."""
 
@@ -98,11 +107,16 @@ class Technique(Entry):
         return self
 
 
+Techniques = Annotated[
+    tuple[Technique, ...], Field(max_length=MAX_TECHNIQUES), BeforeValidator(as_list)
+]
+
+
 class Component(Entry):
     name: Name
     rates: tuple[tuple[Signed, ...], ...]  # from the row's state to the column's, worst first
     capacities: tuple[Amount, ...] | None = None  # 1, 2, ... unless given
-    techniques: tuple[Technique, ...] = Field((), max_length=MAX_TECHNIQUES)
+    techniques: Techniques = ()
 
     @field_validator("rates")
     @classmethod
@@ -139,7 +153,7 @@ class Subsystem(Entry):
     rule: Annotated[Literal["min", "max", "sum", "table"], BeforeValidator(lower_case)]
     parts: tuple[Name, ...] = Field(min_length=1, max_length=MAX_SITES)
     table: Any = None  # capacities, nested by the states of `parts` in turn
-    techniques: tuple[Technique, ...] = Field((), max_length=MAX_TECHNIQUES)
+    techniques: Techniques = ()
 
     @field_validator("table")
     @classmethod
@@ -185,4 +199,6 @@ class Mission(Entry):
     """An earlier mission, and the readings taken after it."""
 
     duration: Amount
-    readings: tuple[Reading, ...] = Field((), max_length=MAX_READINGS_PER_MISSION)
+    readings: Annotated[
+        tuple[Reading, ...], Field(max_length=MAX_READINGS_PER_MISSION), BeforeValidator(as_list)
+    ] = ()

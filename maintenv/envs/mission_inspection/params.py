@@ -11,8 +11,8 @@ from pydantic import (
     model_validator,
 )
 
-from ...core import Money, Params, Probability, parameter, unknown_name
-from .description import Amount, Mission, Scenario, System
+from ...core import Money, Params, Probability, brief, parameter, unknown_name
+from .description import Amount, Mission, Scenario, System, as_list
 from .presets import PLC, PRESETS
 
 MAX_SCENARIOS = 64
@@ -34,8 +34,14 @@ def _preset_or_description(given: Any, _: Any) -> str | System:
 
 
 def _pair_or_table(given: Any) -> Any:
-    is_pair = isinstance(given, list | tuple) and len(given) in (2, 3)
-    return dict(zip(Scenario.model_fields, given, strict=False)) if is_pair else given
+    if isinstance(given, dict | Scenario):
+        return given
+    if not isinstance(given, list | tuple) or len(given) not in (2, 3):
+        raise ValueError(
+            "should be a table or a pair [duration, threshold], within a list such as "
+            f"[[0.1, 2]] (got {brief(given)})"
+        )
+    return dict(zip(Scenario.model_fields, given, strict=False))
 
 
 class MissionInspectionParams(Params):
@@ -81,6 +87,8 @@ class MissionInspectionParams(Params):
                 f"{'it' if len(missing) == 1 else 'them'} beside system, at the top level"
             )
         return given
+
+    _listed = field_validator("scenarios", "history", mode="before")(as_list)
 
     @field_validator("scenarios")
     @classmethod

@@ -67,10 +67,10 @@ def _one_at_a_time(path: Path) -> Iterator[None]:
 
 def _prune(folder: Path) -> None:
     """Remove the oldest sweeps beyond the limit, but never the newest."""
-    newest, *older = sorted(folder.glob("*.sweep"), key=lambda path: -path.stat().st_mtime_ns)
-    used = newest.stat().st_size
-    for path in older:
+    sweeps = sorted(folder.glob("*.sweep"), key=lambda path: -path.stat().st_mtime_ns)
+    used = 0
+    for path in sweeps:
         used += path.stat().st_size
-        if used > MAX_CACHE_BYTES:
+        if used > MAX_CACHE_BYTES and path != sweeps[0]:
             path.unlink()
             path.with_suffix(".lock").unlink(missing_ok=True)
