@@ -30,7 +30,7 @@ class LearnedAgent(Agent):
         self.run, self.name, self.observation = run, record.algo, record.observation
         self.observation_space = self.trained_on.observation_space(record.observation)
         self.action_space = self.trained_on.action_space()
-        self._sizes = {record.observation: self.observation_space.shape[0]}
+        self._sizes = {record.observation: self.trained_on.observation_size(record.observation)}
         self._network = self._checked_network()
         self.set_random_seed(record.seed)
 
@@ -80,8 +80,10 @@ class LearnedAgent(Agent):
     def _checked_network(self) -> Network:
         try:
             network = Network(self.run.policy)
-            scores, _ = network(np.ones((1, *self.observation_space.shape), np.float32))
-            fits = scores.shape == (1, self.action_space.n) and np.isfinite(scores).all()
+            scores, _ = network(np.ones((1, self._sizes[self.observation]), np.float32))
+            fits = (
+                scores.shape == (1, len(self.trained_on.action_names)) and np.isfinite(scores).all()
+            )
         except (KeyError, IndexError, ValueError, TypeError):
             fits = False
         if not fits:

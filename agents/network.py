@@ -6,7 +6,7 @@ between layers. The outputs are PPO's logits or DQN's action values.
 """
 
 from itertools import count, takewhile
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import expit
@@ -35,7 +35,7 @@ class Network:
     def __call__(
         self, observations: Observations, memory: Memory | None = None
     ) -> tuple[Observations, Memory | None]:
-        signal = observations[:, self._tensors["input.columns"]] / self._tensors["input.scale"]
+        signal: Any = observations[:, self._tensors["input.columns"]] / self._tensors["input.scale"]
         if self.recurrent:
             memory = self._remember(signal, memory or self.blank_memory(len(signal)))
             signal = memory[0][0]

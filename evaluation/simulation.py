@@ -120,7 +120,7 @@ class Match:
         actions = self.agent.act(beliefs) if chosen is None else chosen
         if self.problem.has_masks:
             actions = actions * masks[rows, actions]
-        if best is None:
+        if best is None or self.judge is None:
             return actions, None, None
         losses = values[rows, best] - values[rows, actions]
         losses[losses <= _ROUNDING * abs(self.judge.value)] = 0.0

@@ -5,11 +5,11 @@ import sys
 from pathlib import Path
 
 import pytest
-from maintenv.training.request import Request
 
 import maintenv
 from maintenv.agents import make_agent
 from maintenv.evaluation import evaluate
+from maintenv.training.request import Request
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

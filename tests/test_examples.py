@@ -6,8 +6,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from maintenv.training.plan import jobs_of
 from support.processes import run_command
+
+from maintenv.training.plan import jobs_of
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

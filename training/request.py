@@ -61,7 +61,7 @@ class Request:
         )
 
     def make_envs(self, lanes: int) -> VectorEnv[Any, Any, Any]:
-        params = self.params | {"observation": self.observation}
+        params: dict[str, Any] = self.params | {"observation": self.observation}
         return gym.make_vec(self.env_id, lanes, max_episode_steps=self.step_limit, **params)
 
     def record(self) -> RunRecord:

@@ -48,7 +48,9 @@ class PPOSettings(Settings):
     n_epochs: Count = parameter(4, "Passes over each rollout")
     gae_lambda: Probability = parameter(0.9, "Trace decay of the advantage estimate")
     clip_range: Positive = parameter(0.2, "Clipping of the probability ratio")
-    ent_coef: NonNegative = parameter(0.03, "The entropy bonus at first; it falls quadratically to 0")
+    ent_coef: NonNegative = parameter(
+        0.03, "Entropy bonus; it falls quadratically to 0"
+    )
     vf_coef: NonNegative = parameter(0.5, "Weight of the value loss")
 
 

@@ -16,6 +16,7 @@ from .files import cache_folder, write_atomically
 from .jit import compile_with, compiled, jitable
 from .lanes import Lanes, lane_capacity
 from .lookup import holder_of, id_of, make_env, unaltered_holder_of
+from .markov import transition_matrix
 from .objective import Objective
 from .params import Money, NonNegative, Params, Positive, Probability, Real, Whole, parameter
 from .problem import OBSERVATION_MODES, Feature, Kernel, Problem, outcome_record
@@ -83,6 +84,7 @@ __all__ = [
     "short_name",
     "show_progress",
     "task",
+    "transition_matrix",
     "unaltered_holder_of",
     "unknown_name",
     "whole_number",

@@ -98,7 +98,7 @@ class MaintenanceEnv(ProblemHolder, gym.Env[Observations, Any]):
         mask: Bools = self._started().masks[0].astype(np.bool_)
         return mask
 
-    def render(self) -> Frame | None:  # type: ignore[override]
+    def render(self) -> Frame | None:
         if self.render_mode is None:
             return None
         return render(self._problem.scene(self._started().state_of(0)), self.render_mode)

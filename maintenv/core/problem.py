@@ -160,10 +160,10 @@ class Problem(ABC, Generic[ParamsT]):
     def observation_size(self, observation: str) -> int:
         return sum(feature.size for feature in self.features(observation))
 
-    def observation_space(self, observation: str) -> spaces.Box:
+    def observation_space(self, observation: str) -> spaces.Space[Any]:
         _, sizes, lows, highs = zip(*self.features(observation), strict=True)
         low, high = (np.repeat(bound, sizes).astype(np.float32) for bound in (lows, highs))
         return spaces.Box(low, high, dtype=np.float32)
 
-    def action_space(self) -> spaces.Discrete[np.int64]:
+    def action_space(self) -> spaces.Space[np.int64]:
         return spaces.Discrete(len(self.action_names))

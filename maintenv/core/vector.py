@@ -67,7 +67,9 @@ class MaintenanceVectorEnv(ProblemHolder, VectorEnv[Any, Any, Any]):
             self._problem, self.num_envs, self._observation, self._step_limit
         )
         self._lanes = lanes
-        seeded = [lane for lane in np.flatnonzero(chosen) if fresh or seeds[lane] is not None]
+        seeded = [
+            lane for lane in np.flatnonzero(chosen).tolist() if fresh or seeds[lane] is not None
+        ]
         keys = [stream_key(seeding.np_random(seeds[lane])[0]) for lane in seeded]
         lanes.set_keys(np.array(keys, np.uint64), seeded)
         if seeds[0] is not None:
@@ -107,7 +109,7 @@ class MaintenanceVectorEnv(ProblemHolder, VectorEnv[Any, Any, Any]):
         """Which actions are allowed now, one row per env."""
         return self._started().masks.astype(np.bool_)
 
-    def render(self) -> tuple[Frame, ...] | None:  # type: ignore[override]
+    def render(self) -> tuple[Frame, ...] | None:
         if self.render_mode is None:
             return None
         states = map(self._started().state_of, range(self.num_envs))

@@ -4,12 +4,12 @@ import sys
 from typing import NamedTuple
 
 import pytest
-from maintenv.evaluation.papers import signal_site
-from maintenv.evaluation.papers.figures import Figure, PaperTable
 from support.processes import run_command
 
 import maintenv
 from maintenv.cli import main
+from maintenv.evaluation.papers import signal_site
+from maintenv.evaluation.papers.figures import Figure, PaperTable
 
 
 class Exit(NamedTuple):

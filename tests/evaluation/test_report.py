@@ -1,12 +1,12 @@
 import shutil
 
 import pytest
-from maintenv.evaluation.policy_map import PolicyMap
 
 import maintenv
 from maintenv.agents import default_planner, make_agent
 from maintenv.core import holder_of
 from maintenv.evaluation import compare
+from maintenv.evaluation.policy_map import PolicyMap
 
 SITE = "maintenv/SignalSite-v0"
 ODD_NAME = "_<script>document.title='x'</script> $\\frac$ & {{ 7*7 }}"

@@ -1,11 +1,11 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from maintenv.evaluation.scoring import MAX_EPISODES
 
 from maintenv import InputError
 from maintenv.agents import make_agent, solve
 from maintenv.evaluation import compare, evaluate, simulation
+from maintenv.evaluation.scoring import MAX_EPISODES
 
 SITE = "maintenv/SignalSite-v0"
 STRING = "maintenv/PVString-v0"

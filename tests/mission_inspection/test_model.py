@@ -7,8 +7,8 @@ import pytest
 from mission_inspection.reference import Reference, random_params
 from scipy.linalg import expm
 
+from maintenv.core import transition_matrix
 from maintenv.envs.mission_inspection import MissionInspection, MissionInspectionParams, folding
-from maintenv.envs.mission_inspection.belief import transition_matrix
 
 SEEDS = range(20)
 

@@ -9,13 +9,13 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from maintenv.training.learner import Learner
-from maintenv.training.request import Request
 from support.processes import contents, steps_done, wait_until
 
 from maintenv import InputError
 from maintenv.agents import load
 from maintenv.training import checkpoints, train
+from maintenv.training.learner import Learner
+from maintenv.training.request import Request
 
 SITE = "maintenv/SignalSite-v0"
 FORMAT_1 = Path(__file__).parents[1] / "data" / "run-format-1"

@@ -4,12 +4,12 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from maintenv.training.learner import Learner
-from maintenv.training.ppo import StepDiscounts
-from maintenv.training.request import Request
 from stable_baselines3.common.callbacks import BaseCallback
 
 from maintenv.agents import LearnedAgent, Run
+from maintenv.training.learner import Learner
+from maintenv.training.ppo import StepDiscounts
+from maintenv.training.request import Request
 
 STRING = "maintenv/PVString-v0"
 
@@ -80,12 +80,14 @@ def test_dqn_targets_are_discounted_by_elapsed_time_and_masked(dqn):
     batch = replay.draw(400, 1, InOrder())
     assert replay.timeouts[:100].any()
     np.testing.assert_allclose(batch.discounts, 0.95 ** replay.durations[:100].ravel(), rtol=1e-6)
+    with torch.no_grad():
+        model.q_net.q_net[-1].linear.bias[-1] += 100  # maintaining all, mostly masked, looks best
     model.q_net_target.load_state_dict(model.q_net.state_dict())
     values = model.q_net(batch.next_observations).detach().numpy()
     best = np.where(batch.next_masks, values, -np.inf).max(axis=1)
     assert (best < values.max(axis=1)).any()
     expected = batch.rewards.numpy() + batch.discounts.numpy() * best
-    np.testing.assert_allclose(model.targets(batch), expected, atol=1e-5)
+    np.testing.assert_allclose(model.targets(batch), expected, atol=1e-4)
 
 
 def test_a_longer_return_stops_at_an_ending_or_before_an_exploring_step(dqn):

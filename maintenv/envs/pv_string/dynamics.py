@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core import Bools, Floats, Ints
+from ...core import Bools, Floats, Ints, transition_matrix
 from .params import PVStringParams
 from .structure import readings_of
 
@@ -129,28 +129,7 @@ class Dynamics:
         return chances
 
     def _transitions_over(self, days: float) -> Floats:
-        """exp(Q days) for each panel, by uniformisation and squaring.
-
-        No term is negative, so impossible moves stay at zero and rare ones keep their digits.
-        scipy's expm loses them on a triangular matrix with two nearly equal diagonal entries.
-        """
-        leaving = self.rates.sum(axis=2)
-        fastest = leaving.max()
-        squarings = _halvings(fastest * days)
-        span = days / 2**squarings
-        same = np.eye(self.levels)
-        shifted = (self.rates + (fastest - leaving)[:, :, None] * same) * span
-        matrices: Floats = same
-        for power in range(_SERIES_TERMS + self.levels, 0, -1):
-            matrices = same + shifted @ matrices / power
-        matrices *= math.exp(-fastest * span)
-        diagonal = np.arange(self.levels)
-        for _ in range(squarings):
-            matrices[:, diagonal, diagonal] = np.exp(-leaving * span)
-            matrices = matrices @ matrices
-            span *= 2
-        matrices /= matrices.sum(axis=2, keepdims=True)
-        return matrices
+        return np.array([transition_matrix(rates, days) for rates in self.rates])
 
 
 def _halvings(size: float) -> int:
