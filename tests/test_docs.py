@@ -48,6 +48,7 @@ def test_a_shipped_policy_is_the_leaderboards_median_run_of_todays_recipe(env_id
     median = sorted(runs, key=lambda run: run["gap"])[2]
     agent = make_agent(algo, env_id)
     assert (len(runs), agent.run.record.seed) == (5, median["seed"])
-    assert agent.run.record.settings == Request.of(env_id, algo, 0, {}).settings.as_json()
+    recipe = Request.of(env_id, algo, 0, {}).settings
+    assert type(recipe).parse(agent.run.record.settings) == recipe
     result = evaluate(agent, env_id)
     assert result.gap == pytest.approx(median["gap"], abs=median["gap_stderr"] + 1e-9)

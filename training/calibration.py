@@ -8,10 +8,10 @@ from maintenv.agents import pick_uniformly
 from maintenv.core import Floats, Observations
 
 from .sb3_env import SB3Env
+from .settings import Settings
 
 LANES = 64
 _STEPS = 200
-_SPAN = 3.0  # observations are shrunk until most are within this
 
 
 @dataclass(frozen=True)
@@ -21,18 +21,19 @@ class Sample:
     durations: Floats
 
 
-def sample_play(env: SB3Env, reward_field: str | None, seed: int) -> Sample:
+def sample_play(env: SB3Env, settings: Settings, seed: int) -> Sample:
     """Lanes range from nearly always doing nothing, which meets the failures, to always acting."""
     generator = np.random.default_rng(seed)
     activity = np.geomspace(1 / _STEPS, 1, env.num_envs)
     env.seed(seed)
     peaks = np.abs(env.reset())
-    rewards, durations = [], []
+    reward_field, rewards, durations = settings.reward_field, [], []
     for _ in range(_STEPS):
         acting = generator.random(env.num_envs) < activity
         step = env.advance(pick_uniformly(env.action_masks(), generator) * acting)
         peaks = np.maximum(peaks, np.abs(step.observations))
         rewards.append(step.info[reward_field] if reward_field else step.rewards)
         durations.append(step.info["duration"])
-    scale = np.maximum(np.quantile(peaks, 0.75, axis=0) / _SPAN, 1).astype(np.float32)
+    usual_peaks = np.quantile(peaks, 0.75, axis=0)
+    scale = np.maximum(usual_peaks / settings.observation_span, 1).astype(np.float32)
     return Sample(scale, np.concatenate(rewards), np.concatenate(durations))

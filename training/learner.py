@@ -133,7 +133,7 @@ def _calibrated_env(
         raise InputError("leave_out: no feature of the observation is left")
     _check_buffer(settings, 4 * (len(columns) + len(problem.action_names)))
     probe = SB3Env(make_envs(min(calibration.LANES, lane_capacity(problem))))
-    sample = calibration.sample_play(probe, settings.reward_field, seed)
+    sample = calibration.sample_play(probe, settings, seed)
     rewards = LearnerRewards.fitted(problem.objective, settings, sample)
     scale = sample.observation_scale[columns]
     return LearnerEnv(make_envs(settings.n_envs), columns, scale, rewards, settings.reward_field)

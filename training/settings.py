@@ -40,6 +40,7 @@ class Settings(Params):
         False, "Subtract the running reward rate from a total too; only for a fixed horizon"
     )
     reward_field: str | None = parameter(None, "An entry of info to learn from, if not the reward")
+    observation_span: Positive = parameter(3.0, "Larger observations are scaled down to this")
     leave_out: tuple[str, ...] = parameter((), "Features of the observation that are not used")
 
 
@@ -48,9 +49,7 @@ class PPOSettings(Settings):
     n_epochs: Count = parameter(4, "Passes over each rollout")
     gae_lambda: Probability = parameter(0.9, "Trace decay of the advantage estimate")
     clip_range: Positive = parameter(0.2, "Clipping of the probability ratio")
-    ent_coef: NonNegative = parameter(
-        0.03, "Entropy bonus; it falls quadratically to 0"
-    )
+    ent_coef: NonNegative = parameter(0.03, "Entropy bonus; it falls quadratically to 0")
     vf_coef: NonNegative = parameter(0.5, "Weight of the value loss")
 
 
