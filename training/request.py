@@ -99,6 +99,8 @@ class Request:
         changed = {name: value for name, value in self.params.items() if value != defaults[name]}
         if self.observation != "belief":
             changed["observation"] = self.observation
+        if self.step_limit not in (None, gym.spec(self.env_id).max_episode_steps):
+            changed["max_episode_steps"] = self.step_limit
         words = ["maintenv", "train", short_name(self.env_id), "--algo", self.algo]
         words += ["--seed", str(self.seed), "--steps", str(self.settings.steps)]
         options = {name: value for name, value in self.overrides.items() if name != "steps"}

@@ -1,6 +1,8 @@
 """Time and memory at ten times the usual size, and memory over a long run."""
 
+import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import gymnasium as gym
@@ -19,6 +21,7 @@ _SITE = "maintenv/SignalSite-v0"
 _LONG_RUN, _LANES = 10_000_000, 1000
 _ASK_EVERY = 10
 _FLAT = 1.1
+_SPAN_REPEATS = 300
 
 
 def _stepping(lanes: int = 1024, **params: Any) -> float:
@@ -65,6 +68,26 @@ def growth_rows() -> Iterator[Row]:
         figures = (f"{large:.3g} s", f"{usual:.3g} s, {usual_peak:.0f} MB")
         ratio = f"{large / usual:.2g}x the time"
         yield Row(f"{work} {10 * size}, beside {size}", *figures, ratio, peak_mb=peak)
+
+
+def _stepping_span() -> tuple[float, float]:
+    step = batch_stepper(_SITE, 1024, 200)
+    start = time.time()
+    for _ in range(_SPAN_REPEATS):
+        step()
+    return start, time.time()
+
+
+def second_core_rows() -> Iterator[Row]:
+    """By the wall clock. An env uses one thread, so a second core means a second process."""
+    rates = []
+    for processes in (2, 1):
+        with ThreadPoolExecutor(processes) as pool:
+            spans = [span for span, _ in pool.map(isolated, [_stepping_span] * processes)]
+        starts, ends = zip(*spans, strict=True)
+        rates.append(processes * _SPAN_REPEATS * 1024 * 200 / (max(ends) - min(starts)))
+    figures = (f"{rates[0]:,.0f}/s", f"{rates[1]:,.0f}/s", f"{rates[0] / rates[1]:.2f}x")
+    yield Row("site, 1024 lanes each: two processes, beside one", *figures)
 
 
 def _peak_at_half_time(env_id: str) -> float:

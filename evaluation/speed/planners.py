@@ -8,9 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from maintenv._catalogue import PANEL_RATES
 from maintenv.agents import pomdp_lines, solve
 from maintenv.core import make_env
 
@@ -22,13 +19,8 @@ _STRINGS: dict[str, tuple[str, dict[str, Any]]] = {
     "default": ("PVString", {}),
     "Hard": ("PVStringHard", {}),
     "mixed": (
-        "PVString",
-        {
-            "rates": [(np.array(PANEL_RATES) * factor).tolist() for factor in (0.7, 1, 1.6)],
-            "maintenance_cost": [3000, 2000, 800],
-            "maintenance_time": [1, 0.5, 0.25],
-            "inspection_cost": 600,
-        },
+        "PVStringHard",
+        {"maintenance_cost": [3000, 1000, 2000], "maintenance_time": [1, 0.5, 0.25]},
     ),
 }
 # Small cases that load the compiled code, and leave nothing in a cache that the timed case uses.
