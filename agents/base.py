@@ -8,7 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maintenv.core import Floats, InputError, Ints, Observations, Problem, Table, number
+from maintenv.core import (
+    Floats,
+    InputError,
+    Ints,
+    Observations,
+    Problem,
+    Table,
+    brief,
+    holder_of,
+    number,
+    whole_number,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,7 +29,10 @@ _TIE = 1e-12  # relative; so that rounding, and with it the currency, never pick
 
 def as_batch(observation: ArrayLike, sizes: dict[str, int]) -> tuple[Observations, bool]:
     """`observation` as a batch, and whether it was a single one. `sizes` maps modes to widths."""
-    array = np.asarray(observation, np.float32)
+    try:
+        array = np.asarray(observation, np.float32)
+    except (TypeError, ValueError):
+        raise InputError(f"observation: should be an array (got {brief(observation)})") from None
     if array.ndim not in (1, 2) or array.shape[-1] not in sizes.values():
         mode, size = next(iter(sizes.items()))
         raise InputError(
@@ -30,6 +44,10 @@ def as_batch(observation: ArrayLike, sizes: dict[str, int]) -> tuple[Observation
     return np.atleast_2d(array), array.ndim == 1
 
 
+def problem_of(env: Any) -> Problem[Any]:
+    return env if isinstance(env, Problem) else holder_of(env).problem
+
+
 def first_best(values: Floats, scale: float) -> Ints:
     """Each row's best action; of those that tie within the rounding of `scale`, the first."""
     best = values.max(axis=1, keepdims=True)
@@ -38,13 +56,14 @@ def first_best(values: Floats, scale: float) -> Ints:
 
 
 class Agent(ABC):
-    """A policy that acts on belief observations, with no memory."""
+    """A policy that acts on belief observations, with no memory. It takes a problem or an env."""
 
     name = "agent"
     observation = "belief"
 
-    def __init__(self, problem: Problem[Any]) -> None:
-        self.problem = problem
+    def __init__(self, problem: Any) -> None:
+        problem = problem_of(problem)
+        self.problem: Problem[Any] = problem
         self._sizes = {mode: problem.observation_size(mode) for mode in ("belief", "state")}
 
     @abstractmethod
@@ -165,7 +184,7 @@ class RandomAgent(Agent):
         self.set_random_seed(seed)
 
     def set_random_seed(self, seed: int | None = None) -> None:
-        self.generator = np.random.default_rng(seed)
+        self.generator = np.random.default_rng(seed and whole_number("seed", seed, 0))
 
     def act(self, beliefs: Observations) -> Ints:
         return pick_uniformly(self.problem.masks(beliefs), self.generator)

@@ -4,9 +4,9 @@ from typing import Any
 
 from maintenv.core import InputError, unknown_name
 
-from .base import Agent
+from .base import Agent, problem_of
 from .shipped import SHIPPED_ALGORITHMS, shipped_policy
-from .toolkit import call_with_options, default_planner, problem_of, solve, toolkit_of
+from .toolkit import call_with_options, default_planner, solve, toolkit_of
 
 
 def agent_names(env: Any) -> list[str]:

@@ -29,9 +29,11 @@ def check_fit(agent: Any, problem: Problem[Any], observation: str) -> str:
     _check_spaces(
         agent.name, made_for.observation_space(mode), made_for.action_space(), problem, mode
     )
-    if isinstance(agent, LearnedAgent) and (changed := agent.changed_parameters(problem)):
-        return f"{agent.name} was trained on other parameters: {', '.join(changed)}"
-    return ""
+    if made_for.identity == problem.identity:
+        return ""
+    theirs, ours = made_for.params.as_json(), problem.params.as_json()
+    changed = ", ".join(name for name in ours if ours[name] != theirs[name])
+    return f"{agent.name} was {'trained on' if learned else 'made for'} other parameters: {changed}"
 
 
 def _check_spaces(

@@ -37,11 +37,6 @@ class LearnedAgent(Agent):
     def set_random_seed(self, seed: int | None = None) -> None:
         self._generator = np.random.default_rng(seed)
 
-    def changed_parameters(self, problem: Problem[Any]) -> list[str]:
-        """The names of those parameters of `problem` that had other values in training."""
-        trained, given = self.trained_on.params.as_json(), problem.params.as_json()
-        return [name for name in given if given[name] != trained.get(name)]
-
     def act(self, beliefs: Observations) -> Ints:
         return self.predict(beliefs)[0]
 
@@ -93,7 +88,7 @@ class LearnedAgent(Agent):
 
 def load(folder: str | PathLike[str]) -> LearnedAgent:
     """The policy in a run folder, finished or not."""
-    run = Run.read(Path(folder))
+    run = Run.read(Path(folder).expanduser())
     try:
         agent = LearnedAgent(run)
     except (InputError, TypeError) as error:

@@ -84,6 +84,7 @@ def _read_record(folder: Path) -> RunRecord:
     path = folder / RECORD_FILE
     if not path.is_file():
         cause = f"it holds no {RECORD_FILE}" if folder.is_dir() else "there is no such folder"
+        cause = "it is a file" if folder.is_file() else cause
         raise InputError(f"{folder} is not a run folder: {cause}")
     try:
         if path.stat().st_size > _MAX_RECORD_BYTES:

@@ -24,7 +24,13 @@ def shipped_policy(algo: str, env: Any) -> LearnedAgent:
     if not folders:
         raise InputError(f"no {algo} policy is shipped for {type(problem).__name__}; train one")
     agents = [LearnedAgent(Run.read(folder), problem) for folder in folders]
-    agents.sort(key=lambda a: (bool(a.changed_parameters(problem)), a.run.record.env_id != env_id))
+    agents.sort(
+        key=lambda agent: (
+            agent.trained_on.identity != problem.identity,
+            agent.trained_on.action_space() != problem.action_space(),
+            agent.run.record.env_id != env_id,
+        )
+    )
     if caution := check_fit(agents[0], problem, holder.observation):
         warnings.warn(caution, stacklevel=3)
     return agents[0]

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from maintenv.core import InputError, Problem, holder_of, unknown_name
+from maintenv.core import InputError, Problem, unknown_name
 
-from .base import Agent, Planner, RandomAgent
+from .base import Agent, Planner, RandomAgent, problem_of
 
 Built = TypeVar("Built")
 
@@ -41,10 +41,6 @@ def toolkit_of(problem: Problem[Any]) -> Toolkit:
     return toolkit
 
 
-def problem_of(env: Any) -> Problem[Any]:
-    return env if isinstance(env, Problem) else holder_of(env).problem
-
-
 def solve(env: Any, method: str | None = None, **options: Any) -> Planner:
     """The planner for `env`: an env, a vector env or an id. `options` go to the method."""
     problem = problem_of(env)
@@ -53,7 +49,7 @@ def solve(env: Any, method: str | None = None, **options: Any) -> Planner:
         toolkit.default_method(problem) if toolkit.default_method else next(iter(toolkit.methods))
     )
     method = default if method is None else method
-    if method not in toolkit.methods:
+    if not isinstance(method, str) or method not in toolkit.methods:
         raise unknown_name("method", method, toolkit.methods)
     planner = call_with_options(toolkit.methods[method], method, problem, options)
     planner.method = method

@@ -50,7 +50,7 @@ class Comparison:
         """Write one self-contained HTML file."""
         from .report import write_report  # it builds on this module
 
-        write_report(Path(path), [self])
+        write_report(Path(path).expanduser(), [self])
 
 
 def compare(

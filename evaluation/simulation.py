@@ -23,6 +23,7 @@ from maintenv.core import (
     Observations,
     Problem,
     Record,
+    checked_actions,
     lane_capacity,
 )
 
@@ -117,7 +118,9 @@ class Match:
             best = self.judge.choose(beliefs, values)
             if self.agent is self.judge:
                 chosen = best
-        actions = self.agent.act(beliefs) if chosen is None else chosen
+        actions = chosen
+        if actions is None:
+            actions = checked_actions(self.agent.act(beliefs), len(rows), masks.shape[1])
         if self.problem.has_masks:
             actions = actions * masks[rows, actions]
         if best is None or self.judge is None:

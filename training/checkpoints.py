@@ -72,8 +72,15 @@ class Checkpoints:
         record = run.record
         position = json.dumps([record.steps, record.cpu_seconds, run.progress])
         content = save(tensors, {**metadata, "position": position})
-        write_atomically(self._folder / RESUME_FILE, content)
-        run.write(self._folder)
+        is_first = is_vacant(self._folder)
+        try:
+            write_atomically(self._folder / RESUME_FILE, content)
+            run.write(self._folder)
+        except BaseException:
+            if is_first:  # half a first checkpoint could be neither resumed nor started again
+                for written in self._folder.glob("[!.]*"):
+                    written.unlink()
+            raise
         taken = time.monotonic() - started
         self._next = started + max(CHECKPOINT_SECONDS, taken / _MOST_TIME_WRITING)
 

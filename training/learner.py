@@ -12,17 +12,16 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger
 
 from maintenv.agents import Tensors
-from maintenv.core import InputError, lane_capacity, unknown_name
+from maintenv.core import lane_capacity
 
 from . import calibration
 from .dqn import DuelingHead, MaskedDQN
-from .learner_env import LearnerEnv, used_columns
+from .learner_env import LearnerEnv
 from .ppo import FallingEntropy, StepDiscounts, actor_layers, build_ppo
+from .recipes import used_columns
 from .rewards import LearnerRewards
 from .sb3_env import SB3Env
 from .settings import DQNSettings, PPOSettings, Settings
-
-MAX_BUFFER_BYTES = 2**30
 
 
 class Learner:
@@ -61,6 +60,9 @@ class Learner:
         if self.steps < self.settings.steps:
             to_go = self.settings.steps - self.steps
             self.model.learn(to_go, callbacks, log_interval=None, reset_num_timesteps=False)
+
+    def is_finite(self) -> bool:
+        return all(weights.isfinite().all() for weights in self.model.policy.parameters())
 
     def policy(self) -> Tensors:
         """The acting network, in the layout of `maintenv.agents.network`."""
@@ -125,31 +127,12 @@ def _calibrated_env(
 ) -> LearnerEnv:
     holder = SB3Env(make_envs(1)).vector_env
     problem = holder.problem
-    fields = (problem.kernel.outcome.names or ())[4:]
-    if settings.reward_field is not None and settings.reward_field not in fields:
-        raise unknown_name("reward_field", settings.reward_field, fields)
-    columns = used_columns(problem, holder.observation, settings.leave_out)
-    if not len(columns):
-        raise InputError("leave_out: no feature of the observation is left")
-    _check_buffer(settings, 4 * (len(columns) + len(problem.action_names)))
+    columns = used_columns(holder, settings.leave_out)
     probe = SB3Env(make_envs(min(calibration.LANES, lane_capacity(problem))))
     sample = calibration.sample_play(probe, settings, seed)
     rewards = LearnerRewards.fitted(problem.objective, settings, sample)
     scale = sample.observation_scale[columns]
     return LearnerEnv(make_envs(settings.n_envs), columns, scale, rewards, settings.reward_field)
-
-
-def _check_buffer(settings: Settings, step_bytes: int) -> None:
-    name, size = "n_steps and n_envs", 0
-    if isinstance(settings, DQNSettings):
-        name, size = "buffer_size", 2 * step_bytes * settings.buffer_size
-    elif isinstance(settings, PPOSettings):
-        size = step_bytes * settings.n_steps * settings.n_envs
-    if size > MAX_BUFFER_BYTES:
-        raise InputError(
-            f"{name}: the buffer would take {size >> 20} MB, over the limit of "
-            f"{MAX_BUFFER_BYTES >> 20} MB; choose less"
-        )
 
 
 def _arrays(tensors: dict[str, torch.Tensor], prefix: str = "") -> Tensors:

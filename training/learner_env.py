@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import VectorEnv
 
-from maintenv.core import Floats, Ints, Masks, Objective, Observations, Problem, unknown_name
+from maintenv.core import Floats, Ints, Masks, Objective, Observations
 
 from .rewards import LearnerRewards
 from .sb3_env import SB3Env, Transitions
@@ -18,15 +18,6 @@ class LastStep(NamedTuple):
     rewards: Floats  # unscaled
     durations: Floats
     masks: Masks
-
-
-def used_columns(problem: Problem[Any], observation: str, leave_out: tuple[str, ...]) -> Ints:
-    known = {feature.name for feature in problem.features("state") + problem.features("raw")}
-    for name in set(leave_out) - known:
-        raise unknown_name("feature in leave_out", name, sorted(known))
-    features = problem.features(observation)
-    used = [feature.name not in leave_out for feature in features]
-    return np.flatnonzero(np.repeat(used, [feature.size for feature in features]))
 
 
 class ValueMeter:

@@ -46,7 +46,7 @@ class Job:
 def jobs_of(source: str | PathLike[str] | Mapping[str, Any]) -> list[Job]:
     """The runs of a plan, given as a config file or as its contents."""
     is_file = not isinstance(source, Mapping)
-    values = source if isinstance(source, Mapping) else read_config(Path(source))
+    values = source if isinstance(source, Mapping) else read_config(Path(source).expanduser())
     try:
         return _jobs(Plan.parse(values, "key"))
     except InputError as error:
@@ -68,7 +68,7 @@ def _jobs(plan: Plan) -> list[Job]:
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         for algo, seed in product(plan.algos, plan.seeds):
-            request = Request.of(envs[-1], algo.lower(), seed, overrides)
+            request = Request.of(envs[-1], algo, seed, overrides)
             job = Job(request, plan.episodes, name.rpartition(":")[0] or _module_of(envs[-1]))
             if jobs.setdefault(job.name, job) is not job:
                 raise InputError(f"the run {job.name} is asked for twice")

@@ -22,7 +22,8 @@ from maintenv.core import (
     whole_number,
 )
 
-from .settings import SETTINGS, Settings, settings_for
+from .recipes import settings_for
+from .settings import SETTINGS, Settings
 
 MAX_SEED = 2**63 - 1
 _LIBRARIES = ("gymnasium", "stable-baselines3", "sb3-contrib", "torch", "numpy", "numba")
@@ -45,7 +46,8 @@ class Request:
         env_id = id_of(holder)
         if env_id is None:
             raise InputError("env: register its problem with maintenv.register before training")
-        settings = settings_for(algo, env_id, holder.objective, overrides)
+        algo = str(algo).lower()
+        settings = settings_for(algo, env_id, holder, overrides)
         spec = getattr(env, "spec", None) or gym.spec(env_id)
         step_limit = spec.kwargs.get("max_episode_steps", spec.max_episode_steps)
         return cls(
@@ -99,8 +101,9 @@ class Request:
         changed = {name: value for name, value in self.params.items() if value != defaults[name]}
         if self.observation != "belief":
             changed["observation"] = self.observation
-        if self.step_limit not in (None, gym.spec(self.env_id).max_episode_steps):
-            changed["max_episode_steps"] = self.step_limit
+        is_average = holder_of(self.make_envs(1)).objective.kind == "average"
+        if not is_average and self.step_limit != gym.spec(self.env_id).max_episode_steps:
+            changed["max_episode_steps"] = self.step_limit or -1
         words = ["maintenv", "train", short_name(self.env_id), "--algo", self.algo]
         words += ["--seed", str(self.seed), "--steps", str(self.settings.steps)]
         options = {name: value for name, value in self.overrides.items() if name != "steps"}

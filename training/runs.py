@@ -28,7 +28,7 @@ def train(
     `steps` and `settings` override the id's recipe. `seed` is 0 unless given. An existing `out`
     is never overwritten; `resume` carries its run on to the budget that it was started with.
     """
-    folder = None if out is None else Path(out)
+    folder = None if out is None else Path(out).expanduser()
     if folder is None and (resume or tensorboard):
         raise InputError("out: resuming and TensorBoard need a run folder")
     if tensorboard and find_spec("tensorboard") is None:
@@ -44,22 +44,23 @@ def train(
     elif folder is not None:
         refuse_occupied(folder)
     agent = LearnedAgent(carry_out(request, folder, tensorboard))
-    agent.name = algo if folder is None else str(folder)
+    agent.name = request.algo if folder is None else str(folder)
     return agent
 
 
 def carry_out(request: Request, folder: Path | None, tensorboard: bool = False) -> Run:
     """Run a checked request to its end. A run that is already in `folder` is carried on."""
-    from .trainer import Trainer  # loads torch, so only once the input has been accepted
+    from .trainer import Trainer, borrowed_globals  # loads torch, so only after the checks
 
-    if folder is None:
-        return Trainer(request).run()
-    fresh = Trainer(request) if is_vacant(folder) else None  # it may refuse, so make no folder yet
-    with sole_writer(folder):
-        if fresh:
-            refuse_occupied(folder)
-            return fresh.run(folder, tensorboard)
-        run = Run.read(folder)
-        if run.record.finished:
-            return run
-        return Trainer.resumed(request, run.record, folder).run(folder, tensorboard)
+    with borrowed_globals():
+        if folder is None:
+            return Trainer(request).run()
+        fresh = Trainer(request) if is_vacant(folder) else None  # if it refuses, make no folder
+        with sole_writer(folder):
+            if fresh:
+                refuse_occupied(folder)
+                return fresh.run(folder, tensorboard)
+            run = Run.read(folder)
+            if run.record.finished:
+                return run
+            return Trainer.resumed(request, run.record, folder).run(folder, tensorboard)

@@ -32,18 +32,18 @@ class SB3Env(VecEnv):
                 "as_sb3 takes a maintenv vector env from gym.make_vec in its default "
                 f"vectorization mode (got {brief(envs)})"
             )
-        self.vector_env, self._envs = inner, envs
+        self.vector_env, self.env = inner, envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> Observations:
         seeds: Any = self._seeds
-        observations: Observations = self._envs.reset(seed=seeds)[0]
+        observations: Observations = self.env.reset(seed=seeds)[0]
         self._reset_seeds()
         self._reset_options()
         return observations
 
     def advance(self, actions: Any) -> Transitions:
-        observations, rewards, terminated, truncated, info = self._envs.step(actions)
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
         ended = terminated | truncated
         columns = {key: info[key] for key in info if not key.startswith(("_", "final_"))}
         arrivals = observations
@@ -53,7 +53,7 @@ class SB3Env(VecEnv):
             for key in columns.keys() & info["final_info"].keys():
                 columns[key][ended] = info["final_info"][key][ended]
         elif ended.any():
-            observations, _ = self._envs.reset(options={"reset_mask": ended})
+            observations, _ = self.env.reset(options={"reset_mask": ended})
         return Transitions(observations, arrivals, rewards, terminated, ended, columns)
 
     def step_async(self, actions: np.ndarray[Any, Any]) -> None:
@@ -98,4 +98,4 @@ class SB3Env(VecEnv):
         return self.env_method("render")
 
     def close(self) -> None:
-        self._envs.close()
+        self.env.close()

@@ -1,27 +1,20 @@
-"""A learner's settings, and the recipes that fill them in. Names follow Stable-Baselines3's."""
+"""A learner's settings. Names follow Stable-Baselines3's."""
 
-import tomllib
-from collections.abc import Mapping
-from importlib import resources
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
 from maintenv.core import (
     NonNegative,
-    Objective,
     Params,
     Positive,
     Probability,
     Whole,
     parameter,
-    short_name,
-    unknown_name,
 )
 
 Width = Annotated[Whole, Field(ge=1, le=4096)]
 Count = Annotated[Whole, Field(ge=1, le=10**7)]
-_FEWEST_STEPS_PER_LANE = 256
 
 
 class Settings(Params):
@@ -79,25 +72,3 @@ SETTINGS: dict[str, type[Settings]] = {
     "dqn": DQNSettings,
     "recurrent-ppo": RecurrentPPOSettings,
 }
-
-
-def settings_for(
-    algo: str, env_id: str, objective: Objective, overrides: Mapping[str, Any]
-) -> Settings:
-    """The recipe for `algo` on the id, with `overrides` on top."""
-    if algo not in SETTINGS:
-        raise unknown_name("algorithm", algo, SETTINGS)
-    recipes = tomllib.loads((resources.files(__package__) / "recipes.toml").read_text("utf-8"))
-    name = short_name(env_id)
-    recipe: dict[str, Any] = {}
-    for section in ("any", objective.kind, name.removesuffix("Hard"), name):
-        for key in ("all", algo):
-            recipe |= recipes.get(section, {}).get(key, {})
-    if objective.kind == "discounted":
-        recipe.pop("gamma", None)
-    settings = SETTINGS[algo].parse(recipe | dict(overrides), "setting")
-    # A short budget gets fewer lanes, so that it still holds whole episodes and several updates.
-    fitted = {"n_envs": min(settings.n_envs, max(1, settings.steps // _FEWEST_STEPS_PER_LANE))}
-    if isinstance(settings, DQNSettings):
-        fitted["learning_starts"] = min(settings.learning_starts, settings.steps // 10)
-    return settings.model_copy(update={k: v for k, v in fitted.items() if k not in overrides})

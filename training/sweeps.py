@@ -5,14 +5,16 @@ import io
 import json
 import shutil
 import statistics
+from codecs import BOM_UTF8
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import maintenv
 from maintenv.agents import Run, load
 from maintenv.core import (
     InputError,
@@ -84,7 +86,8 @@ def sweep(
     if jobs is not None and scheduler is not None:
         raise InputError("give jobs or scheduler, not both")
     processes = whole_number("jobs", 1 if jobs is None else jobs, 1, _MAX_JOBS)
-    folder, planned = Path(out), jobs_of(plan)
+    folder, planned = Path(out).expanduser(), jobs_of(plan)
+    _refuse_foreign_summaries(folder)
     failures: dict[str, str] = {}
     rows = {job.name: row for job in planned if (row := _stored_row(job, folder, failures))}
     skipped = len(rows)
@@ -102,6 +105,15 @@ def sweep(
         result = Sweep([rows[job.name] for job in planned if job.name in rows], failures, skipped)
         _write_summaries(result, {job.name: job for job in planned}, folder)
     return result
+
+
+def _refuse_foreign_summaries(out: Path) -> None:
+    table, report = out / "results.csv", out / "report.html"
+    header = ",".join(_COLUMNS).encode()
+    is_ours = table.is_file() and table.read_bytes().removeprefix(BOM_UTF8).startswith(header)
+    for path in (table, report):
+        if path.exists() and not is_ours:
+            raise InputError(f"{path} was not written by a sweep, and is never overwritten")
 
 
 def _outcomes(jobs: Sequence[Job], out: Path, processes: int, client: Any) -> Iterator[Outcome]:
@@ -124,7 +136,10 @@ def _stored_row(job: Job, out: Path, failures: dict[str, str]) -> dict[str, Any]
         failures[job.name] = str(error)
         return None
     try:
-        job.request.continuing(run.record)
+        # A later release may have other recipes, so there only the plan's own settings count.
+        same_release = run.record.versions.get("maintenv") == maintenv.__version__
+        asked = job.request.settings.as_json() if same_release else job.request.overrides
+        replace(job.request, overrides=asked).continuing(run.record)
     except InputError as error:
         raise InputError(f"{folder} holds a run of another plan: {error}") from None
     try:

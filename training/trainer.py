@@ -1,10 +1,12 @@
 """A learner's way from its first step to its last: progress, checkpoints and logs."""
 
+import random
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import torch
 from stable_baselines3.common.logger import KVWriter, TensorBoardOutputFormat
 
@@ -19,20 +21,26 @@ _PROGRESS_ROWS = 100
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
-    """These networks gain nothing from more, and a seed then gives the same weights every time."""
+def borrowed_globals() -> Iterator[None]:
+    """Build and run a `Trainer` inside this. SB3 seeds the global generators; they are put back.
+
+    One thread is as fast on these networks, and a seed then gives the same weights every time.
+    """
     threads = torch.get_num_threads()
+    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
     torch.set_num_threads(1)
     try:
-        yield
+        with torch.random.fork_rng(devices=[]):
+            yield
     finally:
         torch.set_num_threads(threads)
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002
 
 
 class Trainer:
     def __init__(self, request: Request, steps_done: int = 0) -> None:
-        with _one_thread():
-            self._learner = Learner(request.make_envs, request.settings, request.seed, steps_done)
+        self._learner = Learner(request.make_envs, request.settings, request.seed, steps_done)
         self._record = request.record()
         self._budget = request.settings.steps
         self._progress: list[ProgressRow] = []
@@ -60,7 +68,7 @@ class Trainer:
         if folder and tensorboard:
             writers.append(TensorBoardOutputFormat(str(folder / "tensorboard")))
         row_steps = max(1, self._budget // _PROGRESS_ROWS)
-        with _one_thread(), task(f"training {self._record.algo}", self._budget) as report:
+        with task(f"training {self._record.algo}", self._budget) as report:
 
             def between_updates() -> None:
                 last_row = self._progress[-1].steps if self._progress else 0
@@ -75,6 +83,10 @@ class Trainer:
             except KeyboardInterrupt:
                 if checkpoints:
                     checkpoints.write(self._snapshot(), *learner.state())
+                raise
+            except ValueError as error:
+                if "to satisfy the constraint" in str(error):  # torch's refusal of NaN logits
+                    raise self._divergence() from error
                 raise
             finally:
                 for writer in writers:
@@ -96,6 +108,11 @@ class Trainer:
             logger.dump(self._learner.steps)
         return value is not None
 
+    def _divergence(self) -> InputError:
+        return InputError(f"training diverged by step {self._learner.steps}; lower learning_rate")
+
     def _snapshot(self, finished: bool = False) -> Run:
+        if not self._learner.is_finite():
+            raise self._divergence()
         done = {"steps": self._learner.steps, "cpu_seconds": self._seconds(), "finished": finished}
         return Run(self._record.model_copy(update=done), self._learner.policy(), self._progress[:])

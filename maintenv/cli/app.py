@@ -89,7 +89,9 @@ def train(
     algo: Annotated[
         str | None, Option(metavar="NAME", help="ppo (the default), dqn or recurrent-ppo.")
     ] = None,
-    steps: Annotated[int | None, Option(metavar="N", help="Env steps; else the recipe's.")] = None,
+    steps: Annotated[
+        float | None, Option(metavar="N", help="Env steps; else the recipe's.")
+    ] = None,
     seed: Annotated[int | None, Option(metavar="S", help="0 unless given.")] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="The run folder; else a new one in runs/.")

@@ -49,18 +49,25 @@ def imported_or_named(text: str, env: gym.Env[Any, Any]) -> Any:
     try:
         found = pkgutil.resolve_name(text)
         if inspect.isclass(found) or (callable(found) and not hasattr(found, "predict")):
-            return found(env) if inspect.signature(found).parameters else found()
+            return found(env) if _asks_for_env(found) else found()
     except Exception as error:  # the user's own code
         raise InputError(f"cannot load {text}: {type(error).__name__}: {error}") from error
     return found
 
 
-def check_writable(path: Path | None) -> None:
-    """Refuse before long work what would fail after it."""
+def _asks_for_env(make: Any) -> bool:
+    first = next(iter(inspect.signature(make).parameters.values()), None)
+    return first is not None and (first.name == "env" or first.default is first.empty)
+
+
+def check_writable(path: Path | None, *suffixes: str) -> None:
+    """Refuse before long work what would fail after it, or would replace another kind of file."""
     if path is None:
         return
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file")
+    if path.exists() and path.suffix.lower() not in suffixes:
+        raise InputError(f"{path} exists, and only a {suffixes[0]} file would be replaced")
     nearest = next(parent for parent in path.absolute().parents if parent.exists())
     if not nearest.is_dir():
         raise InputError(f"cannot write {path}: {nearest} is not a folder")

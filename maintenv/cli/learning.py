@@ -2,7 +2,8 @@
 
 import shlex
 import sys
-from itertools import count
+from collections.abc import Iterator
+from itertools import chain, count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +34,9 @@ def train_agent(
     env_name = short_name(id_of(holder_of(env)) or name)
     if out is None:
         out = _RUNS / f"{env_name}-{algo.lower()}-{flags['seed'] or 0}"
-        out = out if flags["resume"] else _first_free(out)
+        out = _latest(out) if flags["resume"] else _first_free(out)
     try:
-        record = train(env, algo.lower(), out=out, **flags, **settings).run.record
+        record = train(env, algo, out=out, **flags, **settings).run.record
     except KeyboardInterrupt:
         hint = f"Interrupted. To carry on, repeat the command with --resume --out {out}"
         print(printable(hint), file=sys.stderr)
@@ -50,9 +51,16 @@ def train_agent(
     return Answer({"out": str(out), **record.model_dump()}, [text])
 
 
+def _copies(folder: Path) -> Iterator[Path]:
+    return chain([folder], (folder.with_name(f"{folder.name}.{copy}") for copy in count(2)))
+
+
 def _first_free(folder: Path) -> Path:
-    copies = (folder.with_name(f"{folder.name}.{copy}") for copy in count(2))
-    return next(copy for copy in copies if not copy.exists()) if folder.exists() else folder
+    return next(copy for copy in _copies(folder) if not copy.exists())
+
+
+def _latest(folder: Path) -> Path:
+    return [folder, *takewhile(Path.exists, _copies(folder))][-1]
 
 
 def run_sweep(plan: Path, out: Path | None, jobs: int | None, scheduler: str | None) -> Answer:

@@ -49,7 +49,7 @@ def compare_agents(
     episodes: int,
     seed: int,
 ) -> Answer:
-    check_writable(report)
+    check_writable(report, ".html", ".htm")
     env = env_from(name, config, sets)
     agents = [imported_or_named(text, env) for text in runs or []]
     comparison = compare(env, agents, episodes=episodes, seed=seed)

@@ -30,7 +30,7 @@ def solve_env(
     vary: str | None,
     plot: Path | None,
 ) -> Answer:
-    check_writable(plot)
+    check_writable(plot, *(f".{kind}" for kind in _PLOT_FORMATS))
     if plot and plot.suffix[1:].lower() not in _PLOT_FORMATS:
         raise InputError(f"--plot: {plot} should end in one of .{', .'.join(_PLOT_FORMATS)}")
     solver = partial(_solved, method=method, options=options_from(options))
@@ -120,7 +120,7 @@ def _written(path: Path | None) -> list[str]:
 
 
 def export_env(name: str, config: Path | None, sets: list[str] | None, file: Path) -> Answer:
-    check_writable(file)
+    check_writable(file, ".pomdp")
     holder = holder_of(env_from(name, config, sets))
     write_atomically(file, "".join(f"{line}\n" for line in pomdp_lines(holder)))
     return Answer({"env": id_of(holder), "file": str(file)}, [f"Wrote {file}"])

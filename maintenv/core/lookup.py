@@ -1,6 +1,6 @@
 """From whatever a user holds (an env, a vector env or an id) to the problem inside it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -9,24 +9,27 @@ from .._errors import InputError, brief, unknown_name
 from .._registry import env_ids, resolve_id
 from .checks import whole_number
 from .env import ProblemHolder
+from .rendering import RENDER_MODES
 
-_ALTERING_WRAPPERS = (
-    gym.ObservationWrapper,
-    gym.ActionWrapper,
-    gym.RewardWrapper,
-    gym.vector.VectorObservationWrapper,
-    gym.vector.VectorActionWrapper,
-    gym.vector.VectorRewardWrapper,
-)
+# Of Gymnasium and Stable-Baselines3, by name so that the latter need not be imported.
+_HARMLESS_LAYERS = {
+    *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "DictInfoToList"),
+    *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "HumanRendering"),
+    *("Monitor", "VecMonitor", "VecVideoRecorder", "VecCheckNan"),
+    *("SyncVectorEnv", "DummyVecEnv", "SB3Env"),
+}
+_INNER_ATTRIBUTES = ("env", "venv", "envs")
 
 
 def make_env(name: str, params: Mapping[str, Any]) -> gym.Env[Any, Any]:
     """`gym.make` for a name and parameters as a user typed them."""
     env_id = resolve_id(name)
-    # gym.make would take these two for itself, unchecked.
-    for reserved in params.keys() & {"id", "disable_env_checker"}:
+    # These would never reach the env's own checks.
+    for reserved in params.keys() & {"id", "self", "disable_env_checker"}:
         raise unknown_name("parameter", reserved, type(holder_of(env_id).params).model_fields)
-    if "max_episode_steps" in params:
+    if params.get("render_mode") not in (None, *RENDER_MODES):
+        raise unknown_name("render mode", params["render_mode"], RENDER_MODES)
+    if params.get("max_episode_steps", -1) != -1:
         limit = whole_number("max_episode_steps", params["max_episode_steps"], 1)
         params = {**params, "max_episode_steps": limit}
     return gym.make(env_id, **params)
@@ -34,13 +37,11 @@ def make_env(name: str, params: Mapping[str, Any]) -> gym.Env[Any, Any]:
 
 def holder_of(env: Any) -> ProblemHolder:
     """The maintenv env under any wrappers; for an id, a new one with that id's parameters."""
-    if isinstance(env, str):
-        env = gym.make(resolve_id(env))
-    inner = getattr(env, "unwrapped", env)
-    inner = getattr(inner, "vector_env", inner)  # made by as_sb3
+    *_, inner = _layers(gym.make(resolve_id(env)) if isinstance(env, str) else env)
     if not isinstance(inner, ProblemHolder):
         raise InputError(
-            f"expected a maintenv id or an env from gym.make or gym.make_vec (got {brief(env)})"
+            "expected a maintenv id, or an env of one from gym.make or gym.make_vec that runs "
+            f"in this process (got {brief(env)})"
         )
     return inner
 
@@ -48,22 +49,22 @@ def holder_of(env: Any) -> ProblemHolder:
 def unaltered_holder_of(env: Any) -> ProblemHolder:
     """`holder_of`, for work that rebuilds the env and so would silently lose its wrappers."""
     holder = holder_of(env)
-    layer = env
-    while layer is not holder and not isinstance(layer, str):
-        inner = next((vars(layer)[key] for key in ("env", "venv") if key in vars(layer)), None)
-        if inner is None:
-            break
-        if (
-            isinstance(layer, _ALTERING_WRAPPERS)
-            or hasattr(type(layer), "normalize_obs")  # Stable-Baselines3's VecNormalize
-            or layer.observation_space != inner.observation_space
-        ):
+    for wrapper in list(_layers(env))[:-1]:
+        if type(wrapper).__name__ not in _HARMLESS_LAYERS:
             raise InputError(
-                f"env: {type(layer).__name__} changes what the agent sees, does or earns. Pass "
-                "the env without it; to score an agent, apply the change inside its predict"
+                f"env: {type(wrapper).__name__} may change what the agent sees, does or earns. "
+                "Pass the env without it; to score an agent, apply the change inside its predict"
             )
-        layer = inner
     return holder
+
+
+def _layers(env: Any) -> Iterator[Any]:
+    """From the outermost wrapper inwards; of a list of envs, the first stands for all."""
+    while env is not None:
+        yield env
+        own = getattr(env, "__dict__", {})
+        env = next((own[name] for name in _INNER_ATTRIBUTES if name in own), None)
+        env = env[0] if isinstance(env, list) and env else env
 
 
 def id_of(holder: ProblemHolder) -> str | None:

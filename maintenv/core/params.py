@@ -88,6 +88,8 @@ def _explain(error: ValidationError) -> str:
         message = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
         if fault["type"] == "extra_forbidden":
             message = "unknown key"
+        elif fault["type"] == "tuple_type":
+            message = f"should be a list, in [brackets] (got {brief(fault['input'])})"
         elif fault["type"] not in ("value_error", "missing"):
             message += f" (got {brief(fault['input'])})"
         place = _place(fault["loc"])

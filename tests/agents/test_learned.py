@@ -76,6 +76,8 @@ def test_other_spaces_and_modes_are_refused(env, message):
 def test_a_shipped_policy_says_when_the_parameters_differ():
     with pytest.warns(UserWarning, match="trained on other parameters: corrective_cost"):
         make_agent("ppo", gym.make(SITE, corrective_cost=900))
+    with pytest.warns(UserWarning, match="other parameters"):  # the Hard id's policy fits
+        make_agent("ppo", gym.make(SITE, components=20))
     with pytest.raises(InputError, match="other spaces"):
         make_agent("ppo", gym.make(SITE, components=5))
 

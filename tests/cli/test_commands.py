@@ -66,6 +66,7 @@ def test_vary_tabulates_and_draws_each_value(cli, tmp_path):
 def test_train_evaluate_and_compare_work_together(cli, tmp_path):
     first, second = (cli("train SignalSite --steps 600 --json").json()["out"] for _ in range(2))
     assert first != second
+    assert cli("train SignalSite --steps 6e2 --resume --json").json()["out"] == second
     alone = cli(f"evaluate SignalSite --agent {first} --episodes 30 --json").json()
     together = cli(f"compare SignalSite {first} --episodes 30 --report r.html --json").json()
     assert {
@@ -124,6 +125,10 @@ def test_reproduce_fails_only_on_an_undocumented_difference(cli, monkeypatch):
         ("solve SignalSite --set wear_probability=0,07", "ambiguous"),
         ("solve SignalSite --set wear_probability=nan", "wear_probability"),
         ("solve SignalSite --config absent.toml", "absent.toml"),
+        ("solve SignalSite --set render_mode=1", "render mode"),
+        ("solve SignalSite --set self=1", "unknown parameter"),
+        ("evaluate SignalSite --agent random --option seed=-1", "seed"),
+        ("evaluate SignalSite --agent optimal --option method=[1]", "unknown method"),
         ("solve SignalSite --method simplex", "unknown method"),
         ("solve SignalSite --option method=lp", "not an option"),
         ("solve SignalSite --option speed=3", "unknown option"),
@@ -151,6 +156,13 @@ def test_bad_input_exits_2_with_one_message(cli, tmp_path, line, cause):
     assert cause in ending.err
     assert ending.err.count("\n") == 1
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("line", ["export PVString", "compare SignalSite --report"])
+def test_another_kind_of_file_is_never_replaced(cli, tmp_path, line):
+    (tmp_path / "plant.toml").write_text("panels = 2")
+    assert cli(line, "plant.toml").status == 2
+    assert (tmp_path / "plant.toml").read_text() == "panels = 2"
 
 
 def test_a_fault_in_a_config_names_its_file(cli, tmp_path):

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from maintenv import InputError
-from maintenv.agents import make_agent, solve
+from maintenv.agents import Agent, make_agent, solve
 from maintenv.evaluation import compare, evaluate, simulation
 from maintenv.evaluation.scoring import MAX_EPISODES
 
@@ -19,6 +19,11 @@ class Function:
 
     def predict(self, observation):
         return self.function(observation), None
+
+
+class OutOfRange(Agent):
+    def act(self, beliefs):
+        return np.full(len(beliefs), 999)
 
 
 class CountsYellows:
@@ -137,6 +142,8 @@ def test_a_discount_too_near_one_to_simulate_is_refused():
         ({"seed": -1}, "seed"),
         ({"env": gym.make("CartPole-v1")}, "maintenv"),
         ({"env": gym.wrappers.NormalizeObservation(gym.make(SITE))}, "NormalizeObservation"),
+        ({"env": gym.wrappers.NormalizeReward(gym.make(SITE))}, "NormalizeReward"),
+        ({"agent": OutOfRange(gym.make(SITE))}, "whole number from 0 to 4"),
     ],
 )
 def test_bad_input_is_named(arguments, message):
@@ -146,7 +153,9 @@ def test_bad_input_is_named(arguments, message):
 
 def test_a_planner_for_other_parameters_is_an_agent_but_no_judge():
     other = solve(gym.make(SITE, corrective_cost=200))
-    assert evaluate(other, SITE, 100).gap > 1
+    result = evaluate(other, SITE, 100)
+    assert result.gap > 1
+    assert result.notes == ("optimal was made for other parameters: corrective_cost.",)
     with pytest.raises(InputError, match="other parameters"):
         evaluate("h1", SITE, planner=other)
 

@@ -1,16 +1,21 @@
 import json
+import random
 import shlex
+from unittest.mock import Mock
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from support.processes import contents, run_command
 
 import maintenv
 from maintenv import InputError
-from maintenv.agents import load
+from maintenv.agents import Run, load
 from maintenv.evaluation import evaluate
 from maintenv.training import train
+from maintenv.training.recipes import MAX_BUFFER_BYTES
+from maintenv.training.request import Request
 
 SITE = "maintenv/SignalSite-v0"
 COSTS = ("preventive", "corrective", "transfer", "replacement", "shortage", "return")
@@ -85,6 +90,35 @@ def test_bad_input_is_refused_before_a_folder_is_made(tmp_path, arguments, messa
     with pytest.raises(InputError, match=message):
         train(SITE, out=tmp_path / "run", **arguments)
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_divergence_is_named_and_never_stored(tmp_path, algo):
+    with pytest.raises(InputError, match="diverged"):
+        train(SITE, algo, steps=2000, out=tmp_path, learning_rate=1e30)
+    assert not load(tmp_path).run.record.finished
+
+
+def test_training_leaves_the_callers_generators_alone():
+    def states():
+        return random.getstate(), np.random.get_state(), torch.get_rng_state().numpy()  # noqa: NPY002
+
+    before = states()
+    train(SITE, steps=300)
+    np.testing.assert_equal(states(), before)
+
+
+def test_a_recipe_shrinks_to_fit_a_large_problem():
+    large = Request.of(gym.make(SITE, components=10_000), "dqn", 0, {}).settings
+    assert 10_000 * large.buffer_size <= MAX_BUFFER_BYTES
+
+
+def test_a_disk_that_is_full_from_the_start_leaves_the_folder_free(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Run, "write", Mock(side_effect=OSError("No space left on device")))
+        with pytest.raises(OSError, match="No space"):
+            train(SITE, steps=300, out=tmp_path)
+    assert train(SITE, steps=300, out=tmp_path).run.record.finished
 
 
 def test_tensorboard_gets_the_learning_curve(tmp_path):

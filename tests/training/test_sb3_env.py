@@ -1,6 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from maintenv import InputError
@@ -41,6 +42,7 @@ def test_anything_but_our_vector_env_is_refused():
 
 def test_scoring_never_drops_a_normaliser_in_silence():
     envs = as_sb3(gym.make_vec(STRING, 2))
-    assert evaluate("optimal", envs, 2).gap == 0
+    for plain in (envs, make_vec_env(STRING), gym.make_vec(STRING, 2, "sync")):
+        assert evaluate("optimal", plain, 2).gap == 0
     with pytest.raises(InputError, match="VecNormalize"):
         evaluate("optimal", VecNormalize(envs), 2)

@@ -45,6 +45,19 @@ def test_another_plan_never_takes_over_a_sweeps_runs(local):
         sweep(PLAN | {"params": {"Corrective-Cost": 1}}, local[0])
 
 
+def test_a_short_trial_is_never_reported_as_the_full_run(local):
+    full = {key: PLAN[key] for key in PLAN if key != "steps"}
+    with pytest.raises(InputError, match=r"another plan.*steps"):
+        sweep(full, local[0])
+
+
+def test_a_users_own_summary_is_never_overwritten(tmp_path):
+    (tmp_path / "results.csv").write_text("mine")
+    with pytest.raises(InputError, match="never overwritten"):
+        sweep(PLAN, tmp_path)
+    assert contents(tmp_path) == {"results.csv": b"mine"}
+
+
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(local, tmp_path):
     settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
     with (
@@ -100,6 +113,8 @@ def test_one_failed_run_is_reported_and_stops_no_other(tmp_path, monkeypatch):
         ({"seeds": list(range(6000))}, "limit of 10000 runs"),
         ({"seed": [1]}, "the nearest is 'seeds'"),
         ({"settings": {"n_epochs": 2}}, "unknown setting 'n_epochs'"),
+        ({"settings": {"reward_field": "luck"}}, "reward_field"),
+        ({"envs": "SignalSite"}, "envs: should be a list"),
         ({"format_version": 2}, "format_version"),
     ],
 )
