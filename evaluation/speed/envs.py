@@ -1,5 +1,6 @@
 """Steps per second beside CartPole, and evaluation beside stepping alone."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,7 +12,7 @@ from maintenv.agents import default_planner, pick_uniformly
 from maintenv.core import short_name
 
 from ..scoring import evaluate
-from .measure import Row, isolated, least_seconds
+from .measure import Row, cpu_seconds, isolated, least_seconds
 
 _PEER = "CartPole-v1"
 _SINGLE_STEPS, _LANES, _BATCH_STEPS, _EPISODES = 20_000, 1024, 200, 1000
@@ -34,32 +35,39 @@ def _action_plan(envs: Any, steps: int) -> Any:
     return np.array(plan)
 
 
-def _single_stepper(env_id: str) -> Callable[[], None]:
-    source = gym.make_vec(env_id, 1, "sync", vector_kwargs={"autoreset_mode": "SameStep"})
-    if env_id != _PEER:
+def _replay_timer(env: Any, play: Callable[[], object]) -> Callable[[], float]:
+    """Seeding is left out of the time: on many lanes it would outweigh short episodes."""
+
+    def timer() -> float:
+        env.reset(seed=0)
+        return cpu_seconds(play)
+
+    return timer
+
+
+def _batch_replay_timer(envs: Any, plan: Any) -> Callable[[], float]:
+    return _replay_timer(envs, lambda: deque(map(envs.step, plan), maxlen=0))
+
+
+def _single_stepper(env_id: str) -> Callable[[], float]:
+    if env_id == _PEER:
+        source = gym.make_vec(env_id, 1)
+    else:
         source = gym.make_vec(env_id, 1, autoreset_mode="SameStep")
     env, actions = gym.make(env_id), _action_plan(source, _SINGLE_STEPS)[:, 0].tolist()
 
-    def run() -> None:
-        env.reset(seed=0)
+    def play() -> None:
         for action in actions:
             _, _, terminated, truncated, _ = env.step(action)
             if terminated or truncated:
                 env.reset()
 
-    return run
+    return _replay_timer(env, play)
 
 
-def batch_stepper(env_id: str, lanes: int, steps: int, **params: Any) -> Callable[[], None]:
+def batch_stepper(env_id: str, lanes: int, steps: int, **params: Any) -> Callable[[], float]:
     envs = gym.make_vec(env_id, lanes, "vector_entry_point", **params)
-    plan = _action_plan(envs, steps)
-
-    def run() -> None:
-        envs.reset(seed=0)
-        for actions in plan:
-            envs.step(actions)
-
-    return run
+    return _batch_replay_timer(envs, _action_plan(envs, steps))
 
 
 def _single_rates(env_id: str) -> list[float]:
@@ -80,14 +88,11 @@ def _evaluation_times(env_id: str) -> list[float]:
     for _ in range(steps):
         plan.append(planner.act(observations))
         observations = envs.step(plan[-1])[0]
-    seeds = iter(range(1, 100))
 
-    def step_alone() -> None:
-        envs.reset(seed=0)
-        for actions in plan:
-            envs.step(actions)
+    def score() -> float:
+        return cpu_seconds(lambda: evaluate(planner, env, _EPISODES))
 
-    return least_seconds([lambda: evaluate(planner, env, _EPISODES, next(seeds)), step_alone], 3)
+    return least_seconds([score, _batch_replay_timer(envs, plan)], 3)
 
 
 def single_rows() -> Iterator[Row]:

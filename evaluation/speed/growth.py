@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -14,7 +15,7 @@ from maintenv.core import short_name
 
 from ..scoring import evaluate
 from .envs import batch_stepper
-from .measure import Row, isolated, least_seconds, peak_megabytes
+from .measure import Row, cpu_seconds, isolated, least_seconds, peak_megabytes
 from .planners import solve_seconds
 
 _SITE = "maintenv/SignalSite-v0"
@@ -49,7 +50,7 @@ def _horizon(size: int) -> float:
 
 
 def _episodes(size: int) -> float:
-    return least_seconds([lambda: evaluate("optimal", _SITE, size)], 2)[0]
+    return least_seconds([partial(cpu_seconds, lambda: evaluate("optimal", _SITE, size))], 2)[0]
 
 
 _CASES: list[tuple[str, Callable[[int], float], int]] = [

@@ -47,11 +47,9 @@ def cpu_seconds(work: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def least_seconds(works: Sequence[Callable[[], object]], repeats: int = 5) -> list[float]:
+def least_seconds(timers: Sequence[Callable[[], float]], repeats: int = 5) -> list[float]:
     """The best time of each after a warm-up. They take turns, so that a busy spell hits all."""
-    for work in works:
-        work()
-    rounds = [[cpu_seconds(work) for work in works] for _ in range(repeats)]
+    _, *rounds = [[timer() for timer in timers] for _ in range(1 + repeats)]
     return [min(times) for times in zip(*rounds, strict=True)]
 
 
