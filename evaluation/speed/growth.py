@@ -88,7 +88,7 @@ def second_core_rows() -> Iterator[Row]:
         starts, ends = zip(*spans, strict=True)
         rates.append(processes * _SPAN_REPEATS * 1024 * 200 / (max(ends) - min(starts)))
     figures = (f"{rates[0]:,.0f}/s", f"{rates[1]:,.0f}/s", f"{rates[0] / rates[1]:.2f}x")
-    yield Row("site, 1024 lanes each: two processes, beside one", *figures)
+    yield Row("site, 1024 lanes, seeding included: two processes, beside one", *figures)
 
 
 def _peak_at_half_time(env_id: str) -> float:
