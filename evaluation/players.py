@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from maintenv.agents import Agent, LearnedAgent, agent_names, load, make_agent
+from maintenv.agents import Agent, agent_names, load, make_agent
 from maintenv.core import Bools, InputError, Ints, Masks, Observations, Problem, checked_actions
 
 
@@ -28,11 +28,7 @@ def name_of(agent: Any) -> str:
 
 def acts_on_beliefs(agent: Any) -> bool:
     """Planners and heuristics get the env's belief, whatever its observation mode."""
-    return (
-        isinstance(agent, Agent)
-        and not isinstance(agent, LearnedAgent)
-        and type(agent).predict is Agent.predict
-    )
+    return isinstance(agent, Agent) and type(agent).predict is Agent.predict
 
 
 class Player:

@@ -112,13 +112,12 @@ class Match:
         self, beliefs: Observations, chosen: Ints | None, masks: Any
     ) -> tuple[Ints, Ints | None, Floats | None]:
         rows = np.arange(len(beliefs))
-        best = None
+        actions, best = chosen, None
         if self.judge is not None:
             values = self.judge.action_values(beliefs)
             best = self.judge.choose(beliefs, values)
             if self.agent is self.judge:
-                chosen = best
-        actions = chosen
+                actions = best
         if actions is None:
             actions = checked_actions(self.agent.act(beliefs), len(rows), masks.shape[1])
         if self.problem.has_masks:

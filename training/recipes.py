@@ -12,6 +12,7 @@ from maintenv.core import InputError, Ints, ProblemHolder, lane_capacity, short_
 from .settings import SETTINGS, DQNSettings, PPOSettings, Settings
 
 MAX_BUFFER_BYTES = 2**30
+MAX_BATCH_SIZE = 2**17
 _FEWEST_STEPS_PER_LANE = 256
 
 
@@ -25,13 +26,14 @@ def settings_for(
         raise InputError("unknown setting 'total_timesteps'; the budget is called 'steps'")
     recipe = _recipe(algo, short_name(env_id), env.objective.kind)
     settings = SETTINGS[algo].parse(recipe | dict(overrides), "setting")
-    fields = (env.problem.kernel.outcome.names or ())[4:]
+    fields = env.problem.kernel.info_keys
     if settings.reward_field is not None and settings.reward_field not in fields:
         raise unknown_name("reward_field", settings.reward_field, fields)
+    most_lanes = lane_capacity(env.problem)
     most_steps = MAX_BUFFER_BYTES // _step_bytes(env, settings)
-    fitted = _fitted(settings, lane_capacity(env.problem), most_steps)
+    fitted = _fitted(settings, most_lanes, most_steps)
     settings = settings.model_copy(update={k: v for k, v in fitted.items() if k not in overrides})
-    _check_sizes(settings, lane_capacity(env.problem), most_steps)
+    _check_sizes(settings, most_lanes, most_steps)
     return settings
 
 
@@ -80,7 +82,10 @@ def _fitted(settings: Settings, most_lanes: int, most_steps: int) -> dict[str, i
 
 
 def _check_sizes(settings: Settings, most_lanes: int, most_steps: int) -> None:
-    sizes = [("n_envs", settings.n_envs, most_lanes), ("batch_size", settings.batch_size, 2**17)]
+    sizes = [
+        ("n_envs", settings.n_envs, most_lanes),
+        ("batch_size", settings.batch_size, MAX_BATCH_SIZE),
+    ]
     if isinstance(settings, DQNSettings):
         sizes.append(("buffer_size", settings.buffer_size, most_steps))
     if isinstance(settings, PPOSettings):

@@ -3,7 +3,7 @@
 import json
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import Any
 
@@ -94,7 +94,7 @@ class Request:
         _refuse_changes("parameter ", params, self.params)
         _refuse_changes("", {"seed": record.seed}, {"seed": self.seed})
         _refuse_changes("setting ", stored.as_json(), self.overrides)
-        return Request(**{**vars(self), "settings": stored, "step_limit": record.step_limit})
+        return replace(self, settings=stored, step_limit=record.step_limit)
 
     def _command(self) -> str:
         defaults = holder_of(self.env_id).params.as_json()

@@ -47,7 +47,7 @@ class Lanes:
         self.states = problem.allocate(count)
         self.clocks = np.zeros(count, CLOCK)
         self.masks = np.ones((count, len(problem.action_names)), np.int8)
-        self.info_keys: tuple[str, ...] = (problem.kernel.outcome.names or ())[4:]
+        self.info_keys = problem.kernel.info_keys
         self._model = problem.model
         self._shape = (count, problem.observation_size(observation))
         self._mode = OBSERVATION_MODES.index(observation)

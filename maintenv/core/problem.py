@@ -64,6 +64,11 @@ class Kernel:
     observe_hidden: Callable[[Any, Any, Observations], None]  # follows the belief in "state" mode
     mask: Callable[[Any, Any, Masks], None] = allow_all
 
+    @property
+    def info_keys(self) -> tuple[str, ...]:
+        """The fields of an outcome that go into `info`: all after the reward and its flags."""
+        return (self.outcome.names or ())[4:]
+
 
 class Problem(ABC, Generic[ParamsT]):
     """A maintenance problem with its parameters filled in. Constructing one is cheap."""
