@@ -92,7 +92,9 @@ class Agent(ABC):
 
     def _beliefs(self, observation: ArrayLike) -> tuple[Observations, bool]:
         batch, single = as_batch(observation, self._sizes)
-        return np.ascontiguousarray(batch[:, : self._sizes["belief"]]), single
+        beliefs = np.ascontiguousarray(batch[:, : self._sizes["belief"]])
+        self.problem.check_observations(beliefs, "belief")
+        return beliefs, single
 
 
 class Planner(Agent):
@@ -133,6 +135,37 @@ class Planner(Agent):
 
         For an average objective these are relative values: of reward - `value` * duration.
         """
+
+    def lookahead(self, beliefs: Observations, actions: Ints) -> tuple[Floats, Floats]:
+        """A value function V at each belief, and the exact one-step lookahead Q under V.
+
+        A planner without `exact_q` overrides this so that gaps still have little noise. V is any
+        bounded function of the belief that stays the same from call to call, and is 0 once an
+        episode has terminated. Q is the expected reward plus the expected, discounted V of the
+        next belief, under the env's true dynamics. For an average objective, the reward is
+        lessened by `value` times the step's duration.
+
+        Args:
+            beliefs: A batch of belief observations.
+            actions: An allowed action for each belief.
+
+        Returns:
+            V(belief) and Q(belief, action), each with one entry for each belief.
+
+        Raises:
+            NotImplementedError: If `has_lookahead` is false.
+        """
+        raise NotImplementedError(f"{type(self).__name__} has no lookahead")
+
+    @property
+    def has_lookahead(self) -> bool:
+        """Whether the planner provides `lookahead`."""
+        return type(self).lookahead is not Planner.lookahead
+
+    @property
+    def upper_is_proven(self) -> bool:
+        """Whether the optimum is proven to be at most `upper`, even if `lower` is an estimate."""
+        return self.certified
 
     @abstractmethod
     def tables(self) -> list[Table]:

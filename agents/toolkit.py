@@ -25,6 +25,7 @@ class Toolkit:
     `obstacle(problem, name)` says why a heuristic does not apply to the parameters, or gives None.
     `export` gives the lines of the problem in Cassandra's .pomdp format.
     `units` has the unit of each number in a planner's summary, by its key without a final number.
+    `descriptions` says in one plain sentence what each heuristic does.
     """
 
     methods: Mapping[str, Callable[..., Planner]]
@@ -34,6 +35,7 @@ class Toolkit:
     random: Callable[..., Agent] = RandomAgent
     export: Callable[[Any], Iterable[str]] | None = None
     units: Mapping[str, str] = field(default_factory=dict)
+    descriptions: Mapping[str, str] = field(default_factory=dict)
 
 
 def toolkit_of(problem: Problem[Any]) -> Toolkit:

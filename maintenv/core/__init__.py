@@ -19,6 +19,7 @@ from .lookup import holder_of, id_of, make_env, unaltered_holder_of
 from .markov import transition_matrix
 from .objective import Objective
 from .params import Money, NonNegative, Params, Positive, Probability, Real, Whole, parameter
+from .possible import OBSERVATION_TOLERANCE, require_possible
 from .problem import OBSERVATION_MODES, Feature, Kernel, Problem, outcome_record
 from .progress import show_progress, task
 from .vector import MaintenanceVectorEnv
@@ -29,6 +30,7 @@ __all__ = [
     "GREEN",
     "IDLE",
     "OBSERVATION_MODES",
+    "OBSERVATION_TOLERANCE",
     "ORANGE",
     "PALETTE",
     "RESET",
@@ -79,6 +81,7 @@ __all__ = [
     "parameter",
     "printable",
     "record",
+    "require_possible",
     "resolve_id",
     "sampling",
     "short_name",

@@ -58,6 +58,10 @@ class ProblemHolder:
         """The observation mode: "belief", "raw" or "state"."""
         return self._observation
 
+    def use_lanes(self, lanes: Lanes) -> None:
+        """Run on `lanes` from now on. Scoring gives a copy of an env lanes that keep a record."""
+        self._lanes = lanes
+
     def _started(self) -> Lanes:
         if self._lanes is None:
             raise gym.error.ResetNeeded("call reset() first")
@@ -83,10 +87,13 @@ class MaintenanceEnv(ProblemHolder, gym.Env[Observations, Any]):
     ) -> tuple[Observations, dict[str, Any]]:
         super().reset(seed=None if seed is None else whole_number("seed", seed, 0))
         if self._lanes is None:
-            self._lanes = Lanes(self._problem, 1, self._observation, self._problem.step_limit)
-            self._observations, self._outcomes = self._lanes.buffers()
-        observation, _, _, _, info = self._run(self._lanes, RESET)
+            self.use_lanes(Lanes(self._problem, 1, self._observation, self._problem.step_limit))
+        observation, _, _, _, info = self._run(self._started(), RESET)
         return observation, info
+
+    def use_lanes(self, lanes: Lanes) -> None:
+        super().use_lanes(lanes)
+        self._observations, self._outcomes = lanes.buffers()
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         if type(action) not in (int, np.int64) or not 0 <= action < self._choices:

@@ -15,6 +15,7 @@ from .arrays import Ints, Masks, Observations, Record, record
 from .jit import jitable
 from .objective import Objective
 from .params import Params
+from .possible import require_within_bounds
 from .views import Axis, Metric, Scene
 
 OBSERVATION_MODES = ("belief", "raw", "state")
@@ -141,6 +142,30 @@ class Problem(ABC, Generic[ParamsT]):
     def masks(self, beliefs: Observations) -> Masks:
         """The action masks that go with a batch of belief observations."""
         return np.ones((len(beliefs), len(self.action_names)), np.int8)
+
+    def check_beliefs(self, beliefs: Observations) -> None:
+        """Refuse beliefs whose entries are each within bounds, but cannot occur together.
+
+        Args:
+            beliefs: A batch of belief observations.
+
+        Raises:
+            InputError: If a row is impossible. The message names the entries.
+        """
+
+    def check_observations(self, observations: Observations, observation: str) -> None:
+        """Refuse observations that no episode can give.
+
+        Args:
+            observations: A batch, one observation to a row.
+            observation: Their observation mode.
+
+        Raises:
+            InputError: If a row is impossible. The message names the entry.
+        """
+        require_within_bounds(observations, self.features(observation))
+        if observation != "raw":
+            self.check_beliefs(observations[:, : self.observation_size("belief")])
 
     @property
     def has_masks(self) -> bool:
