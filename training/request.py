@@ -64,7 +64,7 @@ class Request:
 
     def make_envs(self, lanes: int) -> VectorEnv[Any, Any, Any]:
         params: dict[str, Any] = self.params | {"observation": self.observation}
-        return gym.make_vec(self.env_id, lanes, max_episode_steps=self.step_limit, **params)
+        return gym.make_vec(self.env_id, lanes, max_episode_steps=self.step_limit or -1, **params)
 
     def record(self) -> RunRecord:
         """The record of this run before its first step."""
