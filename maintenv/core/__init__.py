@@ -22,6 +22,14 @@ from .params import Money, NonNegative, Params, Positive, Probability, Real, Who
 from .possible import OBSERVATION_TOLERANCE, require_possible
 from .problem import OBSERVATION_MODES, Feature, Kernel, Problem, outcome_record
 from .progress import show_progress, task
+from .rounded import (
+    ROUNDING_TOLERANCE,
+    check_distribution,
+    check_rate_matrix,
+    check_stochastic_matrix,
+    normalised,
+    without_diagonal,
+)
 from .vector import MaintenanceVectorEnv
 from .views import Axis, Gauge, Metric, Scene, Table
 
@@ -34,6 +42,7 @@ __all__ = [
     "ORANGE",
     "PALETTE",
     "RESET",
+    "ROUNDING_TOLERANCE",
     "SKIP",
     "VERMILION",
     "Axis",
@@ -66,6 +75,9 @@ __all__ = [
     "brief",
     "cache_folder",
     "cell_text",
+    "check_distribution",
+    "check_rate_matrix",
+    "check_stochastic_matrix",
     "checked_actions",
     "compile_with",
     "compiled",
@@ -76,6 +88,7 @@ __all__ = [
     "lane_capacity",
     "make_env",
     "new_figure",
+    "normalised",
     "number",
     "outcome_record",
     "parameter",
@@ -92,5 +105,6 @@ __all__ = [
     "unknown_name",
     "whole_number",
     "with_margin",
+    "without_diagonal",
     "write_atomically",
 ]

@@ -79,6 +79,9 @@ def plain(value: Any, name: str, depth: int = 0) -> Any:
 
 def _explain(error: ValidationError) -> str:
     faults = error.errors()
+    # pydantic counts only the items that passed, so it calls a list with a faulty item too short.
+    holders = {fault["loc"][:depth] for fault in faults for depth in range(len(fault["loc"]))}
+    faults = [each for each in faults if each["type"] != "too_short" or each["loc"] not in holders]
     # A union reports each alternative; the wrong-type ones only hide the real fault.
     telling = {fault["loc"][:1] for fault in faults if not fault["type"].endswith("_type")}
     lines: dict[str, None] = {}
@@ -93,7 +96,9 @@ def _explain(error: ValidationError) -> str:
         elif fault["type"] not in ("value_error", "missing"):
             message += f" (got {brief(fault['input'])})"
         place = _place(fault["loc"])
-        lines[f"{place}: {message}" if place else message] = None
+        # A message such as "[2]: the row should ..." carries the place on.
+        separator = ": " if place and not re.match(r"\[\d+\]", message) else ""
+        lines[f"{place}{separator}{message}"] = None
     return "; ".join(list(lines)[:_MOST_FAULTS_SHOWN])
 
 
