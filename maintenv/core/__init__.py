@@ -15,6 +15,7 @@ from .figures import BLUE, GREEN, IDLE, ORANGE, PALETTE, VERMILION, new_figure
 from .files import cache_folder, write_atomically
 from .jit import compile_with, compiled, jitable
 from .lanes import Lanes, lane_capacity
+from .layers import inner_layers, is_harmless, layers_of, library_of, overridden_methods
 from .lookup import holder_of, id_of, make_env, unaltered_holder_of
 from .markov import transition_matrix
 from .objective import Objective
@@ -83,14 +84,19 @@ __all__ = [
     "compiled",
     "holder_of",
     "id_of",
+    "inner_layers",
+    "is_harmless",
     "jitable",
     "json_text",
     "lane_capacity",
+    "layers_of",
+    "library_of",
     "make_env",
     "new_figure",
     "normalised",
     "number",
     "outcome_record",
+    "overridden_methods",
     "parameter",
     "printable",
     "record",

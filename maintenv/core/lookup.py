@@ -1,6 +1,6 @@
 """From whatever a user holds (an env, a vector env or an id) to the problem inside it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -9,16 +9,8 @@ from .._errors import InputError, brief, unknown_name
 from .._registry import env_ids, resolve_id
 from .checks import whole_number
 from .env import ProblemHolder
+from .layers import inner_layers, is_harmless, layers_of, overridden_methods
 from .rendering import RENDER_MODES
-
-# Of Gymnasium and Stable-Baselines3, by name so that the latter need not be imported.
-_HARMLESS_LAYERS = {
-    *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "DictInfoToList"),
-    *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "HumanRendering"),
-    *("Monitor", "VecMonitor", "VecVideoRecorder", "VecCheckNan"),
-    *("SyncVectorEnv", "DummyVecEnv", "SB3Env"),
-}
-_INNER_ATTRIBUTES = ("env", "venv", "envs")
 
 
 def make_env(name: str, params: Mapping[str, Any]) -> gym.Env[Any, Any]:
@@ -36,35 +28,63 @@ def make_env(name: str, params: Mapping[str, Any]) -> gym.Env[Any, Any]:
 
 
 def holder_of(env: Any) -> ProblemHolder:
-    """The maintenv env under any wrappers; for an id, a new one with that id's parameters."""
-    *_, inner = _layers(gym.make(resolve_id(env)) if isinstance(env, str) else env)
-    if not isinstance(inner, ProblemHolder):
-        raise InputError(
-            "expected a maintenv id, or an env of one from gym.make or gym.make_vec that runs "
-            f"in this process (got {brief(env)})"
-        )
-    return inner
+    """The maintenv env under any wrappers; for an id, a new one with that id's parameters.
 
-
-def unaltered_holder_of(env: Any) -> ProblemHolder:
-    """`holder_of`, for work that rebuilds the env and so would silently lose its wrappers."""
-    holder = holder_of(env)
-    for wrapper in list(_layers(env))[:-1]:
-        if type(wrapper).__name__ not in _HARMLESS_LAYERS:
-            raise InputError(
-                f"env: {type(wrapper).__name__} may change what the agent sees, does or earns. "
-                "Pass the env without it; to score an agent, apply the change inside its predict"
-            )
+    Of several envs in a container, the first stands for all, so they must be alike.
+    """
+    layers = layers_of(gym.make(resolve_id(env)) if isinstance(env, str) else env)
+    innermost = [layer for layer in layers if not inner_layers(layer)]
+    for layer in innermost:
+        if not isinstance(layer, ProblemHolder):
+            raise _not_ours(layer)
+        _refuse_differences(innermost[0], layer)
+    holder: ProblemHolder = innermost[0]
     return holder
 
 
-def _layers(env: Any) -> Iterator[Any]:
-    """From the outermost wrapper inwards; of a list of envs, the first stands for all."""
-    while env is not None:
-        yield env
-        own = getattr(env, "__dict__", {})
-        env = next((own[name] for name in _INNER_ATTRIBUTES if name in own), None)
-        env = env[0] if isinstance(env, list) and env else env
+def unaltered_holder_of(env: Any) -> ProblemHolder:
+    """`holder_of`, for work that rebuilds the env and so would silently lose what was added."""
+    holder = holder_of(env)
+    for layer in layers_of(holder if isinstance(env, str) else env):
+        if is_harmless(layer):
+            continue
+        name = type(layer).__name__
+        if isinstance(layer, ProblemHolder):
+            name += f", which overrides {overridden_methods(layer)[0]},"
+        raise InputError(
+            f"env: {name} may change what the agent sees, does or earns, and would be lost. "
+            "Pass the env without it, or train with a library of your own and score the result"
+        )
+    return holder
+
+
+def _not_ours(layer: Any) -> InputError:
+    if hasattr(layer, "processes"):  # Gymnasium's AsyncVectorEnv, or SB3's SubprocVecEnv
+        return InputError(
+            f"env: {type(layer).__name__} keeps its envs in other processes, where they cannot be "
+            "read. Pass an env that runs in this process, such as a SyncVectorEnv or a "
+            "DummyVecEnv under the same wrappers"
+        )
+    return InputError(
+        "expected a maintenv id, or an env of one from gym.make or gym.make_vec that runs "
+        f"in this process (got {brief(layer)})"
+    )
+
+
+def _refuse_differences(first: ProblemHolder, other: ProblemHolder) -> None:
+    if first.problem.identity == other.problem.identity and first.observation == other.observation:
+        return
+    ours, theirs = _settings_of(first), _settings_of(other)
+    name = next((name for name in ours if ours[name] != theirs.get(name)), "problem")
+    raise InputError(
+        f"env: its sub-envs differ in {name} ({brief(ours[name])} and {brief(theirs[name])}), "
+        "so there is no one problem to work on. Pass one of them"
+    )
+
+
+def _settings_of(holder: ProblemHolder) -> dict[str, Any]:
+    problem = type(holder.problem).__name__
+    return {"problem": problem, "observation": holder.observation, **holder.params.as_json()}
 
 
 def id_of(holder: ProblemHolder) -> str | None:

@@ -37,7 +37,7 @@ def require_within_bounds(observations: Observations, features: Sequence[Feature
         if not within.all():
             row, column = np.argwhere(~within)[0]
             require_possible(
-                within.all(axis=1),
+                np.asarray(within.all(axis=1)),
                 f"entry {first + column} ({feature.name}) should be from {feature.low:g} to "
                 f"{feature.high:g} (got {entries[row, column]:g})",
             )
