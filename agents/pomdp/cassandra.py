@@ -9,18 +9,26 @@ Solvers look ahead until the file's discount has faded, so one quick action slow
 divides the discount of the steps into it and multiplies that of the steps out of it.
 """
 
+import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
 
-from maintenv.core import Floats
+from maintenv.core import Floats, Ints, brief
 
 from .model import Pomdp, Sparse
 
 END = "end"
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
+_KEYWORDS = {
+    *("discount", "values", "states", "actions", "observations", "start", "include", "exclude"),
+    *("T", "O", "R", "uniform", "identity", "reset", "reward", "cost"),
+}
 _LEAST_DISCOUNT = 1e-6
 _ROUNDING = 1e-14
+_MOST_DISCOUNT = 1 + 1e-7  # what rows that nearly sum to 1 can add
 
 
 def cassandra_lines(
@@ -30,35 +38,53 @@ def cassandra_lines(
     observations: Sequence[str],
     scales: Floats | None = None,
 ) -> Iterator[str]:
-    """The file's lines. Names start with a letter and go on with letters, digits, - and _."""
+    """Write a POMDP in Cassandra's format.
+
+    Args:
+        pomdp: The model.
+        states: A name for each state. A name starts with a letter, and goes on with letters,
+            digits, - and _. It is not a word of the format, nor `END`.
+        actions: A name for each action.
+        observations: A name for each observation.
+        scales: (states,), a factor on each state's rewards and value; see above.
+
+    Yields:
+        The file's lines.
+
+    Raises:
+        ValueError: If the format cannot hold a name or the scales.
+    """
+    for names in ([*states, END], actions, [*observations, END]):
+        _check_names(names)
     scales = np.ones(len(states)) if scales is None else scales
     if not pomdp.is_visible(scales) or (scales[pomdp.start > 0] != 1).any():
         raise ValueError("scales should follow from what is seen, and be 1 at the start")
-    evolution = pomdp.evolution @ sparse.diags_array(1 / scales)
-    totals = np.where(pomdp.allowed, scales[:, None] * pomdp.expected(1 / scales), 0)
-    discount = max(float(totals.max()), _LEAST_DISCOUNT)
-    yield f"discount: {_decimal(discount)}"
+    # (states, actions): each step's discount, once the scales before and after it are counted.
+    step_discounts = np.where(pomdp.allowed, scales[:, None] * pomdp.expected(1 / scales), 0)
+    discount = max(float(step_discounts.max()), _LEAST_DISCOUNT)
+    if discount > _MOST_DISCOUNT:
+        raise ValueError("scales should leave each step with a discount of at most 1")
+    yield f"discount: {_probability(discount)}"
     yield "values: reward"
     yield f"states: {' '.join(states)} {END}"
     yield f"actions: {' '.join(actions)}"
     yield f"observations: {' '.join(observations)} {END}"
-    yield f"start: {' '.join(map(_decimal, pomdp.start))} 0.0"
+    yield f"start: {' '.join(map(_probability, pomdp.start))} 0.0"
 
+    evolution = pomdp.evolution @ sparse.diags_array(1 / scales)
     rows = np.arange(len(states))
     for index, action in enumerate(actions):
-        done = np.where(pomdp.allowed[:, index], index, 0)
-        weights = scales * pomdp.discounts[done] / discount
-        effect = sum(
-            sparse.diags_array(weights * (done == each)) @ pomdp.effects[each]
-            for each in np.unique(done)
-        )
-        ending = 1 - totals[rows, done] / discount
-        transitions = sparse.hstack([effect @ evolution, (ending * (ending > _ROUNDING))[:, None]])
+        carried_out = np.where(pomdp.allowed[:, index], index, 0)  # by state
+        weights = scales * pomdp.discounts[carried_out] / discount
+        going_on = _weighted_effect(pomdp, carried_out, weights) @ evolution
+        ending = 1 - step_discounts[rows, carried_out] / discount
+        ending[ending <= _ROUNDING] = 0.0
+        transitions = sparse.hstack([going_on, ending[:, None]])
         yield ""
         for state, following, chance in _entries(transitions, states, [*states, END]):
             yield f"T: {action} : {state} : {following} {chance}"
         yield f"T: {action} : {END} : {END} 1.0"
-        for state, reward in zip(states, scales * pomdp.rewards[rows, done], strict=True):
+        for state, reward in zip(states, scales * pomdp.rewards[rows, carried_out], strict=True):
             yield f"R: {action} : {state} : * : * {_decimal(reward)}"
 
     yield ""
@@ -67,13 +93,34 @@ def cassandra_lines(
     yield f"O: * : {END} : {END} 1.0"
 
 
+def _check_names(names: Sequence[str]) -> None:
+    for name, count in Counter(names).items():
+        if not _NAME.fullmatch(name) or name in _KEYWORDS:
+            raise ValueError(f"the .pomdp format does not allow the name {brief(name)}")
+        if count > 1:
+            raise ValueError(f"the name {brief(name)} would stand twice in the .pomdp file")
+
+
+def _weighted_effect(pomdp: Pomdp, actions: Ints, weights: Floats) -> Sparse:
+    """(states, afterstates): row s is that of the effect of `actions[s]`, times `weights[s]`."""
+    return sum(
+        sparse.diags_array(weights * (actions == action)) @ pomdp.effects[action]
+        for action in np.unique(actions)
+    )
+
+
 def _entries(
-    matrix: Sparse, rows: Sequence[str], columns: Sequence[str]
+    chances: Sparse, rows: Sequence[str], columns: Sequence[str]
 ) -> Iterator[tuple[str, str, str]]:
-    entries = sparse.csr_array(matrix).sorted_indices().tocoo()
+    entries = sparse.csr_array(chances).sorted_indices().tocoo()
     for row, column, value in zip(entries.row, entries.col, entries.data, strict=True):
         if value > 0:
-            yield rows[row], columns[column], _decimal(value)
+            yield rows[row], columns[column], _probability(value)
+
+
+def _probability(value: float) -> str:
+    """The grammar refuses a probability with a sign, or one that rounding has put above 1."""
+    return _decimal(min(value, 1.0)) if value > 0 else "0.0"
 
 
 def _decimal(value: float) -> str:

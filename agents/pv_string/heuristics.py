@@ -1,22 +1,22 @@
-"""The paper's benchmark rules. Each runs first, and then acts on the readings.
+"""The simple rules: the paper's four, which run first and then act on the readings, and QMDP.
 
 - ticbm inspects at a reading of `threshold` or less, then maintains the best set for that rule.
 - picbm inspects after every reading, then maintains the best set for that rule.
 - pitbm inspects after every reading, then maintains the panels at `threshold` or below.
 - tbma maintains all panels, uninspected, at a reading of `threshold` or less.
 
-Values are exact (see `renewal`), and the best threshold below the top level is taken. Where an
+Values are exact (see `solver.renewal`), and the best threshold below the top level is taken. Where an
 inspection leaves doubt, ticbm and picbm average the sets' values over the belief, pitbm takes the
 panels that are more likely than not at the threshold or below, and simulation picks the threshold.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from maintenv.core import (
     RESET,
+    Bools,
     Floats,
     Ints,
     Lanes,
@@ -31,8 +31,8 @@ from maintenv.core import (
 from maintenv.envs.pv_string import INSPECT, RUN, PVString
 
 from ..base import Agent
-from .chain import BY_INSPECTION, BY_MAINTAINING_ALL
-from .renewal import Renewal
+from .solver.chain import BY_INSPECTION, BY_MAINTAINING_ALL, WHICHEVER_IS_BEST
+from .solver.renewal import Renewal
 
 _TIE = 1e-11  # relative; so that rounding, and with it the currency, decides nothing
 _TRIAL_EPISODES = 1000
@@ -96,7 +96,39 @@ class ReadingRule(Agent):
         return _first_best(self.problem.feature(beliefs, "joint") @ self._set_values)
 
 
-def _as_sets(panels: Any) -> Ints:
+class QmdpRule(Agent):
+    """Values each action as if the levels were always seen, and averages over the belief.
+
+    It takes the same actions as the method "qmdp". But it solves the fully observed problem cycle
+    by cycle on the string's own structure, so it reaches every size that the env does.
+    """
+
+    problem: PVString
+
+    def __init__(self, problem: PVString) -> None:
+        super().__init__(problem)
+        renewal = Renewal(problem.dynamics)
+        seeing_all = np.full((len(renewal.readings), 1), WHICHEVER_IS_BEST)
+        *_, estimate = renewal.improve_rules(seeing_all)
+        roots = renewal.merged.roots_after(np.arange(problem.dynamics.states))
+        # While running, then just after an inspection: (joint states, allowed actions).
+        self._values = (
+            renewal.plans(estimate.stops, seeing_all)[renewal.merged.of_joint],
+            renewal.set_values(estimate.root_values, roots),
+        )
+
+    def act(self, beliefs: Observations) -> Ints:
+        joint, inspected = self.problem.decode(beliefs)
+        actions = np.zeros(len(beliefs), np.int64)
+        for phase, allowed in enumerate(self.problem.dynamics.allowed):
+            rows = inspected == phase
+            best = _first_best(joint[rows] @ self._values[phase])
+            actions[rows] = np.flatnonzero(allowed)[best]
+        return actions
+
+
+def _as_sets(panels: Bools) -> Ints:
+    """Each row of (cases, panels) flags as one number, with the first panel as its lowest bit."""
     sets: Ints = panels @ 2 ** np.arange(panels.shape[1])
     return sets
 
@@ -134,6 +166,7 @@ class _Options(Params):
 def _tuned(
     problem: PVString, threshold: int | None, build: Callable[[Renewal, int], ReadingRule]
 ) -> ReadingRule:
+    """The rule that `build` gives for `threshold`, or for the best level if that is None."""
     top = problem.dynamics.levels - 1
     threshold = _Options.parse({"threshold": threshold}, "option").threshold
     levels = range(top) if threshold is None else [whole_number("threshold", threshold, 0, top)]
@@ -150,14 +183,17 @@ def _tuned(
 
 
 def ticbm(problem: PVString, threshold: int | None = None) -> ReadingRule:
+    """Inspect at a reading of `threshold` or less; None takes the best threshold."""
     return _tuned(problem, threshold, lambda renewal, level: ReadingRule(problem, renewal, level))
 
 
 def picbm(problem: PVString) -> ReadingRule:
+    """Inspect after every reading."""
     return ticbm(problem, problem.dynamics.levels - 1)
 
 
 def pitbm(problem: PVString, threshold: int | None = None) -> ReadingRule:
+    """Inspect after every reading, and maintain the panels at level `threshold` or below."""
     top = problem.dynamics.levels - 1
     return _tuned(
         problem, threshold, lambda renewal, level: ReadingRule(problem, renewal, top, level)
@@ -165,13 +201,21 @@ def pitbm(problem: PVString, threshold: int | None = None) -> ReadingRule:
 
 
 def tbma(problem: PVString, threshold: int | None = None) -> ReadingRule:
+    """Maintain all panels, with no inspection, at a reading of `threshold` or less."""
+
     def build(renewal: Renewal, level: int) -> ReadingRule:
         return ReadingRule(problem, renewal, level, way=BY_MAINTAINING_ALL)
 
     return _tuned(problem, threshold, build)
 
 
+def qmdp(problem: PVString) -> QmdpRule:
+    """Act as if the levels were seen from the next step on."""
+    return QmdpRule(problem)
+
+
 def obstacle(problem: PVString, name: str) -> str | None:
+    """Why the heuristic `name` does not apply to the problem's parameters, or None if it does."""
     if name == "tbma" and not problem.params.uninspected_maintenance:
         return "maintains without inspecting, so it needs uninspected_maintenance=true"
     return None

@@ -23,11 +23,14 @@ from maintenv.core import (
 )
 from maintenv.envs.pv_string import INSPECT, RUN, PVString
 
-from .memo import look_up, new_memo
-from .renewal import Renewal
-from .solver import FEWEST_NODES, MAX_NODES, Solver, nodes_within
-from .tree import Workspace, search, workspace
-from .views import StringPlanner
+from ..toolkit import Toolkit
+from . import heuristics, point_based
+from .export import export
+from .presentation import StringPlanner
+from .solver.memo import look_up, new_memo
+from .solver.refinement import FEWEST_NODES, MAX_NODES, Solver, nodes_within
+from .solver.renewal import Renewal
+from .solver.tree import Workspace, search, workspace
 
 _NEARLY_EXACT = 1e-5  # relative error at which a solver that stopped early still gives Q*
 _HASTY_NODES = 5000  # for each new belief, if it stopped further off
@@ -122,3 +125,41 @@ class TreePlanner(StringPlanner):
             found = search(renewal.chain, self._stopping, work, self._gap, -np.inf, np.inf)
             self._root_values[root] = found[0]
         return renewal.set_values(self._root_values, roots)
+
+
+TOOLKIT = Toolkit(
+    methods={
+        "tree": renewal_tree,
+        "sarsop": point_based.sarsop,
+        "pbvi": point_based.pbvi,
+        "qmdp": point_based.qmdp,
+    },
+    heuristics={
+        "ticbm": heuristics.ticbm,
+        "picbm": heuristics.picbm,
+        "pitbm": heuristics.pitbm,
+        "qmdp": heuristics.qmdp,
+        "tbma": heuristics.tbma,
+    },
+    default_method=lambda problem: "tree" if problem.dynamics.renews else "sarsop",
+    obstacle=heuristics.obstacle,
+    export=export,
+    units={
+        "intervene_at": "level",
+        "days_to_intervention": "days",
+        "panels_per_inspection": "count",
+        "alpha_vectors": "count",
+    },
+    descriptions={
+        "ticbm": "Inspects once the string's output has fallen to a threshold, then maintains "
+        "the panels for which that pays.",
+        "picbm": "Inspects after every reading of the output, then maintains the panels for "
+        "which that pays.",
+        "pitbm": "Inspects after every reading of the output, then maintains each panel that "
+        "has worn down to a threshold.",
+        "qmdp": "Takes the action that would be best on average if every panel's level were "
+        "visible from the next step on.",
+        "tbma": "Maintains all panels, without inspecting them, once the string's output has "
+        "fallen to a threshold.",
+    },
+)

@@ -20,12 +20,8 @@ from maintenv.core import (
 from maintenv.envs.pv_string import RUN, PVString
 
 from .. import pomdp
-from .point_based_export import export
-from .point_based_model import StringPomdp
-from .point_based_qmdp import qmdp_heuristic
-from .views import StringPlanner
-
-__all__ = ["METHODS", "export", "qmdp_heuristic"]
+from .presentation import StringPlanner
+from .solver.string_pomdp import StringPomdp
 
 MAX_POOL = 100_000
 _LIMITS = {"time": "time_limit", "memory": "the limit on memory", "precision": "rounding error"}
@@ -139,6 +135,3 @@ class AlphaPlanner(StringPlanner):
 class QmdpPlanner(AlphaPlanner):
     def computed_value(self) -> None:
         """None: unlike other planners' `value`, QMDP's is not what its policy earns."""
-
-
-METHODS = {"sarsop": sarsop, "pbvi": pbvi, "qmdp": qmdp}

@@ -9,8 +9,8 @@ from pv_string.reference import BLURRED, FAST, PATCHY, SLOW
 from support.properties import random_walk
 
 from maintenv.agents import make_agent, pomdp, solve
-from maintenv.agents.pv_string.point_based import export
-from maintenv.agents.pv_string.point_based_model import StringPomdp
+from maintenv.agents.pv_string.export import export
+from maintenv.agents.pv_string.solver.string_pomdp import StringPomdp
 from maintenv.core import InputError
 from maintenv.envs.pv_string import INSPECT, RUN
 from maintenv.evaluation import evaluate

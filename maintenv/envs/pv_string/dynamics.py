@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core import Bools, Floats, Ints, transition_matrix
+from ...core import Bools, Floats, Ints, normalised, transition_matrix, without_diagonal
 from .params import PVStringParams
 from .structure import readings_of
 
@@ -20,42 +20,62 @@ _SERIES_TERMS = 20  # enough for double precision when rate times time is at mos
 
 
 class Dynamics:
-    """Arrays by panel, joint state and action.
+    """The arrays that follow from the parameters, which the kernel and the planners share.
 
-    - `rates`, `transitions`, `confusions`, `repairs`: (panels, levels, levels), from the row's
-      level. `rates` has a zero diagonal, and `transitions` spans one reading interval.
-    - `state_levels`: (states, panels). `readings`, `step_revenue`: (states,).
-    - `maintained`: (actions, panels). `costs`, `downtimes`, `durations`, `revenue_weights`:
-      (actions,). `allowed`: (2, actions), by whether the last step was an inspection.
+    Args:
+        params: The string's parameters.
+
+    Attributes:
+        params: The string's parameters.
+        panels: How many panels there are.
+        levels: How many levels a panel has.
+        states: How many joint states there are.
+        rates: (panels, levels, levels), daily rates from the row's level, with a zero diagonal.
+        transitions: (panels, levels, levels), the chances of wear over one reading interval.
+        confusions: (panels, levels, levels), the chance of each report given the row's level.
+        repairs: (panels, levels, levels), the chance of each level after maintenance.
+        readings: (states,), the string's output level in each joint state.
+        maintained: (actions, panels), whether the action maintains the panel.
+        costs: (actions,), what each action costs.
+        downtimes: (actions,), the days for which each action stops the string.
+        durations: (actions,), the days that each action takes, with the run that follows.
+        revenue_weights: (actions,), how much of one interval's revenue each action earns: none
+            for an inspection, and less than all where its downtime is discounted.
+        allowed: (2, actions), the mask while running, then just after an inspection.
     """
 
     def __init__(self, params: PVStringParams) -> None:
         self.params = params
         self.panels, self.levels = params.panels, params.levels
         self.states: int = self.levels**self.panels
-        self.rates = np.tril(params.per_panel("rates"), -1)
+        self.rates = without_diagonal(params.per_panel("rates"))
         self.transitions = self._transitions_over(params.reading_interval)
-        same = np.eye(self.levels)
-        self.confusions = self._chances("inspection_error", same)
-        self.repairs = self._chances("repair_outcome", same[[-1] * self.levels])
+        same_level = np.eye(self.levels)
+        always_new = same_level[[-1] * self.levels]
+        self.confusions = self._chances("inspection_error", perfect=same_level)
+        self.repairs = self._chances("repair_outcome", perfect=always_new)
         self.readings: Ints = readings_of(params.structure, self.panels, self.levels).ravel()
 
-        sets = np.maximum(np.arange(2**self.panels + 1) - 1, 0)
-        self.maintained: Bools = (sets[:, None] >> np.arange(self.panels)) & 1 == 1
+        actions = np.arange(2**self.panels + 1)
+        panel_bits = np.maximum(actions - 1, 0)  # none for running and for inspecting
+        maintains, runs = panel_bits > 0, actions != INSPECT
+        self.maintained: Bools = (panel_bits[:, None] >> np.arange(self.panels)) & 1 == 1
+        self.allowed: Bools = np.array([~maintains, runs])
+        self.allowed[0, -1] = params.uninspected_maintenance
+
         self.costs: Floats = self.maintained @ params.per_panel("maintenance_cost")
-        self.costs += params.setup_cost * (sets > 0)
+        self.costs += params.setup_cost * maintains
         self.costs[INSPECT] = params.inspection_cost
+
         self.downtimes: Floats = (self.maintained * params.per_panel("maintenance_time")).max(1)
         self.downtimes[INSPECT] = params.inspection_time
-        runs = np.arange(len(sets)) != INSPECT
         self.durations: Floats = self.downtimes + params.reading_interval * runs
         delay = self.downtimes if params.discount_within_step else 0.0
         self.revenue_weights: Floats = runs * params.discount**delay
-        self.allowed: Bools = np.array([sets == 0, runs])
-        self.allowed[0, -1] = params.uninspected_maintenance
 
     @cached_property
     def state_levels(self) -> Ints:
+        """Each panel's level in each joint state, of shape (states, panels)."""
         digits = np.indices((self.levels,) * self.panels).reshape(self.panels, -1)
         return np.ascontiguousarray(digits.T)
 
@@ -77,22 +97,14 @@ class Dynamics:
         A Taylor series gives it over a short span h, and r(2h) = r(h) + P(h) r(h) doubles the span.
         """
         params = self.params
-        by_level = np.array(params.revenue)
-        daily = by_level[self.readings] if by_level.ndim else by_level * self.readings
         interest = -math.log(params.discount) if params.discount_within_step else 0.0
-        leaving = self.rates.sum(axis=2)
-        doublings = _halvings(params.reading_interval * (2 * leaving.max(axis=1).sum() + interest))
+        fastest_wear = self.rates.sum(axis=2).max(axis=1).sum()  # of the joint state, per day
+        doublings = _halvings(params.reading_interval * (2 * fastest_wear + interest))
         span = params.reading_interval / 2**doublings
-        generators = self.rates - leaving[:, :, None] * np.eye(self.levels)
-        total: Floats = daily * span
-        term = total
-        for power in range(2, _SERIES_TERMS):
-            drift = sum(self._along(panel, each, term) for panel, each in enumerate(generators))
-            term = (drift - interest * term) * (span / power)
-            total = total + term
+        total = self._revenue_over_short_span(span, interest)
         for _ in range(doublings):
-            later = self.expectation(self._transitions_over(span), total)
-            total = total + math.exp(-interest * span) * later
+            second_half = self.expectation(self._transitions_over(span), total)
+            total = total + math.exp(-interest * span) * second_half
             span *= 2
         return total
 
@@ -103,7 +115,7 @@ class Dynamics:
         return rewards
 
     def repairs_of(self, action: int) -> Floats:
-        """What `action` does to each panel's level before the string runs on."""
+        """What `action` does to each panel's level, as (panels, levels, levels) chances."""
         return np.where(self.maintained[action, :, None, None], self.repairs, np.eye(self.levels))
 
     def expectation(self, matrices: Iterable[Floats], values: Floats) -> Floats:
@@ -116,7 +128,24 @@ class Dynamics:
         """What `laws` (states last) become when each panel moves by its own matrix."""
         return self.expectation((matrix.T for matrix in matrices), laws)
 
+    def _revenue_over_short_span(self, days: float, interest: float) -> Floats:
+        """The sum over k >= 1 of (Q - interest) ** (k - 1) v days ** k / k!.
+
+        Q is the joint generator, and v is the daily revenue in each joint state.
+        """
+        by_level = np.array(self.params.revenue)
+        daily = by_level[self.readings] if by_level.ndim else by_level * self.readings
+        generators = self.rates - self.rates.sum(axis=2)[:, :, None] * np.eye(self.levels)
+        total: Floats = daily * days
+        term = total
+        for power in range(2, _SERIES_TERMS):
+            drift = sum(self._along(panel, each, term) for panel, each in enumerate(generators))
+            term = (drift - interest * term) * (days / power)
+            total = total + term
+        return total
+
     def _along(self, panel: int, matrix: Floats, values: Floats) -> Floats:
+        """Multiply `values` (states last) by a (levels, levels) matrix on one panel's digit."""
         stride = self.levels ** (self.panels - 1 - panel)
         moved: Floats = matrix @ values.reshape(-1, self.levels, stride)
         return moved.reshape(values.shape)
@@ -124,9 +153,7 @@ class Dynamics:
     def _chances(self, name: str, perfect: Floats) -> Floats:
         if getattr(self.params, name) is None:
             return np.repeat(perfect[None], self.panels, axis=0)
-        matrices = self.params.per_panel(name)
-        chances: Floats = matrices / matrices.sum(axis=2, keepdims=True)
-        return chances
+        return normalised(self.params.per_panel(name))
 
     def _transitions_over(self, days: float) -> Floats:
         return np.array([transition_matrix(rates, days) for rates in self.rates])

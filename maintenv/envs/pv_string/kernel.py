@@ -1,19 +1,10 @@
-"""Dynamics of the PV string for one lane, with the operator's belief and the observations."""
+"""Reset and step of one lane of the PV string: the hidden levels, and the belief about them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core import (
-    Floats,
-    Kernel,
-    Masks,
-    Observations,
-    Record,
-    jitable,
-    outcome_record,
-    record,
-)
+from ...core import Floats, Masks, Record, jitable, outcome_record, record
 from ...core.sampling import categorical, exponential
 from .dynamics import INSPECT, RUN
 from .model import Indices, Model
@@ -28,10 +19,10 @@ OUTCOME = outcome_record(
 
 class State(NamedTuple):
     status: Record
-    panel_levels: Indices  # (panels,)
+    panel_levels: Indices  # (panels,): the hidden truth
     reports: Indices  # (panels,): what the last inspection said
     belief: Floats  # (states,): zero wherever the reading differs from the last one
-    scratch: Floats  # (levels,)
+    scratch: Floats  # (levels,): working space for `_maintain`
 
 
 @jitable
@@ -78,7 +69,7 @@ def _joint_state(model: Model, state: State) -> int:
 
 
 @jitable
-def _possible(model: Model, state: State) -> slice:
+def reading_range(model: Model, state: State) -> slice:
     """The part of `by_reading` that gives the last reading."""
     reading = state.status.reading
     return slice(model.reading_starts[reading], model.reading_starts[reading + 1])
@@ -98,7 +89,8 @@ def _wear(model: Model, state: State, rng: Record, panel: int) -> None:
 
 @jitable
 def _inspect(model: Model, state: State, rng: Record) -> None:
-    possible = model.by_reading[_possible(model, state)]
+    """Draw each panel's report, and weigh the belief by the chance of that report."""
+    possible = model.by_reading[reading_range(model, state)]
     for panel in range(model.panels):
         report = categorical(rng, model.confusions[panel, state.panel_levels[panel]])
         state.reports[panel] = report
@@ -108,15 +100,17 @@ def _inspect(model: Model, state: State, rng: Record) -> None:
 
 @jitable
 def _maintain(model: Model, state: State, rng: Record, panel: int) -> None:
+    """Draw the panel's level after repair, and move the belief by the same matrix."""
     repair, stride = model.repairs[panel], model.strides[panel]
     state.panel_levels[panel] = categorical(rng, repair[state.panel_levels[panel]])
     belief, before = state.belief, state.scratch
-    for failed in model.by_level[panel, 0]:  # one state for each case of the other panels
-        chance = 0.0
+    # Each state with this panel failed stands for one combination of the other panels' levels.
+    for failed in model.by_level[panel, 0]:
+        total = 0.0
         for level in range(model.levels):
             before[level] = belief[np.uint64(failed + level * stride)]
-            chance += before[level]
-        if chance > 0.0:
+            total += before[level]
+        if total > 0.0:
             for after in range(model.levels):
                 chance = 0.0
                 for level in range(model.levels):
@@ -128,8 +122,8 @@ def _maintain(model: Model, state: State, rng: Record, panel: int) -> None:
 def _believe_reading(model: Model, state: State, highest_before: int) -> None:
     """Age the belief one panel at a time, and keep the states that give the new reading.
 
-    Wear only lowers levels, so only states between the two readings matter, and going up through
-    a panel's levels each entry can be overwritten.
+    Wear only lowers levels. So only the states that read from the new reading up to
+    `highest_before` matter, and going up through a panel's levels each entry can be overwritten.
     """
     belief, reading = state.belief, state.status.reading
     for panel in range(model.panels):
@@ -141,18 +135,18 @@ def _believe_reading(model: Model, state: State, highest_before: int) -> None:
             stays = model.transitions[panel, level, level]
             for joint in states:
                 belief[joint] *= stays
-            for before in range(level + 1, model.levels):
-                falls = model.transitions[panel, before, level]
-                above = np.uint32((before - level) * model.strides[panel])
-                for joint in states:
-                    belief[joint] += falls * belief[joint + above]
+            for higher in range(level + 1, model.levels):
+                falls = model.transitions[panel, higher, level]
+                offset = np.uint32((higher - level) * model.strides[panel])
+                for joint in states:  # `joint + offset` is `joint` with the panel at `higher`
+                    belief[joint] += falls * belief[joint + offset]
     for other in range(len(belief)):
         belief[other] = belief[other] if model.readings[other] == reading else 0.0
 
 
 @jitable
 def _normalise_belief(model: Model, state: State) -> None:
-    possible = model.by_reading[_possible(model, state)]
+    possible = model.by_reading[reading_range(model, state)]
     total = 0.0
     for joint in possible:
         total += state.belief[joint]
@@ -170,43 +164,3 @@ def write_mask(model: Model, state: State, mask: Masks) -> None:
     mask[INSPECT] = not state.status.inspected
     mask[INSPECT + 1 :] = state.status.inspected
     mask[-1] = state.status.inspected or model.uninspected_maintenance
-
-
-@jitable
-def _observe_status(model: Model, state: State, observation: Observations) -> None:
-    observation[state.status.reading] = 1.0
-    observation[model.levels] = state.status.inspected
-    observation[model.levels + 1] = state.status.at_start
-
-
-@jitable
-def observe_belief(model: Model, state: State, observation: Observations) -> None:
-    marginals = observation[: model.panels * model.levels]
-    _observe_status(model, state, observation[len(marginals) :])
-    joint_belief = observation[-len(state.belief) :]
-    for joint in model.by_reading[_possible(model, state)]:
-        chance = np.float32(state.belief[joint])
-        if chance > 0.0:
-            joint_belief[joint] = chance
-            for panel in range(model.panels):
-                entry = np.uint64(panel * model.levels + model.state_levels[joint, panel])
-                marginals[entry] += chance
-    for place in range(len(marginals)):
-        marginals[place] = min(marginals[place], 1.0)  # against rounding
-
-
-@jitable
-def observe_raw(model: Model, state: State, observation: Observations) -> None:
-    _observe_status(model, state, observation[model.panels * model.levels :])
-    if state.status.inspected:
-        for panel in range(model.panels):
-            observation[panel * model.levels + state.reports[panel]] = 1.0
-
-
-@jitable
-def observe_hidden(model: Model, state: State, observation: Observations) -> None:
-    for panel in range(model.panels):
-        observation[panel * model.levels + state.panel_levels[panel]] = 1.0
-
-
-KERNEL = Kernel(OUTCOME, reset, step, observe_belief, observe_raw, observe_hidden, write_mask)

@@ -1,4 +1,4 @@
-"""The dynamics, laid out for the kernel."""
+"""The arrays that the kernel reads: those of `Dynamics`, and lists that spare it searching."""
 
 from typing import NamedTuple
 
@@ -12,11 +12,13 @@ Indices = NDArray[np.uint32]  # unsigned, so that compiled code need not allow f
 
 
 class Model(NamedTuple):
+    """A field with no comment is the one of the same name in `Dynamics` or the parameters."""
+
     panels: int
     levels: int
     reading_interval: float
     uninspected_maintenance: bool
-    leaving_rates: Floats  # (panels, levels)
+    leaving_rates: Floats  # (panels, levels): the daily rate at which a panel leaves a level
     jumps: Floats  # (panels, levels, levels): where a panel goes when it leaves a level
     transitions: Floats
     confusions: Floats
@@ -26,7 +28,7 @@ class Model(NamedTuple):
     readings: Indices
     by_reading: Indices  # the joint states, sorted by reading and then by index
     reading_starts: Indices  # (levels + 1,): where each reading starts in `by_reading`
-    by_level: Indices  # (panels, levels, cases): the part of `by_reading` with a panel at a level
+    by_level: Indices  # (panels, levels, states / levels): `by_reading`, for a panel at one level
     level_starts: Indices  # (panels, levels, levels + 1): where each reading starts in those
     step_revenue: Floats
     maintained: Bools
@@ -36,13 +38,16 @@ class Model(NamedTuple):
 
 
 def model_of(dynamics: Dynamics) -> Model:
+    """Lay `dynamics` out for the kernel."""
     panels, levels, readings = dynamics.panels, dynamics.levels, dynamics.readings
     leaving = dynamics.rates.sum(axis=2)
     by_reading = np.argsort(readings, kind="stable")
+    # Each panel sorts the states by its own level. A stable sort keeps their order by reading.
     places = np.argsort(dynamics.state_levels[by_reading].T, axis=1, kind="stable")
     by_level = by_reading[places].reshape(panels, levels, -1)
 
     def starts(states: Ints) -> Indices:
+        """For each reading from 0 to `levels`, how many of `states` (last axis) read lower."""
         lower = readings[states][..., None] < np.arange(levels + 1)
         counts: Indices = lower.sum(axis=-2, dtype=np.uint32)
         return counts

@@ -1,4 +1,4 @@
-"""Parameters of the PV string."""
+"""Parameters of the PV string, with their checks and limits."""
 
 import math
 from typing import Annotated, Any, Self
@@ -6,10 +6,29 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..._catalogue import PANEL_RATES
-from ...core import Floats, Money, Params, Real, Whole, parameter
+from ...core import (
+    Bools,
+    Floats,
+    Money,
+    Params,
+    Real,
+    Whole,
+    check_rate_matrix,
+    check_stochastic_matrix,
+    parameter,
+    without_diagonal,
+)
 from ...core.params import MAX_MONEY
 from .structure import readings_of
+
+# The paper's daily rates from the row's level to the column's; level 0 is failed and 4 is new.
+PANEL_RATES = (
+    (0.0, 0.0, 0.0, 0.0, 0.0),
+    (0.0347, 0.0, 0.0, 0.0, 0.0),
+    (0.0020, 0.0305, 0.0, 0.0, 0.0),
+    (0.0, 0.0013, 0.0301, 0.0, 0.0),
+    (0.0, 0.0, 0.0, 0.0258, 0.0),
+)
 
 MAX_PANELS = 12
 MAX_LEVELS = 16
@@ -18,8 +37,6 @@ MAX_STATE_ACTIONS = 2**24  # joint states times sets of panels
 MAX_RATE = 1e9
 MAX_DAYS = 1e6
 MIN_STEP_DISCOUNTING = 1e-9  # 1 - discount ** reading_interval; below it, rounding rules
-_SUM_TOLERANCE = 1e-6
-_DIAGONAL_TOLERANCE = 1e-3  # relative: printed generators are rounded
 
 Days = Annotated[Real, Field(ge=0, le=MAX_DAYS)]
 Revenue = Annotated[Real, Field(ge=-MAX_MONEY, le=MAX_MONEY)]
@@ -28,6 +45,34 @@ Matrices = Matrix | tuple[Matrix, ...]
 
 
 class PVStringParams(Params):
+    """The parameters of the PV string. The defaults are the case of Wei, Zhao and Cheng (2026).
+
+    The size of `rates` sets the number of levels. Matrices may be rounded, as in a report: rows of
+    chances are scaled to sum to 1, and the diagonal of `rates` is checked but not used.
+
+    Attributes:
+        panels: How many panels the string has.
+        rates: Daily rates of wear from the row's level to the column's, where level 0 is failed:
+            one matrix, or one per panel.
+        revenue: Money per day for each level of the string's output, or a list by level.
+        reading_interval: Days of running between two readings of the output.
+        inspection_time: Days of downtime for an inspection.
+        inspection_cost: The cost of inspecting all panels.
+        maintenance_time: Days of downtime to maintain a panel, or one number per panel. The
+            longest among the maintained panels counts.
+        maintenance_cost: The cost of maintaining a panel, or one cost per panel.
+        setup_cost: Charged once whenever any panel is maintained.
+        discount: The discount factor per day.
+        inspection_error: The chance that a panel at the row's level is reported at the column's:
+            one matrix, one per panel, or None for perfect inspection.
+        repair_outcome: The chance that maintenance takes a panel from the row's level to the
+            column's: one matrix, one per panel, or None to make it new.
+        structure: How the panels' levels give the output: "series", "parallel", a name such as
+            "2-out-of-3", or a table indexed by each panel's level in turn.
+        discount_within_step: Whether revenue is discounted to the instant when it is earned.
+        uninspected_maintenance: Whether all panels may be maintained without an inspection.
+    """
+
     panels: Whole = parameter(3, "Panels in the string", symbol="n", ge=1, le=MAX_PANELS)
     rates: Matrices = parameter(
         PANEL_RATES,
@@ -94,7 +139,14 @@ class PVStringParams(Params):
         return len(first if first and isinstance(first[0], tuple) else self.rates)
 
     def per_panel(self, name: str) -> Floats:
-        """The numbers or matrices of the parameter `name`, with the panel as first axis."""
+        """Spell out for each panel a parameter that may be given once for all of them.
+
+        Args:
+            name: The parameter, such as "rates" or "maintenance_cost".
+
+        Returns:
+            Its numbers or matrices, with the panel as first axis.
+        """
         values = np.array(getattr(self, name), np.float64)
         shared = values.ndim in (0, 2)
         return np.repeat(values[None], self.panels, axis=0) if shared else values
@@ -105,7 +157,8 @@ class PVStringParams(Params):
         self._check_rates()
         for name in ("inspection_error", "repair_outcome"):
             if getattr(self, name) is not None:
-                self._check_chances(name)
+                for place, matrix in self._matrices(name).items():
+                    check_stochastic_matrix(matrix, place)
         for name in ("maintenance_time", "maintenance_cost"):
             _check_length(name, getattr(self, name), self.panels, "panel")
         _check_length("revenue", self.revenue, self.levels, "level")
@@ -150,25 +203,15 @@ class PVStringParams(Params):
         return {place: np.array(matrix) for place, matrix in matrices.items()}
 
     def _check_rates(self) -> None:
+        upwards = "leads upwards, but wear only lowers the level, and row 0 is the failed one"
         for place, matrix in self._matrices("rates").items():
-            moves = matrix - np.diag(matrix.diagonal())
-            _refuse(place, matrix, moves < 0, "a rate should not be negative")
+            moves = without_diagonal(matrix)
             _refuse(place, matrix, moves > MAX_RATE, f"the limit is {MAX_RATE:g} per day")
-            upwards = "leads upwards, but wear only lowers the level, and row 0 is the failed one"
             _refuse(place, matrix, np.triu(moves) > 0, upwards)
-            balanced = np.isclose(-matrix.diagonal(), moves.sum(axis=1), _DIAGONAL_TOLERANCE, 0)
-            faulty = np.diag(~balanced & (matrix.diagonal() != 0))
-            _refuse(place, matrix, faulty, "the diagonal should be zero, or minus the row's sum")
-
-    def _check_chances(self, name: str) -> None:
-        for place, matrix in self._matrices(name).items():
-            _refuse(place, matrix, (matrix < 0) | (matrix > 1), "a chance should be from 0 to 1")
-            for row, total in enumerate(matrix.sum(axis=1)):
-                if abs(total - 1) > _SUM_TOLERANCE * self.levels:
-                    raise ValueError(f"{place}[{row}]: the row should sum to 1 (got {total:.9g})")
+            check_rate_matrix(matrix, place)
 
 
-def _check_length(name: str, value: Any, count: int, each: str, items: str = "numbers") -> None:
+def _check_length(name: str, value: object, count: int, each: str, items: str = "numbers") -> None:
     if isinstance(value, tuple) and len(value) != count:
         source = "`panels` sets" if each == "panel" else "the size of `rates` sets"
         raise ValueError(
@@ -177,7 +220,7 @@ def _check_length(name: str, value: Any, count: int, each: str, items: str = "nu
         )
 
 
-def _refuse(place: str, matrix: Floats, faulty: Any, cause: str) -> None:
+def _refuse(place: str, matrix: Floats, faulty: Bools, cause: str) -> None:
     for row, column in np.argwhere(faulty):
         raise ValueError(f"{place}[{row}][{column}]: {cause} (got {matrix[row, column]:g})")
 

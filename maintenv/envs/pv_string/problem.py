@@ -13,6 +13,7 @@ from ...core import (
     Floats,
     Gauge,
     Ints,
+    Kernel,
     MaintenanceEnv,
     MaintenanceVectorEnv,
     Masks,
@@ -22,10 +23,11 @@ from ...core import (
     Problem,
     Scene,
 )
-from . import kernel
+from . import kernel, observations
 from .dynamics import Dynamics
 from .kernel import State
 from .model import Model, model_of
+from .observations import BeliefFormat
 from .params import PVStringParams
 
 _MOST_MAP_BINS = 30
@@ -33,8 +35,22 @@ _MOST_READING_GROUPS = 5
 
 
 class PVString(Problem[PVStringParams]):
+    """The PV string with its parameters filled in, as `env.unwrapped.problem` gives it.
+
+    Args:
+        params: The string's parameters.
+    """
+
     params_type = PVStringParams
-    kernel = kernel.KERNEL
+    kernel = Kernel(
+        kernel.OUTCOME,
+        kernel.reset,
+        kernel.step,
+        observations.observe_belief,
+        observations.observe_raw,
+        observations.observe_hidden,
+        kernel.write_mask,
+    )
     toolkit = "maintenv.agents.pv_string:TOOLKIT"
     metrics = (
         Metric("revenue", "revenue", "objective"),
@@ -45,6 +61,7 @@ class PVString(Problem[PVStringParams]):
 
     @cached_property
     def dynamics(self) -> Dynamics:
+        """The arrays that follow from the parameters."""
         return Dynamics(self.params)
 
     @property
@@ -56,62 +73,84 @@ class PVString(Problem[PVStringParams]):
         sets = (np.flatnonzero(panels) + 1 for panels in self.dynamics.maintained[2:])
         return ("run", "inspect", *("maintain " + "+".join(map(str, each)) for each in sets))
 
-    def _features(self, by_panel: str) -> tuple[Feature, ...]:
-        panels, levels = self.params.panels, self.params.levels
-        status = (Feature("reading", levels), Feature("inspected"), Feature("at_start"))
-        return (Feature(by_panel, panels * levels), *status)
+    @cached_property
+    def _format(self) -> BeliefFormat:
+        return BeliefFormat(self.dynamics)
 
     @property
     def raw_features(self) -> tuple[Feature, ...]:
-        return self._features("reports")
+        return observations.visible_features("reports", self.params.panels, self.params.levels)
 
     @property
     def belief_features(self) -> tuple[Feature, ...]:
-        return (*self._features("marginals"), Feature("joint", self.dynamics.states))
+        return self._format.features
 
     @property
     def hidden_features(self) -> tuple[Feature, ...]:
-        return self._features("panel_levels")[:1]
+        return (Feature("panel_levels", self.params.panels * self.params.levels),)
 
     def feature(self, beliefs: Observations, name: str) -> Observations:
-        """The columns of a batch of belief observations that hold the feature `name`."""
-        return beliefs[:, self._columns[name]]
+        """Pick one feature out of belief observations.
 
-    @cached_property
-    def _columns(self) -> dict[str, slice]:
-        features = self.belief_features
-        ends = itertools.accumulate(feature.size for feature in features)
-        return {f.name: slice(end - f.size, end) for f, end in zip(features, ends, strict=True)}
+        Args:
+            beliefs: A batch of belief observations.
+            name: "marginals", "reading", "inspected", "at_start" or "joint".
+
+        Returns:
+            A view of that feature's columns.
+        """
+        return self._format.feature(beliefs, name)
 
     def inspected(self, beliefs: Observations) -> Bools:
-        """Whether the last step was an inspection, for each belief observation."""
-        return self.feature(beliefs, "inspected")[:, 0] > 0.5
+        """Tell whether the last step was an inspection.
+
+        Args:
+            beliefs: A batch of belief observations.
+
+        Returns:
+            One flag for each row.
+        """
+        return self._format.inspected(beliefs)
 
     def marginals(self, beliefs: Observations) -> Observations:
-        """Each panel's chance of each level, of shape (len(beliefs), panels, levels)."""
+        """Give each panel's chance of each level.
+
+        Args:
+            beliefs: A batch of belief observations.
+
+        Returns:
+            The chances, of shape (len(beliefs), panels, levels).
+        """
         shape = (len(beliefs), self.dynamics.panels, self.dynamics.levels)
         return self.feature(beliefs, "marginals").reshape(shape)
 
     def decode(self, beliefs: Observations) -> tuple[Floats, Bools]:
-        """The joint beliefs, in double precision and summing to 1, and `inspected`."""
-        joint = self.feature(beliefs, "joint").astype(np.float64)
-        joint /= np.maximum(joint.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-        return joint, self.inspected(beliefs)
+        """Reduce belief observations to what a planner needs.
+
+        Args:
+            beliefs: A batch of belief observations.
+
+        Returns:
+            The joint beliefs, of shape (len(beliefs), states), in double precision and summing to
+            1; and for each, whether the last step was an inspection.
+        """
+        return self._format.decode(beliefs)
 
     def encode(self, joint: Floats, inspected: ArrayLike) -> Observations:
-        """The belief observations for a batch of joint beliefs, each within one reading."""
-        dynamics = self.dynamics
-        one_hot = np.eye(dynamics.levels)
-        parts = {
-            "marginals": joint @ one_hot[dynamics.state_levels].reshape(dynamics.states, -1),
-            "reading": one_hot[dynamics.readings[joint.argmax(axis=1)]],
-            "inspected": np.reshape(inspected, (-1, 1)),
-            "joint": joint,
-        }
-        beliefs = np.zeros((len(joint), self.observation_size("belief")), np.float32)
-        for name, part in parts.items():
-            self.feature(beliefs, name)[:] = part
-        return beliefs
+        """Build belief observations, as they are after the first step.
+
+        Args:
+            joint: The chance of each joint state, of shape (rows, states). The states that a row
+                allows must all give the same reading.
+            inspected: Whether the last step was an inspection: one flag, or one for each row.
+
+        Returns:
+            A batch of belief observations.
+        """
+        return self._format.encode(joint, inspected)
+
+    def check_beliefs(self, beliefs: Observations) -> None:
+        self._format.check(beliefs)
 
     def masks(self, beliefs: Observations) -> Masks:
         return self.dynamics.allowed.astype(np.int8)[self.inspected(beliefs).astype(np.int64)]
@@ -185,6 +224,10 @@ class PVString(Problem[PVStringParams]):
 class PVStringEnv(MaintenanceEnv):
     """A string of solar panels whose levels are hidden until someone inspects them.
 
+    ```python
+    env = gymnasium.make("maintenv/PVString-v0", panels=4, inspection_cost=500)
+    ```
+
     ## Problem
     Each panel wears down through its levels as a continuous-time Markov chain. A free reading
     gives the string's output, by default the lowest level. An inspection reports every panel's
@@ -209,6 +252,7 @@ class PVStringEnv(MaintenanceEnv):
     ## Reward
     The step's expected revenue, given the hidden levels from which it runs, less its costs. The
     objective discounts by `discount` per day, and `info["duration"]` is the step's length in days.
+    `info` also has the step's `revenue`, `inspection_cost`, `maintenance_cost` and `uptime`.
 
     ## Start
     All panels new, and not just inspected.
@@ -217,11 +261,17 @@ class PVStringEnv(MaintenanceEnv):
     Never terminates; truncated after 100 steps.
 
     ## Arguments
-    `observation`, `render_mode`, and the fields of `PVStringParams`.
+    - `observation`: "belief" (the default), "raw" or "state".
+    - `render_mode`: draws each panel's true level beside its expected one.
+    - Any field of `PVStringParams`, such as `panels`, `rates` or `inspection_cost`.
+
+    A value that is not valid raises `InputError`, which names it.
     """
 
     problem_type = PVString
 
 
 class PVStringVectorEnv(MaintenanceVectorEnv):
+    """Many PV strings that step together. `PVStringEnv` is the manual for each of them."""
+
     problem_type = PVString

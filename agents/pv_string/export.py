@@ -10,7 +10,7 @@ from maintenv.core import InputError
 from maintenv.envs.pv_string import INSPECT, RUN, Dynamics, PVString
 
 from ..pomdp import cassandra_lines
-from .point_based_model import StringPomdp, entries
+from .solver.string_pomdp import StringPomdp, entries
 
 MAX_EXPORTED_PROBABILITIES = 5_000_000
 _LARGEST_SCALE = 2.0

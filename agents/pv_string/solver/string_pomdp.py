@@ -15,7 +15,7 @@ from scipy import sparse
 from maintenv.core import Floats, InputError, Ints
 from maintenv.envs.pv_string import INSPECT, RUN, Dynamics
 
-from ..pomdp import Macro, Pomdp, qmdp_values
+from ...pomdp import Macro, Pomdp, qmdp_values
 
 MAX_STATES = 3125
 MAX_STATE_ACTIONS = 110_000
