@@ -5,9 +5,10 @@
 - pitbm inspects after every reading, then maintains the panels at `threshold` or below.
 - tbma maintains all panels, uninspected, at a reading of `threshold` or less.
 
-Values are exact (see `solver.renewal`), and the best threshold below the top level is taken. Where an
-inspection leaves doubt, ticbm and picbm average the sets' values over the belief, pitbm takes the
-panels that are more likely than not at the threshold or below, and simulation picks the threshold.
+Values are exact (see `solver.renewal`), and the best threshold below the top level is taken.
+Where an inspection leaves doubt, ticbm and picbm average the sets' values over the belief, pitbm
+takes the panels that are more likely than not at the threshold or below, and simulation picks the
+threshold.
 """
 
 from collections.abc import Callable
