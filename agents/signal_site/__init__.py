@@ -1,14 +1,5 @@
-"""Planners and heuristics for the signal-based site."""
+"""Planners and heuristics for the signal site. `planner.py` is the way in."""
 
-from ..toolkit import Toolkit
-from .heuristics import HEURISTICS
-from .lp import linear_program
-from .planner import closed_form
-
-TOOLKIT = Toolkit(
-    {"closed-form": closed_form, "lp": linear_program},
-    HEURISTICS,
-    units={"visit_at": "periods since green", "spares": "count", "up_time": "share of time"},
-)
+from .planner import TOOLKIT
 
 __all__ = ["TOOLKIT"]

@@ -12,12 +12,14 @@ from maintenv.core import Ints, Observations
 from maintenv.envs.signal_site import RED, YELLOW, SignalSite, decode
 
 from ..base import Agent
-from .cycle import cycle_of
+from .solver import cycle_of
 
 _CHEAPEST, _ONE, _ALL = range(3)  # in the order of `VisitCosts`
 
 
 class VisitRule(Agent):
+    """Visits on red and, if `early`, on yellow just before red can occur."""
+
     def __init__(self, problem: SignalSite, reading: str, early: bool, spares_rule: int) -> None:
         super().__init__(problem)
         params = problem.params
@@ -60,4 +62,15 @@ HEURISTICS = {
     "h4": _rule(False, _CHEAPEST),
     "h5": _rule(False, _ONE),
     "h6": _rule(False, _ALL),
+}
+
+_EARLY = "Visits in the last period before a component could fail"
+_LATE = "Waits until a component has failed, then visits"
+DESCRIPTIONS = {
+    "h1": f"{_EARLY}, with the cheapest number of spares.",
+    "h2": f"{_EARLY}, with one spare.",
+    "h3": f"{_EARLY}, with a spare for every component.",
+    "h4": f"{_LATE} with the cheapest number of spares.",
+    "h5": f"{_LATE} with one spare.",
+    "h6": f"{_LATE} with a spare for every component.",
 }

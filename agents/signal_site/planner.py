@@ -1,104 +1,101 @@
-"""The site's optimal policy, in closed form.
-
-The least cost rate z is the smallest over all thresholds (see `cycle`). Relative values follow by
-one backward pass, with green at 0: a visit is worth z - E[cost], and waiting is worth z plus the
-next counter's value.
-
-A policy that visits within the tables has its exact rate. Under any other, a cycle that outlasts
-them costs at least nothing and lasts on average at most one component's life, K / alpha, longer.
-That bounds z from below; waiting for red and taking one spare, or all, bounds it from above.
-"""
+"""The site's two methods, their planner and the toolkit. `solver` has the maths and the proof."""
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from maintenv.core import Floats, Ints, Observations, Table, compiled
-from maintenv.envs.signal_site import GREEN, RED, YELLOW, SignalSite, decode
+from maintenv.core import Floats, Ints, Observations, Table
+from maintenv.envs.signal_site import RED, YELLOW, SignalSite, decode
 
 from ..base import Planner
-from .cycle import TIE, Cycle, cycle_of
+from ..toolkit import Toolkit
+from .heuristics import DESCRIPTIONS, HEURISTICS
 from .presentation import plot_policy, policy_table
+from .solver import ActionValues, Optimum, cycle_of, least_rate, least_rate_by_lp, one_step
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WORTH_A_VISIT = 1e-9  # a smaller relative gain is reported as "never"
-_ROUNDING = 1e-10
-_KEPT_CELLS = 12_000_000  # action values beyond these are worked out on demand
+_NOT_THE_ENV = "The published reading is not the process that the env simulates."
 
 
 def closed_form(problem: SignalSite, reading: str = "physical") -> SitePlanner:
-    params = problem.params
-    cycle = cycle_of(params, reading)
-    on_yellow, on_red = cycle.costs.cheapest
-    best_within = float(cycle.cost_rates(on_yellow, on_red).min())
-    rate = min(best_within, cycle.red_only_rate(on_red))
-    if not cycle.is_physical:
-        note = "The published reading is not the process that the env simulates."
-        return SitePlanner(problem, cycle, rate, (rate, rate), note=note)
-    dearest_on_red = params.corrective_cost + params.components * (
-        params.transfer_cost
-        + params.replacement_cost
-        + min(params.shortage_cost, params.return_cost)
-    )
-    life = params.failure_level / params.wear_probability
-    least = min(best_within, cycle.rate_with_tail(on_red, 0.0, life)) * (1 - _ROUNDING)
-    most = min(best_within, cycle.rate_with_tail(on_red, dearest_on_red, 0.0)) * (1 + _ROUNDING)
-    return SitePlanner(problem, cycle, rate, (least, most), certified=True)
+    """The method `closed-form`: the best of all thresholds.
+
+    Args:
+        problem: The site.
+        reading: "physical" for the env's process, or "published" for that of the paper's tables.
+
+    Returns:
+        The planner, which is certified under the physical reading.
+
+    Raises:
+        InputError: If the reading is unknown, or a cycle can outlast the limit on counters.
+    """
+    optimum = least_rate(cycle_of(problem.params, reading))
+    if optimum.cycle.is_physical:
+        return SitePlanner(problem, optimum, certified=True)
+    return SitePlanner(problem, optimum, note=_NOT_THE_ENV)
 
 
-@compiled
-def _waiting_values(rate: float, visit_values: Floats, hazards: Floats) -> Floats:
-    """The relative value of waiting on yellow at each counter."""
-    on_yellow, on_red = visit_values[0], visit_values[1]
-    waiting = np.empty(len(hazards))
-    waiting[-1] = on_red[-1] + rate / hazards[-1]  # beyond the table, the hazard is held still
-    for n in range(len(hazards) - 1, 0, -1):
-        survive = max(on_yellow[n], waiting[n])
-        waiting[n - 1] = rate + hazards[n] * on_red[n] + (1 - hazards[n]) * survive
-    return waiting
+def linear_program(problem: SignalSite, reading: str = "physical") -> SitePlanner:
+    """The method `lp`: the paper's linear program.
+
+    Args:
+        problem: The site.
+        reading: As for `closed_form`.
+
+    Returns:
+        The planner, which is never certified.
+
+    Raises:
+        InputError: If the reading is unknown, or the program is past its limit on size or time.
+    """
+    optimum = least_rate_by_lp(problem.params, reading)
+    note = "The bounds are the solver's tolerance, not a proof."
+    if not optimum.cycle.is_physical:
+        note = f"{note} {_NOT_THE_ENV}"
+    return SitePlanner(problem, optimum, note=note)
 
 
 class SitePlanner(Planner):
-    """The policy that goes with the least cost `rate`, whichever method found it.
+    """The policy that goes with the least cost rate, whichever method found it.
 
-    `threshold` is the counter at which to visit on yellow, or None for never.
+    Attributes:
+        threshold: The counter at which to visit on yellow, or None for never.
+        up_time: The share of periods that are not red.
     """
 
     def __init__(
-        self,
-        problem: SignalSite,
-        cycle: Cycle,
-        rate: float,
-        rate_bounds: tuple[float, float],
-        *,
-        certified: bool = False,
-        note: str = "",
+        self, problem: SignalSite, optimum: Optimum, *, certified: bool = False, note: str = ""
     ) -> None:
-        value, upper, lower = (0.0 - cost for cost in (rate, *rate_bounds))  # never -0.0
+        cycle = self._cycle = optimum.cycle
+        costs = (optimum.rate, optimum.most, optimum.least)
+        value, lower, upper = (0.0 - cost for cost in costs)  # never -0.0
         super().__init__(
             problem, value, lower, upper, certified=certified, exact_q=cycle.is_physical, note=note
         )
-        self._cycle, self._rate = cycle, rate
-        self._waiting = _waiting_values(rate, rate - cycle.costs.cheapest, cycle.hazards)
-        if not cycle.is_physical:
-            self._waiting[-1] = np.finfo(float).min  # this reading forces the visit
-        self.threshold = self._first_visit()
+        self._values = ActionValues(cycle, optimum.rate)
+        self.threshold = self._values.threshold()
         self.up_time = cycle.up_time(self.threshold or cycle.last)
-        self._kept_counters = min(cycle.last, _KEPT_CELLS // (3 * (cycle.params.components + 1)))
 
     def action_values(self, beliefs: Observations) -> Floats:
+        return self._values.at(*decode(beliefs))
+
+    def lookahead(self, beliefs: Observations, actions: Ints) -> tuple[Floats, Floats]:
+        """V is the best of this planner's action values, and Q is one step of the env from it."""
         signals, counters = decode(beliefs)
-        counters = counters.clip(1, self._cycle.last)
-        values: Floats = self._kept[signals, np.minimum(counters, self._kept_counters) - 1]
-        if (late := counters > self._kept_counters).any():
-            distinct, rows = np.unique(counters[late], return_inverse=True)
-            values[late] = self._values_at(distinct)[signals[late], rows]
-        return values
+        step = one_step(self._cycle.params, signals, counters, actions)
+        if_yellow = self._best_values(np.full_like(signals, YELLOW), counters + 1)
+        if_red = self._best_values(np.full_like(signals, RED), counters + 1)
+        following = step.to_yellow * if_yellow + step.to_red * if_red  # green is worth 0
+        return self._best_values(signals, counters), following - step.cost - self.value
+
+    def _best_values(self, signals: Ints, counters: Ints) -> Floats:
+        best: Floats = self._values.at(signals, counters).max(axis=1)
+        return best
 
     def choose(self, beliefs: Observations, values: Floats) -> Ints:
         # On red, waiting is the same as taking one spare; say what really happens.
@@ -116,32 +113,10 @@ class SitePlanner(Planner):
     def plot(self, figure: Figure) -> None:
         plot_policy(figure, self._cycle, self.threshold)
 
-    def _first_visit(self) -> int | None:
-        """Read from the action values, so that it agrees with `choose` where thresholds tie."""
-        cycle = self._cycle
-        visiting = self._rate - cycle.costs.cheapest[0]
-        pays = self._waiting < visiting - TIE * (np.abs(visiting) + self._rate)
-        first = int(pays.argmax()) + 1
-        to_beat = cycle.cheapest_rate(None) * (1 - _WORTH_A_VISIT)
-        if pays.any() and cycle.cheapest_rate(first) < to_beat:
-            return first
-        return None if cycle.is_physical else cycle.last
 
-    @cached_property
-    def _kept(self) -> Floats:
-        table = np.empty((3, self._kept_counters, self._cycle.params.components + 1))
-        for counters in self._cycle.chunks(self._kept_counters):
-            table[:, counters - 1] = self._values_at(counters)
-        return table
-
-    def _values_at(self, counters: Ints) -> Floats:
-        """Action values by signal, counter and action."""
-        params = self._cycle.params
-        spares = np.arange(1, params.components + 1)
-        values = np.zeros((3, len(counters), params.components + 1))
-        wasted = params.preventive_cost + (params.transfer_cost + params.return_cost) * spares
-        values[GREEN, :, 1:] = -wasted
-        values[[YELLOW, RED], :, 1:] = self._rate - self._cycle.visit_costs(counters)
-        values[YELLOW, :, 0] = self._waiting[counters - 1]
-        values[RED, :, 0] = values[RED, :, 1]
-        return values
+TOOLKIT = Toolkit(
+    {"closed-form": closed_form, "lp": linear_program},
+    HEURISTICS,
+    units={"visit_at": "periods since green", "spares": "count", "up_time": "share of time"},
+    descriptions=DESCRIPTIONS,
+)

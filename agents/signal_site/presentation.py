@@ -8,7 +8,7 @@ import numpy as np
 
 from maintenv.core import BLUE, VERMILION, Ints, Table
 
-from .cycle import Cycle
+from .solver import Cycle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ from support.properties import check_simulation
 
 from maintenv.agents import make_agent, solve
 from maintenv.envs.signal_site import RED, YELLOW, SignalSiteEnv, decode, log_masses
-from maintenv.envs.signal_site.kernel import COUNTER_SCALE, MAX_COUNTER
+from maintenv.envs.signal_site.observations import COUNTER_SCALE, MAX_COUNTER
 
 
 def certain_site(**options):

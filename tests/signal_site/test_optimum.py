@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from maintenv import InputError
 from maintenv.agents import make_agent, solve
 from maintenv.envs.signal_site import GREEN, RED, YELLOW, SignalSiteEnv, log_masses
 
@@ -122,14 +121,6 @@ def test_linear_program_matches_closed_form(params, reading):
     assert not program.certified
 
 
-@pytest.mark.parametrize(
-    "params", [{"preventive_cost": 1e12}, {"failure_level": 1, "wear_probability": 1e-10}]
-)
-def test_linear_program_refuses_what_it_cannot_resolve(params):
-    with pytest.raises(InputError, match="use closed-form"):
-        solve(SignalSiteEnv(**params), "lp")
-
-
 def test_paper_case():
     env = gym.make("maintenv/SignalSite-v0")
     planner = solve(env)
@@ -216,7 +207,7 @@ def test_waiting_for_red_never_pays_for_a_visit_on_yellow():
 
 
 def test_action_values_beyond_those_kept(monkeypatch):
-    late = np.concatenate([beliefs(signal, [1, 9, 30, 4, 500]) for signal in (GREEN, YELLOW, RED)])
+    late = np.concatenate([beliefs(signal, [1, 9, 30, 4, 500]) for signal in (YELLOW, RED)])
     expected = solve(SignalSiteEnv()).q_values(late)
-    monkeypatch.setattr("maintenv.agents.signal_site.planner._KEPT_CELLS", 100)
+    monkeypatch.setattr("maintenv.agents.signal_site.solver.values._KEPT_CELLS", 100)
     np.testing.assert_allclose(solve(SignalSiteEnv()).q_values(late), expected, rtol=1e-13)

@@ -36,6 +36,7 @@ def test_properties(seed):
     properties.check_currency_changes_no_decision(ENV_ID, params)
     envs, beliefs, _ = properties.random_walk(ENV_ID, params)
     assert np.isfinite(solve(envs).q_values(beliefs)).all()
+    envs.unwrapped.problem.check_beliefs(beliefs.round(1))
     for masses in log_masses(envs.unwrapped.params, decode(beliefs)[1].clip(1)):
         law = normalised(masses)
         assert law.min() >= 0
@@ -96,7 +97,7 @@ def test_planner_limits(params, method, message):
 
 
 def test_time_limit_of_the_linear_program(monkeypatch):
-    monkeypatch.setattr("maintenv.agents.signal_site.lp.MAX_SECONDS", 0.0)
+    monkeypatch.setattr("maintenv.agents.signal_site.solver.lp.MAX_SECONDS", 0.0)
     with pytest.raises(InputError, match="Time limit"):
         solve(SignalSiteEnv(), "lp")
 

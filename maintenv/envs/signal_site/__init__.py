@@ -1,7 +1,8 @@
 """The signal-based multi-component site."""
 
 from .belief import leave_green_probability, log_masses, normalised
-from .kernel import GREEN, RED, YELLOW, decode
+from .model import GREEN, RED, YELLOW
+from .observations import decode
 from .params import SignalSiteParams
 from .problem import SignalSite, SignalSiteEnv, SignalSiteVectorEnv
 

@@ -1,39 +1,15 @@
-"""Dynamics of the signal-based site, and the encoding of its observations."""
-
-from typing import NamedTuple
+"""Dynamics of the signal site: one step is one period."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...core import Ints, Kernel, Observations, Record, jitable, outcome_record, record
+from ...core import Kernel, Record, jitable, outcome_record
 from ...core.sampling import uniform
+from .model import GREEN, RED, YELLOW, Model, State
+from .observations import observe_belief, observe_hidden, observe_raw
 
-GREEN, YELLOW, RED = range(3)
-SIGNALS = ("green", "yellow", "red")
-COUNTER_SCALE = 10.0  # the counter is observed in tens, where a plain MLP learns best
-MAX_COUNTER = 4_000_000  # float32 tells counters apart up to here
-
-STATUS = record(signal=np.int64, counter=np.int64)
 OUTCOME = outcome_record(
     up=np.float64, visit_cost=np.float64, spares_cost=np.float64, replacement_cost=np.float64
 )
-
-
-class Model(NamedTuple):
-    components: int
-    failure_level: int
-    wear_probability: float
-    preventive_cost: float
-    corrective_cost: float
-    transfer_cost: float
-    replacement_cost: float
-    shortage_cost: float
-    return_cost: float
-
-
-class State(NamedTuple):
-    status: Record
-    wear_levels: NDArray[np.int16]  # (components,)
 
 
 @jitable
@@ -84,31 +60,6 @@ def _wear(model: Model, state: State, rng: Record) -> None:
     if worst > 0:
         state.status.signal = RED if worst >= model.failure_level else YELLOW
         state.status.counter += 1
-
-
-@jitable
-def observe_raw(model: Model, state: State, observation: Observations) -> None:
-    observation[state.status.signal] = 1.0
-
-
-@jitable
-def observe_belief(model: Model, state: State, observation: Observations) -> None:
-    observe_raw(model, state, observation)
-    observation[len(SIGNALS)] = min(state.status.counter, MAX_COUNTER) / COUNTER_SCALE
-
-
-@jitable
-def observe_hidden(model: Model, state: State, observation: Observations) -> None:
-    for component in range(model.components):
-        observation[component] = state.wear_levels[component] / model.failure_level
-
-
-def decode(beliefs: Observations) -> tuple[Ints, Ints]:
-    """The signal and the counter in each of a batch of belief observations."""
-    signals = (beliefs[:, YELLOW] > 0.5) * YELLOW
-    signals[beliefs[:, RED] > 0.5] = RED
-    counters = np.rint(beliefs[:, len(SIGNALS)].astype(np.float64) * COUNTER_SCALE)
-    return signals, counters.clip(0, MAX_COUNTER).astype(np.int64)
 
 
 KERNEL = Kernel(OUTCOME, reset, step, observe_belief, observe_raw, observe_hidden)

@@ -7,6 +7,8 @@ MAX_LEVELS = 1000
 
 
 class SignalSiteParams(Params):
+    """The site's size, its wear and its costs. Each field is a keyword of `gym.make`."""
+
     components: Whole = parameter(
         4, "Identical components at the site", symbol="C", ge=1, le=MAX_COMPONENTS
     )

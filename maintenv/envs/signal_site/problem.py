@@ -19,9 +19,9 @@ from ...core import (
     Problem,
     Scene,
 )
-from . import kernel
+from . import kernel, observations
 from .belief import log_masses, normalised
-from .kernel import Model, State
+from .model import GREEN, RED, SIGNALS, Model, State, allocate_state, model_of
 from .params import SignalSiteParams
 
 _MOST_COUNTER_BINS = 99
@@ -29,6 +29,12 @@ _BEYOND_THE_BINS = 0.1  # about this share of cycles, left alone, outlast the po
 
 
 class SignalSite(Problem[SignalSiteParams]):
+    """The signal site with its parameters filled in; `env.unwrapped.problem` is one.
+
+    Args:
+        params: The site's parameters.
+    """
+
     params_type = SignalSiteParams
     kernel = kernel.KERNEL
     toolkit = "maintenv.agents.signal_site:TOOLKIT"
@@ -50,23 +56,24 @@ class SignalSite(Problem[SignalSiteParams]):
 
     @property
     def raw_features(self) -> tuple[Feature, ...]:
-        return (Feature("signal", len(kernel.SIGNALS)),)
+        return observations.RAW_FEATURES
 
     @property
     def belief_features(self) -> tuple[Feature, ...]:
-        counter = Feature("counter", high=kernel.MAX_COUNTER / kernel.COUNTER_SCALE)
-        return (*self.raw_features, counter)
+        return observations.BELIEF_FEATURES
 
     @property
     def hidden_features(self) -> tuple[Feature, ...]:
-        return (Feature("wear_levels", self.params.components),)
+        return observations.hidden_features(self.params.components)
+
+    def check_beliefs(self, beliefs: Observations) -> None:
+        observations.check_beliefs(beliefs)
 
     def build_model(self) -> Model:
-        return Model(**dict(self.params))
+        return model_of(self.params)
 
     def allocate(self, lanes: int) -> State:
-        wear_levels = np.zeros((lanes, self.params.components), np.int16)
-        return State(np.zeros(lanes, kernel.STATUS), wear_levels)
+        return allocate_state(self.params, lanes)
 
     @cached_property
     def _bin_starts(self) -> range:
@@ -74,7 +81,7 @@ class SignalSite(Problem[SignalSiteParams]):
         params = self.params
         failed_share = 1 - _BEYOND_THE_BINS ** (1 / params.components)
         life = float(special.gammaincinv(params.failure_level, failed_share))
-        span = math.ceil(min(life / params.wear_probability, kernel.MAX_COUNTER))
+        span = math.ceil(min(life / params.wear_probability, observations.MAX_COUNTER))
         span = max(span, params.failure_level) + 1
         return range(0, span, math.ceil(span / _MOST_COUNTER_BINS))
 
@@ -84,12 +91,12 @@ class SignalSite(Problem[SignalSiteParams]):
         bins = [f"{start}-{start + width - 1}" if width > 1 else str(start) for start in starts]
         return (
             Axis("", ("",)),
-            Axis("signal", kernel.SIGNALS),
+            Axis("signal", SIGNALS),
             Axis("periods since green", (*bins, f"{starts[-1] + width}+")),
         )
 
     def situations(self, beliefs: Observations) -> tuple[Ints, Ints, Ints]:
-        signals, counters = kernel.decode(beliefs)
+        signals, counters = observations.decode(beliefs)
         bins = np.minimum(counters // self._bin_starts.step, len(self._bin_starts))
         return np.zeros_like(signals), signals, bins
 
@@ -97,8 +104,8 @@ class SignalSite(Problem[SignalSiteParams]):
         signal, counter = int(state.status.signal), int(state.status.counter)
         count = self.params.components
         expected = 0.0
-        if signal != kernel.GREEN:
-            masses = log_masses(self.params, np.array([counter]))[int(signal == kernel.RED)]
+        if signal != GREEN:
+            masses = log_masses(self.params, np.array([counter]))[int(signal == RED)]
             expected = float(normalised(masses)[0] @ np.arange(1, count + 1))
         worn = state.wear_levels > 0
         each = (
@@ -106,7 +113,7 @@ class SignalSite(Problem[SignalSiteParams]):
             for index, is_worn in enumerate(worn)
         )
         return Scene(
-            f"Signal {kernel.SIGNALS[signal]}, {counter} periods since green; worst hidden wear "
+            f"Signal {SIGNALS[signal]}, {counter} periods since green; worst hidden wear "
             f"{state.wear_levels.max()} of {self.params.failure_level}",
             (Gauge("worn components (count)", int(worn.sum()), expected, count), *each),
         )
@@ -149,4 +156,6 @@ class SignalSiteEnv(MaintenanceEnv):
 
 
 class SignalSiteVectorEnv(MaintenanceVectorEnv):
+    """Many lanes of `SignalSiteEnv`, stepped together; `gym.make_vec` builds one."""
+
     problem_type = SignalSite

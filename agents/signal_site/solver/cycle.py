@@ -1,14 +1,8 @@
 """One renewal cycle of the site, and the long-run cost of a policy over it.
 
-A visit renews the site, and a cycle that is left alone passes through the yellow counters
-n = 1, 2, ... in order. So a policy is a threshold m and a spare count for each signal and counter.
-With S_n and R_n the chances of reaching yellow and red at n, and g that of leaving green,
-
-    cost rate(m) = (S_m E[cost | yellow, m] + sum_{n<=m} R_n E[cost | red, n])
-                   / (1/g + 1 + sum_{n<m} S_n).
-
-The tables stop at the first n with S_n <= `tail`. There the "published" reading forces a visit,
-and the "physical" one lets the cycle run on with its hazard and cost held still.
+The tables stop at the cut, the first counter that a cycle left alone is unlikely enough to reach on
+yellow. There the "published" reading forces a visit, and the "physical" one lets the cycle run on
+with its hazard and cost held still.
 """
 
 from collections.abc import Iterator
@@ -23,14 +17,16 @@ from maintenv.envs.signal_site import (
     SignalSiteParams,
     leave_green_probability,
     log_masses,
-    normalised,
 )
+
+from .visits import ON_YELLOW, expected_visit_costs
 
 MAX_COUNTERS = 2_000_000
 MAX_TABLE_CELLS = 100_000_000  # counters times (components + levels)
 TIE = 1e-12  # relative; costs this close count as equal
-_TAILS = {"physical": 1e-14, "published": 0.1}
+_TAILS = {"physical": 1e-14, "published": 0.1}  # by reading, the chance of yellow at the cut
 _CHUNK_CELLS = 100_000
+_TRIALS = 24  # counters tried at once in the search for the cut
 
 
 class VisitCosts(NamedTuple):
@@ -42,9 +38,19 @@ class VisitCosts(NamedTuple):
 
 
 class Cycle:
-    """Arrays run over the counters 1..`last`.
+    """Tables of a cycle that is left alone. Entry n - 1 of each is for the counter n.
 
     In the "published" reading, the law of the worn count ignores the current signal.
+
+    Attributes:
+        last: The counter of the cut, and the length of the tables.
+        leave_green: The chance g that a green period is followed by another signal.
+        hazards: The chance of red at n, for a cycle that gets as far as n.
+        yellow: The chance S_n of reaching yellow at n.
+        red: The chance R_n of reaching red at n.
+        lengths: The mean length of a cycle, in periods, with the threshold n.
+        costs: The expected costs of a visit.
+        spares: The cheapest spare count, of shape (2, counters): on yellow, then on red.
     """
 
     def __init__(self, params: SignalSiteParams, reading: str, last: int) -> None:
@@ -52,7 +58,7 @@ class Cycle:
         self.is_physical = reading == "physical"
         self.leave_green = leave_green_probability(params)
         self.costs = VisitCosts(*np.empty((3, 2, last)))
-        self.spares = np.empty((2, last), np.int64)  # the cheapest count
+        self.spares = np.empty((2, last), np.int64)
         log_odds_of_red = np.empty(last)
         with task("Tabulating a cycle", last) as report:
             for counters in self.chunks(last):
@@ -80,7 +86,8 @@ class Cycle:
 
     def cost_rates(self, on_yellow: Floats, on_red: Floats) -> Floats:
         """The long-run cost per period for each threshold, given the costs of its visits."""
-        rates: Floats = (self.yellow * on_yellow + np.cumsum(self.red * on_red)) / self.lengths
+        cycle_costs = self.yellow * on_yellow + np.cumsum(self.red * on_red)
+        rates: Floats = cycle_costs / self.lengths
         return rates
 
     def cheapest_rate(self, threshold: int | None) -> float:
@@ -94,7 +101,7 @@ class Cycle:
         """The long-run cost per period of never choosing to visit on yellow."""
         if self.is_physical:
             return self.rate_with_tail(on_red, on_red[-1], 1 / self.hazards[-1])
-        return self.rate_with_tail(on_red, self.costs.cheapest[0, -1], 0.0)
+        return self.rate_with_tail(on_red, self.costs.cheapest[ON_YELLOW, -1], 0.0)
 
     def rate_with_tail(self, on_red: Floats, cost: float, periods: float) -> float:
         """The cost rate if a cycle that outlasts the tables takes `periods` more and `cost`."""
@@ -103,36 +110,21 @@ class Cycle:
         return float((self.red @ on_red + outlasts * cost) / length)
 
     def up_time(self, threshold: int) -> float:
+        """The share of periods that are not red."""
         return float(1 - self.red[:threshold].sum() / self.lengths[threshold - 1])
 
     def _tabulate(self, counters: Ints, costs: Floats) -> None:
         cheapest = costs.min(axis=2)
-        self.spares[:, counters - 1] = (costs <= cheapest[..., None] * (1 + TIE)).argmax(axis=2) + 1
+        ties_with_cheapest = costs <= cheapest[..., None] * (1 + TIE)
+        self.spares[:, counters - 1] = ties_with_cheapest.argmax(axis=2) + 1
         columns = VisitCosts(cheapest, one_spare=costs[..., 0], all_spares=costs[..., -1])
         for table, column in zip(self.costs, columns, strict=True):
             table[:, counters - 1] = column
 
     def _expected_costs(self, masses: Floats) -> Floats:
-        params = self.params
-        if not self.is_physical:
+        if not self.is_physical:  # both signals get the law of "yellow or red"
             masses = np.broadcast_to(np.logaddexp(*masses), masses.shape)
-        law = np.array([normalised(mass) for mass in masses])
-        counts = np.arange(1, params.components + 1)
-        costs: Floats = (
-            np.array([params.preventive_cost, params.corrective_cost])[:, None, None]
-            + params.transfer_cost * counts
-            + params.replacement_cost * (law @ counts)[..., None]
-            + params.shortage_cost * _expected_excess(law[..., ::-1])[..., ::-1]
-            + params.return_cost * _expected_excess(law)
-        )
-        return costs
-
-
-def _expected_excess(law: Floats) -> Floats:
-    """E[(a - Y)+] for each a, as the sum of P(Y <= y) over y < a: nothing cancels."""
-    excess = np.zeros(law.shape)
-    excess[..., 1:] = law[..., :-1].cumsum(axis=-1).cumsum(axis=-1)
-    return excess
+        return expected_visit_costs(self.params, masses)
 
 
 def cycle_of(params: SignalSiteParams, reading: str) -> Cycle:
@@ -156,8 +148,8 @@ def last_counter(params: SignalSiteParams, reading: str, least_tail: float = 0.0
     log_tail = np.log(max(_TAILS[reading], least_tail))
     most = min(MAX_COUNTERS, MAX_TABLE_CELLS // (params.components + params.failure_level))
     low, high = 1, most
-    while True:
-        counters = np.unique(np.linspace(low, high, 24).round().astype(np.int64))
+    while True:  # the cut lies from `low` to `high`
+        counters = np.unique(np.linspace(low, high, _TRIALS).round().astype(np.int64))
         rare = logsumexp(log_masses(params, counters)[0], axis=1) <= log_tail
         if not rare.any():
             raise InputError(
