@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo test lint bench docs
+.PHONY: demo test lint bench docs site
 
 demo: $(INSTALLED)
 	$(BIN)/maintenv train SignalSite --algo ppo --out $(DEMO)/ppo
@@ -24,6 +24,9 @@ bench: $(INSTALLED)
 
 docs: $(INSTALLED)
 	$(BIN)/python scripts/update_docs.py
+
+site: $(INSTALLED)
+	$(BIN)/python scripts/build_site.py
 
 $(INSTALLED): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

@@ -12,9 +12,18 @@ from .values import json_value, normal_key
 
 
 def parse_assignments(items: Sequence[str], flag: str) -> dict[str, Any]:
-    """The values in `items` of the form KEY=VALUE, under normalised keys. Errors name `flag`.
+    """Read the KEY=VALUE items of a flag such as `--set`.
 
-    A value is a number, true, false, null, a [list] or a {table} in JSON or YAML, or else text.
+    Args:
+        items: The items as typed. A value is a number, true, false, null, a [list] or a {table}
+            in JSON or YAML, or else text.
+        flag: The flag's name, with which an error's message starts.
+
+    Returns:
+        The plain JSON values, under normalised keys.
+
+    Raises:
+        InputError: If an item is not KEY=VALUE, a value cannot be read, or a key comes twice.
     """
     values: dict[str, Any] = {}
     with blaming(flag):
@@ -28,7 +37,17 @@ def parse_assignments(items: Sequence[str], flag: str) -> dict[str, Any]:
 
 
 def parse_variation(text: str) -> tuple[str, list[Any]]:
-    """The normalised key and the values of `--vary KEY=A,B,C`. A value may be a [list]."""
+    """Read the argument of `--vary`.
+
+    Args:
+        text: KEY=A,B,C as typed. A value may itself be a [list].
+
+    Returns:
+        The normalised key, and its values in the order given.
+
+    Raises:
+        InputError: If the text has another form, or a value cannot be read.
+    """
     with blaming("--vary"):
         key, items = _split(text, "KEY=A,B,C")
         values = _flow_value(key, f"[{items}]")

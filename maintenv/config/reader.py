@@ -30,9 +30,20 @@ _BY_FIRST_LINE: dict[str, Parser] = {
 
 
 def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The plain JSON values in a TOML, JSON or YAML file, under normalised top-level keys.
+    """Read parameters from a TOML, JSON or YAML file.
 
-    Whatever is wrong with the file ends in an `InputError` that starts with its path.
+    They are not yet checked against a problem: `gym.make(env_id, **config)` does that.
+
+    Args:
+        path: The file or pipe. Its extension tells the format, or else its first line does.
+
+    Returns:
+        The plain JSON values. Top-level keys are in lower case, with underscores for hyphens and
+        spaces.
+
+    Raises:
+        InputError: If the file cannot be read, is malformed or ambiguous, or passes a limit. The
+            message starts with its path.
     """
     name = os.fspath(path)
     with blaming(name):

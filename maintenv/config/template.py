@@ -13,15 +13,32 @@ _INDENT = "    "
 
 
 class ParameterRow(NamedTuple):
+    """One parameter, as `maintenv list` shows it.
+
+    Attributes:
+        name: Its key.
+        value: Its value as JSON, which `--set` takes back.
+        unit: Its unit, or "" if it has none.
+        symbol: The paper's symbol for it, or "".
+        description: What it means.
+    """
+
     name: str
-    value: str  # as JSON, which `--set` takes back
+    value: str
     unit: str
     symbol: str
     description: str
 
 
 def describe_parameters(params: "Params") -> list[ParameterRow]:
-    """One row per parameter, in the order of declaration, with the value that it has here."""
+    """Describe each parameter of a problem.
+
+    Args:
+        params: The parameters, as in `env.unwrapped.params`.
+
+    Returns:
+        A row for each parameter, in the order of declaration, with its value in `params`.
+    """
     values = params.as_json()
     rows = []
     for name, field in type(params).model_fields.items():
@@ -33,9 +50,16 @@ def describe_parameters(params: "Params") -> list[ParameterRow]:
 
 
 def config_template(title: str, params: "Params") -> str:
-    """A commented TOML config with the values of `params`.
+    """Write parameters as a commented TOML config, which `read_config` reads back.
 
     TOML has no null, so a key whose value is None is commented out, or left out of its table.
+
+    Args:
+        title: The comment at the top.
+        params: The parameters, as in `env.unwrapped.params`.
+
+    Returns:
+        The text of the file, with each parameter's meaning and unit above its value.
     """
     blocks = [_comment(title)]
     for row in describe_parameters(params):

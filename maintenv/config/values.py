@@ -19,9 +19,18 @@ Place = tuple[str | int, ...]  # the keys and indices that lead to a value
 
 
 def normalise_keys(mapping: Mapping[Any, Any], where: str) -> dict[str, Any]:
-    """`mapping` with its own keys in lower case, and underscores for hyphens and spaces.
+    """Put a mapping's keys in lower case, with underscores for hyphens and spaces.
 
-    Nested tables stay as they are, since their keys can be users' names. Errors start with `where`.
+    Args:
+        mapping: Keys with their values. Nested tables stay as they are, since their keys can be
+            users' names.
+        where: The file or flag that it came from, with which an error's message starts.
+
+    Returns:
+        The same values under the normalised keys.
+
+    Raises:
+        InputError: If it is no mapping, a key is no name, or two keys become the same.
     """
     with blaming(where):
         if not isinstance(mapping, Mapping):
