@@ -1,7 +1,7 @@
 """The paper's charts as agents. A limit that is not given is tuned to the parameters."""
 
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -10,11 +10,10 @@ from maintenv.core import Ints, Observations, Params, Probability
 from maintenv.envs.two_unit import SAMPLE, UNIT2_FAILURE, TwoUnit
 
 from ..base import Agent
-from .charts import chart_of
-from .cycle import NEVER
+from .solver import NEVER, chart_of
 
 
-def _limit(value: Any) -> Any:
+def _limit(value: object) -> object:
     if isinstance(value, str) and value.strip().lower() == "never":
         return NEVER
     return value
@@ -53,14 +52,29 @@ def two_limit(
     control_limit: float | str | None = None,
     opportunistic_limit: float | str | None = None,
 ) -> ChartRule:
+    """The paper's chart. Each limit is a chance of warning, "never", or None to tune it.
+
+    Args:
+        problem: The system.
+        control_limit: Inspect at a sample if the belief is this or more.
+        opportunistic_limit: Inspect at a failure of unit 2 if the belief is this or more.
+
+    Returns:
+        The chart, as an agent.
+
+    Raises:
+        InputError: If a limit is none of those three.
+    """
     return ChartRule(problem, control_limit=control_limit, opportunistic_limit=opportunistic_limit)
 
 
 def one_limit(problem: TwoUnit, control_limit: float | str | None = None) -> ChartRule:
+    """`two_limit` with no inspections at failures of unit 2."""
     return two_limit(problem, control_limit, NEVER)
 
 
 def run_to_failure(problem: TwoUnit) -> ChartRule:
+    """`two_limit` with no inspections at all."""
     return two_limit(problem, NEVER, NEVER)
 
 
@@ -68,4 +82,13 @@ HEURISTICS: dict[str, Callable[..., Agent]] = {
     "two-limit": two_limit,
     "one-limit": one_limit,
     "run-to-failure": run_to_failure,
+}
+
+DESCRIPTIONS = {
+    "two-limit": (
+        "Inspects unit 1 when its chance of being in warning reaches a limit, with one limit at "
+        "samples and another when unit 2 has failed."
+    ),
+    "one-limit": "Inspects unit 1 only at samples, when its chance of warning reaches a limit.",
+    "run-to-failure": "Never inspects, so unit 1 runs until it fails or reaches its age limit.",
 }

@@ -1,14 +1,4 @@
-"""The best rule for continuing or inspecting, over all rules of the event, belief and both ages.
-
-Replacing unit 1 renews the system, so the least cost rate g is the one at which the least expected
-cost - g * time of a cycle is 0. One backward sweep over the sampling intervals finds the best rule
-at a given g and that rule's own cost rate, which is the next g (Dinkelbach 1967,
-doi:10.1287/mnsc.13.7.492). The same sweep leaves the relative values of both actions.
-
-The sweep runs on a grid in time, in unit 2's age and in the belief, so nothing is proven.
-`refinement_error` is how far the optimum moves when all three are made half as fine. The error
-usually falls at least as the square of the spacing, so the true one is several times smaller.
-"""
+"""The system's method, its planner and the toolkit. `solver` has the maths and the guarantee."""
 
 from __future__ import annotations
 
@@ -19,10 +9,10 @@ from maintenv.core import Floats, Observations, Params, Real, Table, parameter
 from maintenv.envs.two_unit import TwoUnit, TwoUnitParams
 
 from ..base import Planner
-from .charts import Chart, chart_of
-from .cycle import MAX_SWEEPS, NEVER, Cycle
-from .thresholds import Thresholds
-from .values import value_table
+from ..toolkit import Toolkit
+from .heuristics import DESCRIPTIONS, HEURISTICS
+from .presentation import Thresholds, design_table, shown_limit
+from .solver import MAX_PASSES, NEVER, Chart, Cycle, chart_of, value_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,10 +29,24 @@ class _Options(Params):
 
 
 def on_a_grid(problem: TwoUnit, resolution: float = 1.0) -> TwoUnitPlanner:
+    """The method `grid`: the best of all rules of the event, the belief and both ages.
+
+    Args:
+        problem: The system.
+        resolution: Multiplies the nodes on each axis, from 0.25 to 4.
+
+    Returns:
+        The planner, with a refinement error and no proof.
+
+    Raises:
+        InputError: If the resolution is out of range, or its table would be too large.
+    """
     return TwoUnitPlanner(problem, _Options.parse({"resolution": resolution}, "option").resolution)
 
 
 class TwoUnitPlanner(Planner):
+    """The optimum on a grid, with the best of the paper's charts beside it."""
+
     def __init__(self, problem: TwoUnit, resolution: float) -> None:
         params = problem.params
         cycle = Cycle(params, resolution)  # first, since it may be refused as too large
@@ -51,7 +55,7 @@ class TwoUnitPlanner(Planner):
         error = max(abs(optimum.rate - coarse_rate), _LEAST_ERROR * optimum.rate)
         note = ""
         if not optimum.converged:
-            note = f"The cost rate was still falling at the limit of {MAX_SWEEPS} sweeps."
+            note = f"The cost rate was still falling at the limit of {MAX_PASSES} backward passes."
         elif error > _COARSE * optimum.rate:
             note = "The grid is coarse for these parameters; the option `resolution` refines it."
         value = 0.0 - optimum.rate
@@ -85,56 +89,32 @@ class TwoUnitPlanner(Planner):
     def summary(self) -> dict[str, float | str | None]:
         best = self._chart(None, None)
         return {
-            "control_limit": _shown(best.control_limit),
-            "opportunistic_limit": _shown(best.opportunistic_limit),
+            "control_limit": shown_limit(best.control_limit),
+            "opportunistic_limit": shown_limit(best.opportunistic_limit),
             "two_limit_value": 0.0 - best.cost_rate,
-            "one_limit": _shown(self._chart(None, NEVER).control_limit),
+            "one_limit": shown_limit(self._chart(None, NEVER).control_limit),
             "no_samples_value": 0.0 - self._blind_rate,
         }
 
     def tables(self) -> list[Table]:
-        return [self._design_table(), self._thresholds.table()]
-
-    def _design_table(self) -> Table:
-        least = 0.0 - self.value
-
-        def row(name: str, rate: float, *limits: float | str | None) -> list[float | str | None]:
-            return [
-                name,
-                *limits,
-                rate,
-                round(100 * (rate / least - 1), 2) + 0.0 if least else None,
-            ]
-
         charts = {
             "best two-limit chart": self._chart(None, None),
             "best one-limit chart": self._chart(None, NEVER),
             "run to failure": self._chart(NEVER, NEVER),
         }
-        rows = [
-            row("optimum", least, "by the ages", "by the ages"),
-            *(
-                row(name, rate, _shown(control), _shown(opportunistic))
-                for name, (control, opportunistic, rate) in charts.items()
-            ),
-            row("best without samples", self._blind_rate, None, None),
-        ]
-        saving = self._blind_rate - least
-        verdict = (
-            f"Sampling saves {saving:.4g} per time unit, after its own cost."
-            if saving > self.upper - self.value
-            else "Sampling does not pay at this interval: doing without it costs no more."
-        )
-        columns = ("policy", "control limit", "opportunistic limit", "cost per time unit")
-        note = (
-            "Inspect when the chance of warning reaches the control limit at a sample, or the "
-            f"opportunistic limit when unit 2 has failed. {verdict}"
-        )
-        return Table("Design of the chart", (*columns, "above the optimum (%)"), rows, note)
+        design = design_table(0.0 - self.value, self.upper - self.value, charts, self._blind_rate)
+        return [design, self._thresholds.table()]
 
     def plot(self, figure: Figure) -> None:
         self._thresholds.plot(figure)
 
 
-def _shown(limit: float) -> float | str:
-    return "never" if limit == NEVER else limit
+TOOLKIT = Toolkit(
+    {"grid": on_a_grid},
+    HEURISTICS,
+    units={
+        **dict.fromkeys(("control_limit", "opportunistic_limit", "one_limit"), "probability"),
+        **dict.fromkeys(("two_limit_value", "no_samples_value"), "money per time unit"),
+    },
+    descriptions=DESCRIPTIONS,
+)

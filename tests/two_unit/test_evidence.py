@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from maintenv.agents.two_unit.evidence import Evidence
+from maintenv.agents.two_unit.solver.evidence import Evidence
 from maintenv.envs.two_unit import TwoUnitParams, channels_of
 
 DRAWS = 100_000

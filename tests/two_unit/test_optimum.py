@@ -9,7 +9,7 @@ import pytest
 from scipy import linalg
 
 from maintenv.agents import default_planner, make_agent, solve
-from maintenv.agents.two_unit import cycle
+from maintenv.agents.two_unit.solver import cycle
 from maintenv.core import InputError, new_figure
 from maintenv.envs.two_unit import SAMPLE, UNIT2_FAILURE
 
@@ -180,8 +180,8 @@ def test_never_holds_where_float32_rounds_the_belief_to_1():
     assert agent.predict(observation(agent.problem, SAMPLE, 10, 1, 1.0))[0] == 0
 
 
-def test_stopping_at_the_limit_on_sweeps_is_reported(monkeypatch):
-    monkeypatch.setattr(cycle, "MAX_SWEEPS", 1)
+def test_stopping_at_the_limit_on_passes_is_reported(monkeypatch):
+    monkeypatch.setattr(cycle, "MAX_PASSES", 1)
     planner = solve(HARD, resolution=0.5)
     assert not planner.converged
     assert "still falling" in planner.note

@@ -1,7 +1,7 @@
 """The two-unit series system with a Bayesian control chart."""
 
 from .belief import Channels, channels_of, odds_growth
-from .kernel import RESTART, SAMPLE, UNIT2_FAILURE
+from .model import RESTART, SAMPLE, UNIT2_FAILURE
 from .observations import Epochs
 from .params import TwoUnitParams
 from .problem import TwoUnit, TwoUnitEnv, TwoUnitVectorEnv

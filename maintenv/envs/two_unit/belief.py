@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from ...core import Floats, jitable
-from .params import TwoUnitParams
+from .params import TwoUnitParams, symmetrised
 
 _LEAST_SPREAD = 1e-17  # relative to the largest; a smaller singular value is only rounding
 
@@ -30,7 +30,9 @@ class Channels(NamedTuple):
 
 
 def channels_of(params: TwoUnitParams) -> Channels:
-    healthy, warning = map(np.linalg.cholesky, (params.healthy_cov, params.warning_cov))
+    """Whiten the healthy law, then rotate onto the axes of the warning law."""
+    healthy = np.linalg.cholesky(symmetrised(params.healthy_cov))
+    warning = np.linalg.cholesky(symmetrised(params.warning_cov))
     rotation, spreads, _ = np.linalg.svd(linalg.solve_triangular(healthy, warning, lower=True))
     gap = np.subtract(params.warning_mean, params.healthy_mean)
     shifts = rotation.T @ linalg.solve_triangular(healthy, gap, lower=True)
@@ -44,14 +46,19 @@ def odds_growth(params: TwoUnitParams) -> float:
 
 @jitable
 def after_running(log_odds: float, time: float, warning_rate: float, growth: float) -> float:
+    """The log odds after unit 1 has run for `time` without a failure: the formula on top."""
     exponent = growth * time
-    carried = log_odds + exponent
+    log_old_warning = log_odds + exponent  # the term for a warning that was there already
+
+    # The term for a warning that began meanwhile. Its factor exp(exponent) could overflow.
     size = abs(exponent)
-    fresh = warning_rate * time * (-math.expm1(-size) / size if size > 0.0 else 1.0)
-    if fresh <= 0.0:
-        return carried
-    added = math.log(fresh) + max(exponent, 0.0)
-    return max(carried, added) + math.log1p(math.exp(-abs(carried - added)))
+    new_warning = warning_rate * time * (-math.expm1(-size) / size if size > 0.0 else 1.0)
+    if new_warning <= 0.0:
+        return log_old_warning
+    log_new_warning = math.log(new_warning) + max(exponent, 0.0)
+
+    larger = max(log_old_warning, log_new_warning)
+    return larger + math.log1p(math.exp(-abs(log_old_warning - log_new_warning)))
 
 
 @jitable

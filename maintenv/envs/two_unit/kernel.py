@@ -1,31 +1,28 @@
 """Dynamics of the two-unit system. All ages are running time: nothing wears during a stop."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ...core import Floats, Record, jitable, outcome_record, record
+from ...core import Kernel, Record, jitable, outcome_record
 from ...core.sampling import exponential, gamma, normal, uniform
 from .belief import after_running, probability
+from .model import (
+    FOUND_HEALTHY,
+    FOUND_WARNING,
+    NOT_INSPECTED,
+    RESTART,
+    SAMPLE,
+    UNIT2_FAILURE,
+    Model,
+    State,
+    in_warning,
+    unit1_age,
+)
+from .observations import observe_belief, observe_hidden, observe_raw
 
 CONTINUE, INSPECT = range(2)
-RESTART, SAMPLE, UNIT2_FAILURE = range(3)
-NOT_INSPECTED, FOUND_HEALTHY, FOUND_WARNING = range(3)
 
-STATUS = record(
-    event=np.int64,
-    finding=np.int64,
-    samples=np.int64,  # since unit 1 was new
-    since_sample=np.float64,
-    since_epoch=np.float64,
-    unit2_age=np.float64,
-    log_odds=np.float64,
-    belief=np.float64,
-    warning_age=np.float64,  # hidden, as are the two below
-    failure_age=np.float64,
-    unit2_life=np.float64,
-)
 OUTCOME = outcome_record(
     uptime=np.float64,
     downtime=np.float64,
@@ -35,51 +32,6 @@ OUTCOME = outcome_record(
     unit2_cost=np.float64,
     downtime_cost=np.float64,
 )
-
-
-class Model(NamedTuple):
-    warning_rate: float
-    sudden_failure_rate: float
-    worn_failure_rate: float
-    odds_growth: float
-    shifts: Floats  # (dimension,), see `Channels`
-    spreads: Floats  # (dimension,)
-    log_spread: float  # of their product
-    mixing: Floats  # (dimension, dimension), to readings in healthy standard deviations
-    life_shape: float
-    life_scale: float
-    unit2_age_scale: float
-    sampling_interval: float
-    intervals: int
-    inspection_time: float
-    preventive_time: float
-    corrective_time: float
-    sample_cost: float
-    inspection_cost: float
-    setup_cost: float
-    planned_setup_cost: float
-    downtime_cost: float
-    preventive_cost: float
-    corrective_cost: float
-    adjustment_cost: float
-    unit2_failure_cost: float
-
-
-class State(NamedTuple):
-    status: Record
-    sample: Floats  # (dimension,), the latest, in the coordinates of `Channels`
-
-
-@jitable
-def unit1_age(model: Model, status: Record) -> float:
-    age: float = status.samples * model.sampling_interval + status.since_sample
-    return age
-
-
-@jitable
-def in_warning(model: Model, status: Record) -> bool:
-    warned: bool = unit1_age(model, status) >= status.warning_age
-    return warned
 
 
 @jitable
@@ -162,6 +114,7 @@ def _take_sample(model: Model, state: State, rng: Record) -> float:
     log_ratio = -model.log_spread
     for channel in range(len(state.sample)):
         shift, spread, noise = model.shifts[channel], model.spreads[channel], normal(rng)
+        # The same draw, in standard deviations from the mean of each state's law.
         healthy_score = shift + spread * noise if warned else noise
         warning_score = noise if warned else (noise - shift) / spread
         state.sample[channel] = healthy_score
@@ -190,6 +143,7 @@ def _renew_unit2(model: Model, status: Record, rng: Record) -> None:
 
 @jitable
 def _renew_both(model: Model, status: Record, rng: Record) -> None:
+    """Make both units new, and draw the hidden ages at which they will change."""
     status.event = RESTART
     status.samples = 0
     status.since_sample = 0.0
@@ -209,3 +163,6 @@ def _renew_both(model: Model, status: Record, rng: Record) -> None:
 @jitable
 def _waiting_time(rate: float, rng: Record) -> float:
     return exponential(rng) / rate if rate > 0.0 else math.inf
+
+
+KERNEL = Kernel(OUTCOME, reset, step, observe_belief, observe_raw, observe_hidden)

@@ -1,11 +1,19 @@
-"""The encoding of observations, and its inverse."""
+"""The system's observations: encoding them, decoding them, and checking that they are possible."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core import Feature, Floats, Ints, Observations, jitable
-from .kernel import (
+from ...core import (
+    OBSERVATION_TOLERANCE,
+    Feature,
+    Floats,
+    Ints,
+    Observations,
+    jitable,
+    require_possible,
+)
+from .model import (
     FOUND_HEALTHY,
     FOUND_WARNING,
     RESTART,
@@ -81,11 +89,19 @@ def observe_hidden(model: Model, state: State, observation: Observations) -> Non
 
 
 class Epochs(NamedTuple):
-    """A batch of moments of decision, in the model's own units."""
+    """A batch of moments of decision, in the model's own units.
+
+    Attributes:
+        events: `RESTART`, `SAMPLE` or `UNIT2_FAILURE`.
+        beliefs: The chance that unit 1 is in warning.
+        samples: The sampling times that have passed since unit 1 was new.
+        since_sample: The running time since the last of those, or since unit 1 was new.
+        unit2_ages: The running time since unit 2 was new.
+    """
 
     events: Ints
     beliefs: Floats
-    samples: Ints  # since unit 1 was new
+    samples: Ints
     since_sample: Floats
     unit2_ages: Floats
 
@@ -95,10 +111,38 @@ def decode(model: Model, observations: Observations) -> Epochs:
     columns = np.ascontiguousarray(observations.T, np.float64).clip(0.0, 1.0)
     events = np.where(columns[SAMPLE] > 0.5, SAMPLE, RESTART)
     events[columns[UNIT2_FAILURE] > 0.5] = UNIT2_FAILURE
+    # Both are in sampling intervals: unit 1's age, and its part since the last sample.
     age, elapsed = columns[_UNIT1_AGE] * model.intervals, 1.0 - columns[_TIME_TO_SAMPLE]
     samples = np.rint(age - elapsed).astype(np.int64).clip(0, model.intervals - 1)
     # Before the first sample, float32 holds the age more finely than the time to go.
     elapsed = np.where(samples == 0, np.minimum(age, 1.0), elapsed)
-    worn = columns[_UNIT2_AGE]
-    unit2_ages = model.unit2_age_scale * worn / np.maximum(1.0 - worn, 1e-9)
+    age_share = columns[_UNIT2_AGE]
+    unit2_ages = model.unit2_age_scale * age_share / np.maximum(1.0 - age_share, 1e-9)
     return Epochs(events, columns[_BELIEF], samples, elapsed * model.sampling_interval, unit2_ages)
+
+
+def check_beliefs(beliefs: Observations) -> None:
+    """Refuse beliefs whose event and ages no system can give.
+
+    The checks use no parameter, since an agent may be tried on a system that it was not made for.
+    The chance of warning is left free, so that it can be edited alone to ask "what if".
+    """
+    flags = beliefs[:, :_UNIT1_AGE]
+    events = flags.argmax(axis=1)
+    one_hot = events[:, None] == np.arange(flags.shape[1])
+    require_possible(
+        (np.abs(flags - one_hot) <= OBSERVATION_TOLERANCE).all(axis=1),
+        "entries 0 to 2 (event) should be one 1 and two 0s",
+    )
+    require_possible(
+        (events != RESTART) | (beliefs[:, _UNIT1_AGE] <= OBSERVATION_TOLERANCE),
+        "entry 3 (unit1_age) should be 0 at a restart",
+    )
+    require_possible(
+        (events == SAMPLE) | (beliefs[:, _UNIT2_AGE] <= OBSERVATION_TOLERANCE),
+        "entry 4 (unit2_age) should be 0 at a restart, and when a failed unit 2 has been replaced",
+    )
+    require_possible(
+        (events == UNIT2_FAILURE) | (beliefs[:, _TIME_TO_SAMPLE] >= 1 - OBSERVATION_TOLERANCE),
+        "entry 5 (time_to_sample) should be 1 at a restart and at a sample",
+    )

@@ -1,12 +1,13 @@
 """Parameters of the two-unit system."""
 
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ...core import Money, Params, Real, parameter
+from ...core import ROUNDING_TOLERANCE, Floats, Money, Params, Real, parameter
 
 MAX_SAMPLES = 5000  # intervals up to the age limit; the planner keeps a table for each
 MAX_DIMENSION = 100
@@ -14,12 +15,11 @@ MAX_UNIT2_LIVES = 1e6  # in one life of unit 1; each is a step of the env
 MIN_LIFE_SHAPE, MAX_LIFE_SHAPE = 0.01, 10_000.0
 MAX_MAGNITUDE = 1e15  # of rates, times, means and standard deviations; its inverse is the least
 
-_ASYMMETRY = 1e-9  # in units of correlation; what rounding can leave in an estimated matrix
 _SINGULAR = 2 * float(np.finfo(float).eps)  # per dimension, the least eigenvalue above rounding
 _WHOLE = 1e-12  # so that an age limit of 0.9 is three intervals of 0.3, not four
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> object:
     """A lone number stands for a list of one. A list's length is checked before its entries."""
     if not isinstance(value, list | tuple):
         return [value]
@@ -34,6 +34,12 @@ def _not_minute(value: float) -> float:
     return value
 
 
+def symmetrised(matrix: ArrayLike) -> Floats:
+    """The mean of a covariance and its transpose, which rounding may have made differ."""
+    array = np.asarray(matrix, np.float64)
+    return (array + array.T) / 2
+
+
 def _positive_definite(rows: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...], ...]:
     if any(len(row) != len(rows) for row in rows):
         raise ValueError(f"should be a square matrix, with {len(rows)} entries in each row")
@@ -44,10 +50,18 @@ def _positive_definite(rows: tuple[tuple[float, ...], ...]) -> tuple[tuple[float
     if variances.min() < MAX_MAGNITUDE**-2:
         raise ValueError(f"has a variance below the limit of {MAX_MAGNITUDE**-2:g}")
     correlations = matrix / np.sqrt(np.outer(variances, variances))
-    if np.abs(correlations - correlations.T).max() > _ASYMMETRY:
-        raise ValueError("should be symmetric")
-    if np.linalg.eigvalsh(correlations)[0] <= _SINGULAR * len(rows):
-        raise ValueError("should be positive definite, but is singular or has a negative direction")
+    asymmetry = np.abs(correlations - correlations.T)
+    if asymmetry.max() > ROUNDING_TOLERANCE:
+        row, column = np.unravel_index(asymmetry.argmax(), asymmetry.shape)
+        raise ValueError(
+            f"should be symmetric, but [{row}][{column}] is {matrix[row, column]:g} and "
+            f"[{column}][{row}] is {matrix[column, row]:g}"
+        )
+    if np.linalg.eigvalsh(symmetrised(correlations))[0] <= _SINGULAR * len(rows):
+        raise ValueError(
+            "should be positive definite, but is singular or has a negative direction; "
+            "if its entries were rounded, give more digits"
+        )
     return rows
 
 
@@ -63,6 +77,8 @@ _Covariance = Annotated[
 
 
 class TwoUnitParams(Params):
+    """Both units' laws, and the times and costs of work. Each field is a keyword of `gym.make`."""
+
     warning_rate: _Size = parameter(
         0.15, "Unit 1 goes from healthy to warning", unit="per time unit", symbol="lambda01"
     )
@@ -146,10 +162,12 @@ class TwoUnitParams(Params):
 
     @property
     def planned_setup_cost(self) -> float:
+        """The setup cost of an inspection at a sample, and of the age limit."""
         return self.setup_cost if self.setup_at_planned_stops else 0.0
 
     @property
     def unit2_mean_life(self) -> float:
+        """The mean running time from a new unit 2 to its failure."""
         return self.life_shape * self.life_scale
 
     @model_validator(mode="after")

@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -13,7 +12,6 @@ from ...core import (
     Floats,
     Gauge,
     Ints,
-    Kernel,
     MaintenanceEnv,
     MaintenanceVectorEnv,
     Metric,
@@ -23,8 +21,16 @@ from ...core import (
     Scene,
 )
 from . import kernel, observations
-from .belief import channels_of, odds_growth
-from .kernel import Model, State
+from .model import (
+    SAMPLE,
+    UNIT2_FAILURE,
+    Model,
+    State,
+    allocate_state,
+    in_warning,
+    model_of,
+    unit1_age,
+)
 from .params import TwoUnitParams
 
 _BELIEF_BINS = 50
@@ -34,15 +40,14 @@ _FINDINGS = ("", "; last inspection found unit 1 healthy", "; inspection found t
 
 
 class TwoUnit(Problem[TwoUnitParams]):
+    """The two-unit system with its parameters filled in; `env.unwrapped.problem` is one.
+
+    Args:
+        params: The system's parameters.
+    """
+
     params_type = TwoUnitParams
-    kernel = Kernel(
-        kernel.OUTCOME,
-        kernel.reset,
-        kernel.step,
-        observations.observe_belief,
-        observations.observe_raw,
-        observations.observe_hidden,
-    )
+    kernel = kernel.KERNEL
     toolkit = "maintenv.agents.two_unit:TOOLKIT"
     metrics = (
         Metric("availability", "uptime", "time"),
@@ -73,26 +78,24 @@ class TwoUnit(Problem[TwoUnitParams]):
     def hidden_features(self) -> tuple[Feature, ...]:
         return observations.HIDDEN_FEATURES
 
+    def check_beliefs(self, beliefs: Observations) -> None:
+        observations.check_beliefs(beliefs)
+
     def build_model(self) -> Model:
-        params = self.params
-        shifts, spreads, mixing = channels_of(params)
-        derived: dict[str, Any] = {
-            "odds_growth": odds_growth(params),
-            "shifts": shifts,
-            "spreads": spreads,
-            "log_spread": float(np.log(spreads).sum()),
-            "mixing": np.ascontiguousarray(mixing / np.sqrt(np.diag(params.healthy_cov))[:, None]),
-            "unit2_age_scale": min(params.unit2_mean_life, params.horizon),
-        }
-        given = {name: getattr(params, name) for name in Model._fields if name not in derived}
-        return Model(**given | derived)
+        return model_of(self.params)
 
     def allocate(self, lanes: int) -> State:
-        sample = np.zeros((lanes, len(self.params.healthy_mean)))
-        return State(np.zeros(lanes, kernel.STATUS), sample)
+        return allocate_state(self.params, lanes)
 
     def epochs(self, beliefs: Observations) -> observations.Epochs:
-        """The event, the belief and the ages in each of a batch of belief observations."""
+        """Read belief observations in the parameters' own units.
+
+        Args:
+            beliefs: One belief observation to a row.
+
+        Returns:
+            Each row's event, chance of warning and ages.
+        """
         return observations.decode(self.model, beliefs)
 
     @cached_property
@@ -130,10 +133,10 @@ class TwoUnit(Problem[TwoUnitParams]):
     def situations(self, beliefs: Observations) -> tuple[Ints, Ints, Ints]:
         epochs = self.epochs(beliefs)
         young, old = self._unit2_age_edges
-        panels = (epochs.events == kernel.SAMPLE) * (
+        panels = (epochs.events == SAMPLE) * (
             1 + (epochs.unit2_ages >= young) + (epochs.unit2_ages >= old)
         )
-        panels[epochs.events == kernel.UNIT2_FAILURE] = 4
+        panels[epochs.events == UNIT2_FAILURE] = 4
         count, width = self._age_bins
         ages = epochs.samples + epochs.since_sample / self.params.sampling_interval
         rows = np.minimum((epochs.beliefs * _BELIEF_BINS).astype(np.int64), _BELIEF_BINS - 1)
@@ -141,12 +144,12 @@ class TwoUnit(Problem[TwoUnitParams]):
 
     def scene(self, state: State) -> Scene:
         params, status = self.params, state.status
-        age, unit2_age = kernel.unit1_age(self.model, status), float(status.unit2_age)
+        age, unit2_age = unit1_age(self.model, status), float(status.unit2_age)
         shapes = params.life_shape + np.arange(2)
         surviving, weighted = special.gammaincc(shapes, unit2_age / params.life_scale)
         expected_life = float(params.unit2_mean_life * weighted / surviving)
         longest = params.life_scale * float(special.gammainccinv(params.life_shape, 0.005))
-        warned = float(kernel.in_warning(self.model, status))
+        warned = float(in_warning(self.model, status))
         life = float(status.unit2_life)
         return Scene(
             _EVENTS[status.event] + _FINDINGS[status.finding],
@@ -205,4 +208,6 @@ class TwoUnitEnv(MaintenanceEnv):
 
 
 class TwoUnitVectorEnv(MaintenanceVectorEnv):
+    """Many lanes of `TwoUnitEnv`, stepped together; `gym.make_vec` builds one."""
+
     problem_type = TwoUnit

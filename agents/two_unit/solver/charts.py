@@ -15,11 +15,14 @@ from maintenv.envs.two_unit import TwoUnitParams
 
 from .cycle import NEVER, Cycle
 
-_SCANNED, _HALVINGS = 13, 5
+_SCANNED = 13  # limits that are tried first, spread over the belief nodes
+_HALVINGS = 5  # of their spacing, about the best so far
 _WORTH_A_LIMIT = 1e-6  # a smaller relative gain does not displace "never" or "always"
 
 
 class Chart(NamedTuple):
+    """A pair of limits, and their long-run cost per time unit."""
+
     control_limit: float
     opportunistic_limit: float
     cost_rate: float
@@ -52,6 +55,8 @@ def chart_of(
 
 
 class _Tuner:
+    """Finds the best value of one limit while the other is held, and costs no pair twice."""
+
     def __init__(self, cycle: Cycle, report: Callable[[float, str], None]) -> None:
         self._cycle, self._nodes, self._report = cycle, cycle.grid.beliefs, report
         self._tried: dict[tuple[float, float], float] = {}

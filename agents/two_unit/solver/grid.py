@@ -7,19 +7,28 @@ import numpy as np
 from scipy import special
 
 from maintenv.core import Floats, InputError, jitable
-from maintenv.envs.two_unit import TwoUnitParams, odds_growth
+from maintenv.envs.two_unit import TwoUnitParams
+
+from .beliefs import after_running, belief_nodes
 
 MAX_TABLE_BYTES = 2**29
 _NEGLIGIBLE = 1e-12  # the grid stops where either unit's chance of lasting so long is this small
 STENCIL = 4  # unit 2's age is interpolated by cubics
 
-# At resolution 1. The budgets hold a sweep to about a second, whatever the parameters.
+# At resolution 1. The two budgets hold a backward pass to about a second, whatever the parameters.
 _BELIEF_NODES, _AGE_NODES = 120, 32
-_LEAST_STEPS, _STEPS_TO_AGE_LIMIT, _MOST_STEPS = 4, 200, 384
-_STEPS_PER_TRANSITION, _STEPS_PER_LIFE_SPREAD = 25, 8
+_LEAST_STEPS, _MOST_STEPS = 4, 384  # in a sampling interval
+_STEPS_TO_AGE_LIMIT = 200
+_STEPS_PER_TRANSITION = 25  # in the mean time between changes of unit 1's state
+_STEPS_PER_LIFE_SPREAD = 8  # in a standard deviation of unit 2's life
+_AGE_NODES_PER_LIFE_SPREAD = 3
 _TABLE_BUDGET = 12e6  # entries
 _RENEWAL_BUDGET = 1.5e8  # terms in the sums over unit 2's failures
-_LOWEST_LOG_ODDS = -30.0
+_BELIEFS_PART_OF_CUT = 0.25  # as a power of the excess over the table's budget; ages take the rest
+
+_NARROW_LIFE_SHAPE = 9  # from here on, unit 2 hardly ever fails young
+_DECAY_PER_THINNING = 4  # time nodes thin out as this root of unit 1's chance of lasting
+_LEAST_THINNING = 1e-3  # less is not worth uneven steps
 
 
 class AgeNodes(NamedTuple):
@@ -47,6 +56,7 @@ def age_stencil(nodes: AgeNodes, age: float) -> tuple[int, tuple[float, float, f
     """The first of four neighbouring nodes, and their Lagrange weights at `age`."""
     place = min(age / nodes.oldest, 1.0) ** (1.0 / nodes.power) * (nodes.size - 1)
     first = min(max(int(place) - 1, 0), nodes.size - STENCIL)
+    # The distances from the four nodes, in spacings.
     a, b, c, d = place - first, place - first - 1, place - first - 2, place - first - 3
     return first, (-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6)
 
@@ -62,49 +72,62 @@ class Grid:
     Values depend on unit 1's age only through the time left to the age limit, and not even on that
     once unit 1 cannot last so long. So only the last `intervals` before the limit are kept.
 
-    `limits` are beliefs that the nodes must resolve, beside those that the parameters call for.
-    `blind` says that samples hardly move the belief, so that it keeps to one path from 0.
+    Args:
+        params: The system's parameters.
+        resolution: Multiplies the nodes on each axis.
+        limits: Beliefs that the nodes must resolve, beside those that the parameters call for.
+        blind: Whether samples hardly move the belief, so that it keeps to one path from 0.
+
+    Attributes:
+        intervals: How many sampling intervals are kept.
+        times: The time nodes, from 0 to the interval's end or as far as unit 1 can last.
+        steps: The number of steps between the time nodes.
+        age_nodes: The nodes in unit 2's age.
+        beliefs: The belief nodes.
+        lines: The belief by time node and line; 0 before a line starts.
     """
 
     def __init__(
         self, params: TwoUnitParams, resolution: float, limits: tuple[float, ...], blind: bool
     ) -> None:
-        decay = _unit1_decay(params)
-        reach = float(special.gammainccinv(2, _NEGLIGIBLE)) / decay if decay > 0 else math.inf
-        span = min(params.sampling_interval, reach)
-        self.intervals = math.ceil(min(reach / span, params.intervals))
+        longest_life = _unit1_longest_life(params)
+        span = min(params.sampling_interval, longest_life)  # the part of an interval that counts
+        self.intervals = math.ceil(min(longest_life / span, params.intervals))
+
+        # The sizes at resolution 1. With many intervals, ages and beliefs get fewer nodes.
         age_nodes = _age_nodes(params, span * self.intervals)
-        excess = self.intervals * age_nodes.size * _BELIEF_NODES / _TABLE_BUDGET
-        belief_count = _BELIEF_NODES / max(excess, 1.0) ** 0.25
-        age_count = age_nodes.size / max(excess, 1.0) ** 0.75
+        excess = max(self.intervals * age_nodes.size * _BELIEF_NODES / _TABLE_BUDGET, 1.0)
+        belief_count = _BELIEF_NODES / excess**_BELIEFS_PART_OF_CUT
+        age_count = age_nodes.size / excess ** (1 - _BELIEFS_PART_OF_CUT)
         steps = _steps(params, span, self.intervals, belief_count)
 
         self.times = _time_nodes(params, span, math.ceil(steps * resolution))
         self.steps = len(self.times) - 1
         self.age_nodes = age_nodes._replace(size=max(math.ceil(age_count * resolution), STENCIL))
         count = math.ceil(belief_count * resolution)
-        self.beliefs = _belief_nodes(
-            params, count, limits, min(self.intervals, count) if blind else 1
-        )
-        rows = self.age_nodes.size + self.steps + 1
-        if 8 * self.intervals * rows * (len(self.beliefs) + self.steps) > MAX_TABLE_BYTES:
+        path_nodes = min(self.intervals, count) if blind else 1
+        self.beliefs = belief_nodes(params, count, limits, path_nodes)
+        self._check_size(resolution)
+
+        first_times = np.append(self.times[:0:-1], np.zeros(len(self.beliefs)))  # of each line
+        first_beliefs = np.append(np.zeros(self.steps), self.beliefs)
+        time_on_line = (self.times[:, None] - first_times).clip(min=0.0)
+        self.lines = after_running(params, first_beliefs, time_on_line)
+
+    def _check_size(self, resolution: float) -> None:
+        starts = len(self.times) + self.age_nodes.size
+        lines = len(self.beliefs) + self.steps
+        if np.float64().itemsize * self.intervals * starts * lines > MAX_TABLE_BYTES:
             raise InputError(
                 f"resolution: {resolution:g} needs too large a grid for this age_limit "
                 f"(the limit is {MAX_TABLE_BYTES >> 20} MB)"
             )
-        born = np.append(self.times[:0:-1], np.zeros(len(self.beliefs)))
-        start = np.append(np.zeros(self.steps), self.beliefs)
-        # (time nodes, lines); 0 before a line starts
-        self.lines = _after_running(params, start, (self.times[:, None] - born).clip(min=0.0))
 
 
-def _after_running(params: TwoUnitParams, beliefs: Floats | float, times: Floats) -> Floats:
-    exponents = odds_growth(params) * times
-    with np.errstate(divide="ignore"):
-        fresh = np.log(params.warning_rate * times * special.exprel(-np.abs(exponents)))
-    log_odds = np.logaddexp(special.logit(beliefs) + exponents, fresh + exponents.clip(min=0.0))
-    moved: Floats = special.expit(log_odds)
-    return moved
+def _unit1_longest_life(params: TwoUnitParams) -> float:
+    """An age that unit 1 hardly ever reaches: its life is at most two stays at the slower rate."""
+    decay = _unit1_decay(params)
+    return float(special.gammainccinv(2, _NEGLIGIBLE)) / decay if decay > 0 else math.inf
 
 
 def _unit1_decay(params: TwoUnitParams) -> float:
@@ -118,32 +141,37 @@ def _transition_rate(params: TwoUnitParams) -> float:
 
 
 def _time_nodes(params: TwoUnitParams, span: float, steps: int) -> Floats:
+    """The moments that cut `span` into `steps`. They are even, but for three cases."""
     # If even steps would pass over unit 1's fastest transition, spend a third of them early on.
     transitions = _transition_rate(params) * span
-    early = steps // 3 if transitions > steps else 0
-    shares = np.linspace(0.0, 1.0, steps - early + 1)
+    early_steps = steps // 3 if transitions > steps else 0
+    places = np.linspace(0.0, 1.0, steps - early_steps + 1)  # as shares of the span
+
     if params.life_shape < 1:  # failures come in bursts, so values are steep before a sample
-        shares = 1 - (1 - shares) ** 2
-    thinning = _unit1_decay(params) * span / 4
-    if thinning > 1e-3:  # fewer nodes where unit 1 seldom gets
-        shares = np.log1p(shares * math.expm1(-thinning))
-        shares = np.abs(shares / shares[-1])
-    if early:
-        powers = np.arange(1, early + 1) / (early + 1)
-        shares = np.append(shares, np.expm1(powers * math.log1p(transitions)) / transitions)
-    times: Floats = np.unique(span * shares)
+        places = 1 - (1 - places) ** 2
+
+    thinning = _unit1_decay(params) * span / _DECAY_PER_THINNING
+    if thinning > _LEAST_THINNING:  # fewer nodes where unit 1 seldom gets
+        places = np.log1p(places * math.expm1(-thinning))  # quantiles of an exponential law
+        places = np.abs(places / places[-1])
+
+    if early_steps:  # these grow geometrically, from the time of one transition
+        powers = np.arange(1, early_steps + 1) / (early_steps + 1)
+        places = np.append(places, np.expm1(powers * math.log1p(transitions)) / transitions)
+    times: Floats = np.unique(span * places)
     return times
 
 
 def _age_nodes(params: TwoUnitParams, horizon: float) -> AgeNodes:
+    """Nodes up to the oldest that unit 2 gets, closest where its hazard changes most."""
     shape, scale = params.life_shape, params.life_scale
     oldest = min(horizon, scale * float(special.gammainccinv(shape, _NEGLIGIBLE)))
     if shape < 1:  # the hazard is infinite at age 0
-        return AgeNodes(_AGE_NODES, oldest, 4.0)
+        return AgeNodes(_AGE_NODES, oldest, power=4.0)
     # A life that is nearly fixed leaves features as narrow as its spread, at every age.
     spreads = oldest / (scale * math.sqrt(shape))
-    power = 2.0 if shape < 9 else 1.0
-    return AgeNodes(max(_AGE_NODES, math.ceil(3 * spreads)), oldest, power)
+    size = max(_AGE_NODES, math.ceil(_AGE_NODES_PER_LIFE_SPREAD * spreads))
+    return AgeNodes(size, oldest, power=2.0 if shape < _NARROW_LIFE_SHAPE else 1.0)
 
 
 def _steps(params: TwoUnitParams, span: float, intervals: int, belief_count: float) -> int:
@@ -154,34 +182,8 @@ def _steps(params: TwoUnitParams, span: float, intervals: int, belief_count: flo
         span / life_spread * _STEPS_PER_LIFE_SPREAD,
         _STEPS_TO_AGE_LIMIT / intervals,
     )
+    # The renewal equation has a term for each pair of time nodes and each line that has begun.
     choices = np.arange(_MOST_STEPS + 1)
-    terms = intervals * choices**2 / 2 * (belief_count + choices / 3)
-    affordable = int(choices[terms <= _RENEWAL_BUDGET][-1])
+    pairs, mean_lines = choices**2 / 2, belief_count + choices / 3
+    affordable = int(choices[intervals * pairs * mean_lines <= _RENEWAL_BUDGET][-1])
     return max(math.ceil(min(wanted, affordable)), _LEAST_STEPS)
-
-
-def _belief_nodes(
-    params: TwoUnitParams, count: int, limits: tuple[float, ...], path_nodes: int
-) -> Floats:
-    """Even in the log odds wherever a decision may turn, and closer about even odds.
-
-    The belief's first `path_nodes` values without samples are nodes too.
-    """
-    path = _after_running(
-        params, 0.0, params.sampling_interval * np.arange(1, path_nodes + 1, dtype=float)
-    )
-    least_inspection = params.inspection_cost + params.planned_setup_cost + params.adjustment_cost
-    failure = params.corrective_cost + params.downtime_cost * params.corrective_time
-    break_even = least_inspection / failure if failure > 0 else 0.0
-    marks = (min(path[0], 0.5), min(break_even, 0.5), 0.5, *limits)
-    turning = special.logit([mark for mark in marks if 0 < mark < 1])
-    low, high = max(turning.min() - 3, _LOWEST_LOG_ODDS), turning.max() + 3
-    log_odds = np.linspace(low - 8, high + 10, 2000)
-    outside = np.maximum(low - log_odds, log_odds - high).clip(min=0.0)
-    density = 1 / (1 + outside) ** 1.5 + 1 / np.cosh(log_odds / 2) ** 2
-    shares = np.cumsum(density)
-    nodes = special.expit(np.interp(np.linspace(shares[0], shares[-1], count), shares, log_odds))
-    nodes = np.unique(np.concatenate([[0.0, 1.0], nodes, path[path > nodes[0]]]))
-    distinct = np.diff(nodes, append=np.inf) > 1e-6 * nodes * (1 - nodes) + 1e-14 * nodes
-    kept: Floats = nodes[distinct]
-    return kept

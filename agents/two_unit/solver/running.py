@@ -1,10 +1,11 @@
 """What can happen while the system runs, from a start within an interval to the next epoch.
 
-With P(s) the chances of unit 1's working states after a time s, and R(s) the chance that unit 2
-lasts s longer, a failure of unit 2 is shared between the two time nodes about it by their hat
-functions h: node j gets the integral of P h_j against -dR. Integrating by parts leaves only the
-bounded R under the integral, so an infinite density or a very short life does no harm, and the
-chances of all the ways to end add up to 1 to rounding.
+Let P(s) be the chances of unit 1's working states after a time s, and R(s) the chance that unit 2
+lasts s longer. A failure of unit 2 is shared between the two time nodes about it by their hat
+functions h, which fall linearly from 1 at a node to 0 at its neighbours. So node j gets the
+integral of P h_j against -dR. Integrating by parts leaves only the bounded R under the integral, so
+an infinite density or a very short life does no harm, and the chances of all the ways to end add up
+to 1 to rounding.
 """
 
 import math
@@ -20,9 +21,10 @@ from .grid import Grid
 
 # The entries of P, in this order along an axis.
 STAYS_HEALTHY, WARNS, STAYS_WARNED = range(3)
+_P_AT_START = (1.0, 0.0, 1.0)
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(7)
-_LIFE_TAILS = special.ndtr(np.arange(-7.0, 7.5))
+_LIFE_TAILS = special.ndtr(np.arange(-7.0, 7.5))  # quantiles of unit 2's life at which to cut
 _FINEST = 1e-7  # the shortest piece of an integral, against the fastest time scale
 
 
@@ -30,10 +32,10 @@ class Runs(NamedTuple):
     """One run for each start: first from each time node with unit 2 new, and then from the
     interval's start with unit 2 at each age node. "States" are unit 1's at the start."""
 
-    running_time: Floats  # (starts, states)
-    unit1_fails: Floats  # (starts, states)
-    unit2_fails: Floats  # (starts, time nodes, entries of P)
-    both_last: Floats  # (starts, entries of P), to the interval's end
+    running_time: Floats  # (starts, states): its mean
+    unit1_fails: Floats  # (starts, states): the chance that this ends the run
+    unit2_fails: Floats  # (starts, time nodes, entries of P): the same, by the node it falls to
+    both_last: Floats  # (starts, entries of P): the chance of reaching the interval's end
     final_ages: Floats  # (starts, age nodes): interpolates to unit 2's age there
 
 
@@ -57,24 +59,32 @@ def runs_of(params: TwoUnitParams, grid: Grid) -> Runs:
 
 
 def _integrate(params: TwoUnitParams, times: Floats, age: float) -> tuple[Floats, Floats, Floats]:
-    """The integral of P R; each node's share of unit 2's failure; and P R at the end."""
+    """One run from unit 2's `age`. `times` are the time nodes still ahead, counted from its start.
+
+    Returns:
+        The integral of P R, which is the time spent in each state: (entries of P,).
+        Each node's share of unit 2's failure: (len(times), entries of P).
+        P R at the interval's end: (entries of P,).
+    """
     if len(times) == 1:
-        return np.zeros(3), np.zeros((1, 3)), np.array([1.0, 0.0, 1.0])
+        return np.zeros(3), np.zeros((1, 3)), np.array(_P_AT_START)
+    # Gauss-Legendre points on every piece. Summing over them integrates P R, and P' R.
     cuts = _cuts(params, times, age)
-    halves = np.diff(cuts)[:, None] / 2
-    moments = (cuts[:-1, None] + halves * (1 + _POINTS)).ravel()
-    weights = (halves * _WEIGHTS).ravel() * _unit2_lasts(params, age, moments)
-    chances = _unit1_chances(params, moments) * weights
+    half_widths = np.diff(cuts)[:, None] / 2
+    moments = (cuts[:-1, None] + half_widths * (1 + _POINTS)).ravel()
+    weights = (half_widths * _WEIGHTS).ravel() * _unit2_lasts(params, age, moments)
+    chances = _unit1_chances(params, moments) * weights  # (entries of P, moments)
     slopes = _generator(params) @ chances
 
+    # By parts, node j gets the integral of (P h_j)' R, and P h_j R at the two ends.
     steps = np.repeat(np.searchsorted(times, cuts[:-1], side="right") - 1, len(_POINTS))
     widths = np.diff(times)[steps]
-    rise = (moments - times[steps]) / widths
+    later_hat = (moments - times[steps]) / widths  # h of the node after each moment
     shares = np.zeros((len(times), 3))
-    np.add.at(shares, steps, (slopes * (1 - rise) - chances / widths).T)
-    np.add.at(shares, steps + 1, (slopes * rise + chances / widths).T)
+    np.add.at(shares, steps, (slopes * (1 - later_hat) - chances / widths).T)
+    np.add.at(shares, steps + 1, (slopes * later_hat + chances / widths).T)
     both_last = (_unit1_chances(params, times[-1:]) * _unit2_lasts(params, age, times[-1:]))[:, 0]
-    shares[0] += (1.0, 0.0, 1.0)
+    shares[0] += _P_AT_START
     shares[-1] -= both_last
     return chances.sum(axis=1), shares, both_last
 
@@ -94,6 +104,7 @@ def _cuts(params: TwoUnitParams, times: Floats, age: float) -> Floats:
 
 
 def _unit2_lasts(params: TwoUnitParams, age: float, times: Floats) -> Floats:
+    """R: the chance that unit 2 runs for `times` more, from `age`."""
     shape, scale = params.life_shape, params.life_scale
     lasted = special.gammaincc(shape, age / scale)
     lasts: Floats = special.gammaincc(shape, (age + times) / scale) / lasted
@@ -101,6 +112,7 @@ def _unit2_lasts(params: TwoUnitParams, age: float, times: Floats) -> Floats:
 
 
 def _unit1_chances(params: TwoUnitParams, times: Floats) -> Floats:
+    """P, of shape (entries of P, len(times))."""
     healthy = np.exp(-(params.warning_rate + params.sudden_failure_rate) * times)
     warned = np.exp(-params.worn_failure_rate * times)
     # The difference of the two over that of their rates, in a form that holds for equal rates.

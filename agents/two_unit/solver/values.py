@@ -16,7 +16,7 @@ class ValueTable(NamedTuple):
 
     to_go: Floats  # see `Optimum`
     first_interval: int  # the one that `to_go` starts with, which also stands for earlier ones
-    times: Floats
+    times: Floats  # this and the next two are those of `Grid`
     lines: Floats
     age_nodes: AgeNodes
     planned_stop: float
@@ -50,14 +50,16 @@ def _action_values(
     for row in range(len(events)):
         belief, interval = beliefs[row], max(samples[row] - table.first_interval, 0)
         if events[row] == SAMPLE:
-            continuing, cleared = _at_sample(table, interval, unit2_ages[row], belief)
+            continuing, found_healthy = _at_sample(table, interval, unit2_ages[row], belief)
             stop = table.planned_stop
         elif events[row] == UNIT2_FAILURE:
-            continuing, cleared = _at_failure(table, interval, since_sample[row], belief)
+            continuing, found_healthy = _at_failure(table, interval, since_sample[row], belief)
             stop = 0.0
         else:
             continue
-        inspecting = stop + table.inspection + (1 - belief) * cleared + belief * table.replacement
+        inspecting = (
+            stop + table.inspection + (1 - belief) * found_healthy + belief * table.replacement
+        )
         values[row, 0], values[row, 1] = -continuing, -inspecting
     return values
 
@@ -65,7 +67,7 @@ def _action_values(
 @jitable
 def _at_sample(table: ValueTable, interval: int, age: float, belief: float) -> tuple[float, float]:
     """The value of running on, and of doing so with unit 1 found healthy and unit 2 renewed."""
-    steps = len(table.times) - 1
+    steps = len(table.times) - 1  # also the line that begins at belief 0
     line, share = _bracket(table.lines[0], steps, belief)
     first, weights = age_stencil(table.age_nodes, age)
     continuing = 0.0
@@ -79,19 +81,21 @@ def _at_sample(table: ValueTable, interval: int, age: float, belief: float) -> t
 def _at_failure(
     table: ValueTable, interval: int, time: float, belief: float
 ) -> tuple[float, float]:
+    """As `_at_sample`, at `time` into the interval: between the two time nodes about it."""
     earlier, lateness = _bracket(table.times, 0, time)
-    continuing = cleared = 0.0
+    continuing = found_healthy = 0.0
     for node in range(earlier, earlier + 2):
         weight = 1 - lateness if node == earlier else lateness
-        newest = len(table.times) - 1 - node
-        line, share = _bracket(table.lines[node], newest, belief)
+        cleared_line = len(table.times) - 1 - node
+        line, share = _bracket(table.lines[node], cleared_line, belief)
         continuing += weight * _between(table.to_go, interval, node, line, share)
-        cleared += weight * table.to_go[interval, node, newest]
-    return continuing, cleared
+        found_healthy += weight * table.to_go[interval, node, cleared_line]
+    return continuing, found_healthy
 
 
 @jitable
 def _between(to_go: Floats, interval: int, start: int, line: int, share: float) -> float:
+    """The table's value, a `share` of the way from `line` to the next."""
     lower, upper = to_go[interval, start, line], to_go[interval, start, line + 1]
     value: float = lower + share * (upper - lower)
     return value

@@ -15,14 +15,16 @@ from scipy import fft, special
 from maintenv.core import Floats
 from maintenv.envs.two_unit import Channels
 
-_HALF_CELLS = 2**13
-_CONCLUSIVE = 64.0
+_HALF_CELLS = 2**13  # of the lattice, on each side of the cell at 0
+_CONCLUSIVE = 64.0  # a larger Z leaves no doubt
 _DEVIATIONS = 40.0  # a chi-square's tail ends within this many standard deviations
 _FAINT = 0.02  # a standard deviation of Z that is small beside the spacing of the belief nodes
 _LEAST_REACH = 1e-9  # identical laws give Z = 0, which still needs a lattice
 
 
 class Evidence:
+    """The law of Z. `says_little` is true if a sample hardly moves the belief."""
+
     def __init__(self, channels: Channels) -> None:
         shifts, spreads = channels.shifts, channels.spreads
         # Swapping the two states turns Z into -Z, and warning into the standard normal.
@@ -47,6 +49,7 @@ class Evidence:
 
 def _reach(shifts: Floats, spreads: Floats) -> float:
     """How far from 0 Z can lie while healthy."""
+    # A channel's term is square * u^2 + linear * u + a constant, for a standard normal u.
     square, linear = (1 - spreads**-2) / 2, shifts / spreads**2
     mean = square - linear * shifts / 2 - np.log(spreads)
     return float(abs(mean.sum()) + _DEVIATIONS * math.sqrt((2 * square**2 + linear**2).sum()))
@@ -57,7 +60,7 @@ def _tail_of_sum(edges: Floats, shifts: Floats, spreads: Floats) -> Floats:
     cells = len(edges) - 1
     size = fft.next_fast_len(2 * cells, real=True)
     masses = np.zeros(cells)
-    masses[_HALF_CELLS] = 1.0
+    masses[_HALF_CELLS] = 1.0  # the law of the sum so far, which starts at 0
     for shift, spread in zip(shifts, spreads, strict=True):
         if shift != 0 or spread != 1:
             term = -np.diff(_tail_of_term(edges, abs(shift), spread))
@@ -69,6 +72,7 @@ def _tail_of_sum(edges: Floats, shifts: Floats, spreads: Floats) -> Floats:
 
 def _tail_of_term(levels: Floats, shift: float, spread: float) -> Floats:
     """P(log f(u) - log phi(u) > level), for standard normal u and f = N(shift, spread^2)."""
+    # The event is curvature * u^2 + 2 * shift * u > shift^2 + spread^2 * heights.
     heights = 2 * (levels + math.log(spread))
     curvature = (spread - 1) * (spread + 1)
     discriminant = shift**2 + curvature * heights
@@ -77,6 +81,6 @@ def _tail_of_term(levels: Floats, shift: float, spread: float) -> Floats:
     pivot = shift + spread * np.sqrt(np.where(crosses, discriminant, 1.0))
     near = (shift**2 + spread**2 * heights) / pivot
     far = -pivot / curvature if curvature else -np.inf
-    if curvature >= 0:
+    if curvature >= 0:  # the event lies outside the roots; otherwise between them
         return np.where(crosses, special.ndtr(-near) + special.ndtr(far), 1.0)
     return np.where(crosses, special.ndtr(-near) - special.ndtr(-far), 0.0)

@@ -1,4 +1,4 @@
-"""The optimal rule as thresholds on the belief, in a table and in a plot.
+"""The printed policy and its plot: the best charts, and the optimal thresholds on the belief.
 
 The cost of inspecting is linear in the belief and that of continuing is concave, so inspecting is
 best on one band of beliefs. Usually the band reaches 1, and its lower end is the threshold.
@@ -6,7 +6,7 @@ best on one band of beliefs. Usually the band reaches 1, and its lower end is th
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -14,8 +14,7 @@ from scipy import special
 from maintenv.core import BLUE, IDLE, Floats, Table
 from maintenv.envs.two_unit import SAMPLE, UNIT2_FAILURE, Epochs, TwoUnitParams
 
-from .grid import Grid
-from .values import ValueTable
+from .solver import NEVER, Chart, Grid, ValueTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +28,38 @@ _TIE = 1e-9  # relative
 _NOWHERE = 2.0  # a threshold that no belief reaches
 
 
+def shown_limit(limit: float) -> float | str:
+    return "never" if limit == NEVER else limit
+
+
+def design_table(least: float, error: float, charts: dict[str, Chart], blind_rate: float) -> Table:
+    """`charts` beside the `least` cost rate, known to `error`, and the least without samples."""
+
+    def row(name: str, rate: float, *limits: float | str | None) -> list[float | str | None]:
+        excess = round(100 * (rate / least - 1), 2) + 0.0 if least else None  # never -0.0
+        return [name, *limits, rate, excess]
+
+    rows = [row("optimum", least, "by the ages", "by the ages")]
+    for name, (control, opportunistic, rate) in charts.items():
+        rows.append(row(name, rate, shown_limit(control), shown_limit(opportunistic)))
+    rows.append(row("best without samples", blind_rate, None, None))
+    saving = blind_rate - least
+    verdict = (
+        f"Sampling saves {saving:.4g} per time unit, after its own cost."
+        if saving > error
+        else "Sampling does not pay at this interval: doing without it costs no more."
+    )
+    columns = ("policy", "control limit", "opportunistic limit", "cost per time unit")
+    note = (
+        "Inspect when the chance of warning reaches the control limit at a sample, or the "
+        f"opportunistic limit when unit 2 has failed. {verdict}"
+    )
+    return Table("Design of the chart", (*columns, "above the optimum (%)"), rows, note)
+
+
 class Thresholds:
+    """The beliefs at which the optimal rule inspects, by the event and both ages."""
+
     def __init__(self, params: TwoUnitParams, grid: Grid, values: ValueTable) -> None:
         self._params, self._grid, self._values = params, grid, values
         self._span = float(grid.times[-1])
@@ -115,7 +145,10 @@ class Thresholds:
 
 
 def _plot_samples(
-    axes: Axes, ages: Floats, unit2_edges: Floats, thresholds: np.ma.MaskedArray[Any, Any]
+    axes: Axes,
+    ages: Floats,
+    unit2_edges: Floats,
+    thresholds: np.ma.MaskedArray[tuple[int, ...], np.dtype[np.float64]],
 ) -> QuadMesh:
     from matplotlib import colormaps
 
