@@ -13,6 +13,7 @@ from maintenv.core import (
     InputError,
     Ints,
     Observations,
+    OwnsArrays,
     Problem,
     Table,
     brief,
@@ -55,7 +56,7 @@ def first_best(values: Floats, scale: float) -> Ints:
     return actions
 
 
-class Agent(ABC):
+class Agent(OwnsArrays, ABC):
     """A policy that acts on belief observations, with no memory. It takes a problem or an env."""
 
     name = "agent"
@@ -74,7 +75,7 @@ class Agent(ABC):
         """The policy's value by calculation, not simulation, where a method for that is known."""
         return None
 
-    def set_random_seed(self, seed: int | None = None) -> None:  # noqa: B027
+    def set_random_seed(self, seed: int | None = None) -> None:
         """Restart the random choices of an agent that makes any."""
 
     def predict(

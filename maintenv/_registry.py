@@ -1,5 +1,6 @@
 """Registration with Gymnasium, and finding an id from the short name that a user typed."""
 
+import copy
 import importlib
 from typing import Any
 
@@ -21,29 +22,40 @@ def register(
 ) -> None:
     """Register a problem with Gymnasium and with maintenv's command line.
 
-    `env` and `vector_env` are "module:Class" entry points. `params` are the plain JSON values in
-    which this id differs from the problem's defaults.
+    Args:
+        env_id: The id for `gym.make`, such as "example/AgeingPart-v0".
+        env: The problem's `MaintenanceEnv`, as "module:Class".
+        vector_env: The problem's `MaintenanceVectorEnv`, as "module:Class".
+        summary: One line about the id, which `maintenv list` shows.
+        max_episode_steps: The step at which an episode is truncated, or `None` for no limit.
+        params: The plain JSON values in which this id differs from the problem's defaults.
     """
     gym.register(
         env_id,
         entry_point=env,
         vector_entry_point=vector_env,
         max_episode_steps=max_episode_steps,
-        kwargs=params or {},
+        kwargs=copy.deepcopy(params or {}),
     )
     _summaries[env_id] = summary
 
 
 def env_ids() -> list[str]:
-    """Every registered id, in the order of registration."""
+    """List the ids of maintenv, and those added with `register`.
+
+    Returns:
+        The full ids, such as "maintenv/SignalSite-v0", in the order of registration.
+    """
     return list(_summaries)
 
 
 def summary_of(env_id: str) -> str:
+    """The line that `env_id` was registered with."""
     return _summaries[env_id]
 
 
 def short_name(env_id: str) -> str:
+    """`env_id` without its namespace and "-v0"."""
     return env_id.rpartition("/")[2].removesuffix("-v0")
 
 

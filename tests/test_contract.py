@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import re
 import warnings
 
 import gymnasium as gym
@@ -67,7 +68,18 @@ def test_each_lane_replays_the_single_env(env_id, autoreset):
     assert endings >= 6
 
 
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def pickled(thing):
+    return pickle.loads(pickle.dumps(thing))
+
+
+def in_read_only_memory(thing):
+    """A copy whose arrays cannot be written to, as a worker of joblib, Ray or Dask gets it."""
+    buffers = []
+    content = pickle.dumps(thing, protocol=5, buffer_callback=buffers.append)
+    return pickle.loads(content, buffers=[bytes(buffer.raw()) for buffer in buffers])
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, pickled, in_read_only_memory])
 def test_a_copy_made_mid_episode_continues_identically(env_id, clone):
     env = gym.make(env_id, observation="state")
     env.reset(seed=3)
@@ -75,6 +87,17 @@ def test_a_copy_made_mid_episode_continues_identically(env_id, clone):
     twin = clone(env)
     actions = sparse_actions(env, 40)
     np.testing.assert_equal(play(twin, actions), play(env, actions))
+
+
+def test_a_vector_env_and_its_agents_work_from_read_only_memory(env_id):
+    envs, beliefs, _ = random_walk(env_id, {}, steps=6)
+    twin = in_read_only_memory(envs)
+    for actions in sparse_actions(envs, (10, envs.num_envs)):
+        np.testing.assert_equal(twin.step(in_read_only_memory(actions)), envs.step(actions))
+    for name in ("optimal", *heuristic_names(env_id)):
+        agent = make_agent(name, env_id)
+        actions, _ = in_read_only_memory(agent).predict(in_read_only_memory(beliefs))
+        np.testing.assert_array_equal(actions, agent.predict(beliefs)[0], name)
 
 
 def test_a_masked_action_acts_as_action_zero(env_id):
@@ -100,14 +123,41 @@ def test_observations_masks_and_situations_are_valid(env_id):
     check_observations(env_id, {})
 
 
+@pytest.mark.parametrize("mode", MODES)
+def test_every_observation_of_random_play_counts_as_possible(env_id, mode):
+    envs, observations, _ = random_walk(env_id, {}, mode, lanes=32, steps=210)
+    envs.unwrapped.problem.check_observations(observations, mode)
+    with pytest.raises(maintenv.InputError, match="entry 0"):
+        envs.unwrapped.problem.check_observations(observations + 1e3, mode)
+
+
+def test_every_agent_refuses_an_entry_out_of_bounds_by_name(env_id):
+    env, planner = gym.make(env_id), default_planner(env_id)
+    names = [*heuristic_names(env_id), "ppo"]
+    questions = [planner.predict, planner.q_values]
+    questions += [make_agent(name, env_id).predict for name in names]
+    first_belief, entry = env.reset(seed=0)[0], 0
+    for feature in env.unwrapped.problem.belief_features:
+        for wrong in (feature.low - 0.5, feature.high + 4):
+            belief = first_belief.copy()
+            belief[entry] = wrong
+            for ask in questions:
+                with pytest.raises(maintenv.InputError, match=re.escape(f"({feature.name})")):
+                    ask(belief)
+        entry += feature.size
+
+
 def test_parameters_are_frozen_plain_json(env_id):
     env = gym.make(env_id)
     params = env.unwrapped.params
     assert gym.make(env_id, **params.as_json()).unwrapped.params == params
     assert gym.envs.registration.EnvSpec.from_json(env.spec.to_json()).kwargs == env.spec.kwargs
-    name = next(iter(type(params).model_fields))
-    with pytest.raises(ValueError, match="frozen"):
-        setattr(params, name, 1)
+    hash(params)  # fails if a list or a dictionary, which could be edited, is anywhere inside
+    holders = (params, env.unwrapped, env.unwrapped.problem, gym.make_vec(env_id))
+    for name in type(params).model_fields:
+        for holder in holders:
+            with pytest.raises(ValueError, match="frozen"):
+                setattr(holder, name, -7)
 
 
 @pytest.mark.parametrize("wrong", [float("nan"), "many", [[[["deep"]]]]])

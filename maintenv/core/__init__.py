@@ -9,11 +9,14 @@ from .._text import cell_text, json_text, number, printable, with_margin
 from . import sampling
 from .arrays import Bools, Floats, Ints, Masks, Observations, Record, record
 from .checks import checked_actions, whole_number
+from .copying import OwnsArrays
 from .driver import RESET, SKIP
-from .env import MaintenanceEnv, ProblemHolder
+from .env import MaintenanceEnv
 from .figures import BLUE, GREEN, IDLE, ORANGE, PALETTE, VERMILION, new_figure
 from .files import cache_folder, write_atomically
+from .holder import ProblemHolder
 from .jit import compile_with, compiled, jitable
+from .kernel import Kernel, outcome_record
 from .lanes import Lanes, lane_capacity
 from .layers import inner_layers, is_harmless, layers_of, library_of, overridden_methods
 from .lookup import holder_of, id_of, make_env, unaltered_holder_of
@@ -21,7 +24,7 @@ from .markov import transition_matrix
 from .objective import Objective
 from .params import Money, NonNegative, Params, Positive, Probability, Real, Whole, parameter
 from .possible import OBSERVATION_TOLERANCE, require_possible
-from .problem import OBSERVATION_MODES, Feature, Kernel, Problem, outcome_record
+from .problem import OBSERVATION_MODES, Feature, Problem
 from .progress import show_progress, task
 from .rounded import (
     ROUNDING_TOLERANCE,
@@ -63,6 +66,7 @@ __all__ = [
     "NonNegative",
     "Objective",
     "Observations",
+    "OwnsArrays",
     "Params",
     "Positive",
     "Probability",

@@ -10,9 +10,17 @@ Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Masks: TypeAlias = NDArray[np.int8]
 Observations: TypeAlias = NDArray[np.float32]
-Record: TypeAlias = Any  # one element of a structured array, or the array; fields are attributes
+Record: TypeAlias = Any
+"""An array of a `record` type, or one element of it. An element's fields are its attributes."""
 
 
-def record(**fields: DTypeLike) -> np.dtype[Any]:
-    """A structured dtype whose fields read as attributes, in compiled and in plain code."""
+def record(**fields: DTypeLike) -> np.dtype[np.void]:
+    """The layout of a lane's scalars, such as `record(age=np.int64, failed=np.bool_)`.
+
+    Args:
+        **fields: The name and the type of each field.
+
+    Returns:
+        A structured dtype whose fields read as attributes, in compiled and in plain code.
+    """
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))

@@ -1,11 +1,12 @@
 """Checks of the small things that users pass: actions, seeds and counts."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError, brief
-from .arrays import Ints
+from .arrays import Bools, Ints
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
@@ -41,3 +42,27 @@ def checked_actions(actions: Any, lanes: int, choices: int) -> Ints:
     raise InputError(
         f"action: should be a whole number from 0 to {choices - 1} (got {brief(wrong)})"
     )
+
+
+def checked_seeds(seed: Any, lanes: int) -> Sequence[int | None]:
+    """A seed or `None` for each lane. One seed `s` stands for `s + i` in lane `i`."""
+    if seed is None:
+        return [None] * lanes
+    if not isinstance(seed, list | tuple | range) and np.ndim(seed) == 0:
+        first = whole_number("seed", seed, 0)
+        return range(first, first + lanes)
+    if len(seed) != lanes:
+        raise InputError(f"seed: expected {lanes}, one per env, but got {len(seed)}")
+    return [None if one is None else whole_number("seed", one, 0) for one in seed]
+
+
+def checked_reset_mask(options: Mapping[str, Any] | None, lanes: int) -> Bools:
+    """The lanes that a vector env's `reset` is to reset, given its options."""
+    if not options or "reset_mask" not in options:
+        return np.ones(lanes, np.bool_)
+    chosen = np.asarray(options["reset_mask"])
+    if chosen.dtype != np.bool_ or chosen.shape != (lanes,) or not chosen.any():
+        raise InputError(
+            f"reset_mask: should be a bool array of shape ({lanes},) with at least one true entry"
+        )
+    return chosen

@@ -1,54 +1,50 @@
 """The one compiled loop that runs a kernel over lanes, for single and vector envs alike."""
 
-import operator
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from .arrays import Ints, Masks, Observations, Record, record
 from .jit import compile_with
-from .problem import OBSERVATION_MODES, Kernel
+from .kernel import Kernel
+from .lane_state import kernel_state_of_lane
+from .problem import OBSERVATION_MODES
 from .sampling import begin_step
 
 # A lane's command is an action, or one of these.
-RESET = -1
-OBSERVE = -2
-SKIP = -3
+RESET = -1  # start an episode
+OBSERVE = -2  # only write the observation and the mask
+SKIP = -3  # leave the lane and its observation alone
 
+# What the loop itself keeps for a lane: its random stream (`key` and `cursor`, so a kernel gets
+# this record as its `rng`), the steps of its episode, and whether that has terminated.
 CLOCK = record(key=np.uint64, cursor=np.uint64, steps=np.int64, terminated=np.bool_)
+
 _RAW, _STATE = OBSERVATION_MODES.index("raw"), OBSERVATION_MODES.index("state")
-
-
-def _type_lane_of(_: Any, states: Any, lane: Any) -> Any:
-    """In compiled code, `type(states)(*(array[lane] for array in states))`."""
-    rows = [array.dtype if array.ndim == 1 else array.copy(ndim=array.ndim - 1) for array in states]
-    state = types.BaseTuple.from_types(rows, states.instance_class)
-
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        views = [
-            context.get_function(operator.getitem, row(array, lane))(
-                builder, (builder.extract_value(arguments[0], position), arguments[1])
-            )
-            for position, (array, row) in enumerate(zip(states, rows, strict=True))
-        ]
-        return context.make_tuple(builder, state, views)
-
-    return state(states, lane), generate
-
-
-_lane_of = intrinsic(_type_lane_of)
 
 
 @cache
 def driver_for(kernel: Kernel) -> Callable[..., None]:
+    """The function that carries out one command in each lane of a batch, with `kernel`.
+
+    It takes, in order:
+        model: The problem's model.
+        states: The state of the batch, from `Problem.allocate`. Changed in place.
+        clocks: (lanes,) `CLOCK` records. Changed in place.
+        masks: (lanes, actions), 1 where an action is allowed. Changed in place.
+        commands: (lanes,), each an action, `RESET`, `OBSERVE` or `SKIP`.
+        observations: (lanes, entries), to be filled.
+        outcomes: (lanes,) records of `kernel.outcome`, to be filled. All zero without a step.
+        mode: The observation mode's place in `OBSERVATION_MODES`.
+        belief_size: The entries of a belief observation.
+        step_limit: The step at which an episode is truncated.
+    """
     reset, step, write_mask = kernel.reset, kernel.step, kernel.mask
     observe_belief, observe_raw = kernel.observe_belief, kernel.observe_raw
     observe_hidden = kernel.observe_hidden
-    blank = np.zeros(1, kernel.outcome)
+    blank_outcomes = np.zeros(1, kernel.outcome)
 
     def run(
         model: Any,
@@ -64,10 +60,12 @@ def driver_for(kernel: Kernel) -> Callable[..., None]:
     ) -> None:
         for lane in range(len(commands)):
             command = commands[lane]
-            outcomes[lane] = blank[0]
+            outcomes[lane] = blank_outcomes[0]
             if command == SKIP:
                 continue
-            state, clock, outcome = _lane_of(states, lane), clocks[lane], outcomes[lane]
+            state = kernel_state_of_lane(states, lane)
+            clock, outcome = clocks[lane], outcomes[lane]
+
             if command == RESET:
                 begin_step(clock)
                 reset(model, state, clock)
@@ -76,11 +74,13 @@ def driver_for(kernel: Kernel) -> Callable[..., None]:
             elif command != OBSERVE:
                 if not clock.terminated:  # a terminal state absorbs, and pays nothing
                     begin_step(clock)
-                    step(model, state, clock, command if masks[lane, command] else 0, outcome)
+                    action = command if masks[lane, command] else 0
+                    step(model, state, clock, action, outcome)
                     clock.terminated = outcome.terminated
                 clock.steps += 1
                 outcome.terminated = clock.terminated
                 outcome.truncated = clock.steps >= step_limit
+
             write_mask(model, state, masks[lane])
             observation = observations[lane]
             observation[:] = 0.0
@@ -91,7 +91,6 @@ def driver_for(kernel: Kernel) -> Callable[..., None]:
                 if mode == _STATE:
                     observe_hidden(model, state, observation[belief_size:])
 
-    callees = (reset, step, write_mask, observe_belief, observe_raw, observe_hidden)
-    run.__qualname__ = step.__module__.replace(".", "_")  # a cache file for each problem
+    run.__qualname__ = step.__module__.replace(".", "_")  # names the problem's cache files
     # Without numba's runtime, passing arrays about costs no reference counting.
-    return compile_with(run, callees, _nrt=False, forceinline=True)
+    return compile_with(run, _nrt=False, forceinline=True)

@@ -1,66 +1,57 @@
-"""Compilation with numba, cached on disk.
+"""Compilation with numba, cached on disk. Division by zero gives inf or NaN, as in NumPy."""
 
-numba's cache watches only the file of the function itself, so it would keep running an old copy
-of a helper from another file, or fail on an argument type that an upgrade has removed. Here the
-cache's name carries a digest of every package that the function reaches.
-"""
-
-import hashlib
-import inspect
 from collections.abc import Callable, Iterable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
+
+from .code_cache import CodeCache
+from .fingerprint import compiled_as_written
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_jitted: set[Callable[..., Any]] = set()
+# With NUMBA_DISABLE_JIT=1, for a debugger or for coverage, everything runs as plain Python.
+JIT_IS_DISABLED = bool(numba.config.DISABLE_JIT)
 
 
 def jitable(function: Function) -> Function:
-    """Let compiled code call `function`. From Python it runs as plain, slow Python."""
-    _jitted.add(function)
+    """Let compiled code, such as a kernel, call `function`. Use it as a decorator.
+
+    Args:
+        function: A function in the part of Python and NumPy that numba compiles.
+
+    Returns:
+        The same function. Called from Python, it runs as plain, slow Python.
+    """
+    compiled_as_written.add(function)
     return cast(Function, register_jitable(error_model="numpy")(function))
 
 
 def compiled(function: Function) -> Function:
-    """Compile `function` at its first call. Division by zero gives inf or NaN, as in NumPy."""
-    return compile_with(function, callees=())
+    """Compile `function` at its first call, or load it from the cache."""
+    return compile_with(function)
 
 
 def compile_with(
-    function: Function, callees: Iterable[Callable[..., Any]], **options: Any
+    function: Function, callees: Iterable[Callable[..., Any]] = (), **options: Any
 ) -> Function:
-    """`compiled`, for a closure over `callees` or with further numba options."""
-    _jitted.add(function)
-    function.__qualname__ += "_" + _source_digest([function, *callees])
+    """`compiled`, with further options.
+
+    Args:
+        function: The function to compile.
+        callees: Functions that it reaches without naming them. An edit to one compiles it again.
+        **options: Those of `numba.njit`.
+
+    Returns:
+        The compiled function.
+    """
+    if JIT_IS_DISABLED:
+        # Compiled code overflows in silence, and the random streams rely on that.
+        return np.errstate(all="ignore")(function)
+    compiled_as_written.add(function)
     options = {"error_model": "numpy", **options}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder is writable, so compile in every process
-        return cast(Function, numba.njit(**options)(function))
-
-
-def _source_digest(functions: list[Callable[..., Any]]) -> str:
-    """A digest of the code that holds `functions` and the jitted functions within their reach."""
-    files: set[str] = set()
-    while functions:
-        function = functions.pop()
-        if function.__code__.co_filename not in files:
-            files.add(function.__code__.co_filename)
-            for value in function.__globals__.values():
-                plain = value.py_func if numba.extending.is_jitted(value) else value
-                if inspect.isfunction(plain) and plain in _jitted:
-                    functions.append(plain)
-    paths = {Path(file) for file in files if Path(file).is_file()}
-    units = {path.parent if (path.parent / "__init__.py").exists() else path for path in paths}
-    return hashlib.sha256(b"".join(sorted(map(_digest_of, units)))).hexdigest()[:10]
-
-
-@cache
-def _digest_of(module_or_package: Path) -> bytes:
-    files = sorted(module_or_package.glob("*.py")) or [module_or_package]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
+    dispatcher = numba.njit(**options)(function)
+    dispatcher._cache = CodeCache(function, (tuple(options.items()), tuple(callees)))
+    return cast(Function, dispatcher)

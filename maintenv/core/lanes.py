@@ -9,7 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .arrays import Ints, Observations, Record
+from .copying import OwnsArrays
 from .driver import CLOCK, OBSERVE, driver_for
+from .jit import JIT_IS_DISABLED
+from .lane_state import state_of_lane
 from .problem import OBSERVATION_MODES, Problem
 
 MAX_LANES = 200_000
@@ -25,6 +28,7 @@ def lane_capacity(problem: Problem[Any]) -> int:
 
 
 def check_lane_count(problem: Problem[Any], count: int) -> None:
+    """Refuse a batch of more lanes than `lane_capacity`."""
     capacity = lane_capacity(problem)
     if count > capacity:
         raise InputError(
@@ -38,7 +42,22 @@ def stream_key(generator: np.random.Generator) -> int:
     return int(generator.bit_generator.random_raw())
 
 
-class Lanes:
+class Lanes(OwnsArrays):
+    """A batch of copies of a problem, each with its own state and random stream.
+
+    Args:
+        problem: The problem.
+        count: The number of lanes.
+        observation: The observation mode.
+        step_limit: The step at which an episode is truncated, or `None` for no limit.
+
+    Attributes:
+        states: The state of the batch, from `Problem.allocate`.
+        clocks: (lanes,) records of each lane's random stream and count of steps.
+        masks: (lanes, actions), 1 where an action is allowed now.
+        info_keys: The fields of an outcome that go into `info`.
+    """
+
     def __init__(
         self, problem: Problem[Any], count: int, observation: str, step_limit: int | None = None
     ) -> None:
@@ -59,13 +78,15 @@ class Lanes:
         return {**self.__dict__, "_entry": None, "_model": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        super().__setstate__(state)
         self._model = self.problem.model
 
     def set_keys(self, keys: ArrayLike, lanes: Any = slice(None)) -> None:
+        """Restart the random streams of `lanes` (any NumPy index) from `keys`, one for each."""
         self.clocks["key"][lanes] = keys
 
     def buffers(self) -> tuple[Observations, Record]:
+        """New arrays for the observations and the outcomes of all lanes."""
         return np.zeros(self._shape, np.float32), np.empty(self._shape[0], self._outcome)
 
     def run(self, commands: Ints) -> tuple[Observations, Record]:
@@ -93,14 +114,23 @@ class Lanes:
         """Each lane's belief observation, whatever the mode."""
         count = self._shape[0]
         beliefs = np.empty((count, self._belief_size), np.float32)
-        lanes = (self._model, self.states, self.clocks, self.masks)
-        outputs = (beliefs, np.empty(count, self._outcome))
-        run = self._entry or self._bind()
-        run(*lanes, np.full(count, OBSERVE), *outputs, 0, self._belief_size, self._step_limit)
+        (self._entry or self._bind())(
+            self._model,
+            self.states,
+            self.clocks,
+            self.masks,
+            np.full(count, OBSERVE),
+            beliefs,
+            np.empty(count, self._outcome),
+            OBSERVATION_MODES.index("belief"),
+            self._belief_size,
+            self._step_limit,
+        )
         return beliefs
 
     def state_of(self, lane: int) -> Any:
-        return type(self.states)(*(array[lane] for array in self.states))
+        """The state of one lane, as a kernel sees it."""
+        return state_of_lane(self.states, lane)
 
     @property
     def _outcome(self) -> np.dtype[Any]:
@@ -108,13 +138,12 @@ class Lanes:
 
     def _bind(self) -> Callable[..., None]:
         """The compiled function itself: numba's dispatch would cost more than most steps."""
-        lanes = (self._model, self.states, self.clocks, self.masks)
-        example = (*lanes, np.zeros(1, np.int64), *self.buffers(), 0, 0, 0)
         driver: Any = driver_for(self.problem.kernel)
-        entry: Callable[..., None] = (
-            driver.compile(tuple(map(numba.typeof, example)))
-            if numba.extending.is_jitted(driver)
-            else driver
-        )
+        if not JIT_IS_DISABLED:
+            batch = (self._model, self.states, self.clocks, self.masks)
+            commands, settings = np.zeros(1, np.int64), (0, 0, 0)
+            example_arguments = (*batch, commands, *self.buffers(), *settings)
+            driver = driver.compile(tuple(map(numba.typeof, example_arguments)))
+        entry: Callable[..., None] = driver
         self._entry = entry
         return entry

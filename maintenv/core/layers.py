@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from .env import MaintenanceEnv, ProblemHolder
+from .env import MaintenanceEnv
+from .holder import ProblemHolder
 from .vector import MaintenanceVectorEnv
 
 _INNER_ATTRIBUTES = ("env", "venv", "envs")

@@ -5,10 +5,10 @@ from typing import Any
 
 import gymnasium as gym
 
-from .._errors import InputError, brief, unknown_name
+from .._errors import InputError, UnknownKeywordError, brief, unknown_name
 from .._registry import env_ids, resolve_id
 from .checks import whole_number
-from .env import ProblemHolder
+from .holder import ProblemHolder
 from .layers import inner_layers, is_harmless, layers_of, overridden_methods
 from .rendering import RENDER_MODES
 
@@ -21,10 +21,13 @@ def make_env(name: str, params: Mapping[str, Any]) -> gym.Env[Any, Any]:
         raise unknown_name("parameter", reserved, type(holder_of(env_id).params).model_fields)
     if params.get("render_mode") not in (None, *RENDER_MODES):
         raise unknown_name("render mode", params["render_mode"], RENDER_MODES)
-    if params.get("max_episode_steps", -1) != -1:
+    if params.get("max_episode_steps") not in (None, -1):
         limit = whole_number("max_episode_steps", params["max_episode_steps"], 1)
         params = {**params, "max_episode_steps": limit}
-    return gym.make(env_id, **params)
+    try:
+        return gym.make(env_id, **params)
+    except UnknownKeywordError as error:
+        raise error.as_typed() from None
 
 
 def holder_of(env: Any) -> ProblemHolder:

@@ -11,6 +11,12 @@ class Objective:
     - "discounted": a step's reward counts at its start, times `discount ** (time so far)`.
     - "average": total reward over total time, in the long run.
     - "total": the sum over an episode that terminates.
+
+    Attributes:
+        kind: "discounted", "average" or "total".
+        discount: The discount for one unit of time. It is 1 unless the kind is "discounted".
+        time_unit: The unit of a step's `duration`, in the singular, such as "day".
+        reward_unit: The unit of a reward.
     """
 
     kind: Literal["discounted", "average", "total"]

@@ -26,23 +26,44 @@ def _plain_number(value: Any) -> Any:
 
 
 Real = Annotated[float, BeforeValidator(_plain_number)]
+"""The type of a parameter that may be any finite number."""
 Whole = Annotated[int, BeforeValidator(_plain_number)]
+"""The type of a parameter that is a whole number."""
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_plain_number)]
+"""The type of a parameter above 0."""
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_plain_number)]
+"""The type of a parameter of 0 or more."""
 Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(_plain_number)]
+"""The type of a parameter from 0 to 1."""
 Money = Annotated[float, Field(ge=0, le=MAX_MONEY), BeforeValidator(_plain_number)]
+"""The type of a cost or a revenue, from 0 to 1e15."""
 
 
 def parameter(
-    default: Any, description: str, *, unit: str = "", symbol: str = "", **bounds: Any
+    default: object, description: str, *, unit: str = "", symbol: str = "", **bounds: Any
 ) -> Any:
-    """A field of `Params`. `symbol` is the paper's. A `unit` of money starts with "money"."""
+    """Declare a field of a subclass of `Params`.
+
+    Args:
+        default: The value when the user gives none.
+        description: What the parameter means, for the tables of parameters and config templates.
+        unit: Its unit. One of money starts with "money", such as "money per day".
+        symbol: Its symbol in the paper.
+        **bounds: Limits as pydantic's `Field` takes them, such as `ge=1` or `le=100`.
+
+    Returns:
+        The field, to assign in the class body.
+    """
     extra: dict[str, Any] = {"unit": unit, "symbol": symbol}
     return Field(default, description=description, json_schema_extra=extra, **bounds)
 
 
 class Params(BaseModel):
-    """Base of every problem's parameters. Sequences are tuples, so that nothing can change."""
+    """The base of every problem's parameters: a frozen pydantic model.
+
+    Declare each field with `parameter`. Give a sequence the type of a tuple, so that nothing can
+    change. Unknown names, NaN and infinity are refused.
+    """
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True
@@ -50,7 +71,18 @@ class Params(BaseModel):
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], kind: str = "parameter") -> Self:
-        """Validate `values`, or raise an `InputError`."""
+        """Check what a user gave, and fill in the defaults.
+
+        Args:
+            values: The values by name. NumPy's arrays and scalars will do.
+            kind: What the message for an unknown name calls it.
+
+        Returns:
+            The frozen parameters.
+
+        Raises:
+            InputError: If a name is unknown or a value is bad. The message names it.
+        """
         for name in values:
             if name not in cls.model_fields:
                 raise unknown_name(kind, name, cls.model_fields)
@@ -60,7 +92,11 @@ class Params(BaseModel):
             raise InputError(_explain(error)) from None
 
     def as_json(self) -> dict[str, Any]:
-        """Plain JSON values that `parse` and `gym.make` take back."""
+        """Give every parameter's value.
+
+        Returns:
+            A new dictionary of plain JSON values, which `parse` and `gym.make` take back.
+        """
         return self.model_dump(mode="json")
 
 
@@ -78,6 +114,7 @@ def plain(value: Any, name: str, depth: int = 0) -> Any:
 
 
 def _explain(error: ValidationError) -> str:
+    """One line on the first few faults, each with its place and the value given."""
     faults = error.errors()
     # pydantic counts only the items that passed, so it calls a list with a faulty item too short.
     holders = {fault["loc"][:depth] for fault in faults for depth in range(len(fault["loc"]))}

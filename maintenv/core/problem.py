@@ -1,20 +1,17 @@
 """What a problem provides. Everything shared works through this and nothing else."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import DTypeLike
 
-from .._errors import unknown_name
-from .arrays import Ints, Masks, Observations, Record, record
-from .jit import jitable
+from .._errors import frozen, unknown_name
+from .arrays import Ints, Masks, Observations
+from .kernel import Kernel, allow_all
 from .objective import Objective
-from .params import Params
+from .params import Params, plain
 from .possible import require_within_bounds
 from .views import Axis, Metric, Scene
 
@@ -24,8 +21,17 @@ ParamsT = TypeVar("ParamsT", bound=Params)
 
 
 class Feature(NamedTuple):
-    """`size` neighbouring entries of an observation. Keep the bounds free of the parameters, so
-    that an agent trained on one set of costs still fits another."""
+    """Neighbouring entries of an observation that have one meaning.
+
+    Keep the bounds free of the parameters, so that an agent trained on one set of costs still fits
+    another.
+
+    Attributes:
+        name: What the entries mean, as messages and tables show it.
+        size: How many entries there are.
+        low: The least value of an entry.
+        high: The greatest value of an entry.
+    """
 
     name: str
     size: int = 1
@@ -33,65 +39,60 @@ class Feature(NamedTuple):
     high: float = 1.0
 
 
-def outcome_record(**measures: DTypeLike) -> np.dtype[Any]:
-    """The layout of a step's outcome. `duration` and the problem's `measures` go into `info`.
-
-    A kernel's step sets `reward` and `duration`; `terminated` if its objective is a total; and
-    `renewed` if its objective is an average and the process now stands as it does at the start.
-    """
-    flags = dict.fromkeys(("terminated", "truncated", "renewed"), np.bool_)
-    return record(reward=np.float64, **flags, duration=np.float64, **measures)
-
-
-@jitable
-def allow_all(model: Any, state: Any, mask: Masks) -> None:
-    """The mask of a problem in which every action is always allowed."""
-
-
-@dataclass(frozen=True)
-class Kernel:
-    """A problem's dynamics for one lane, as `jitable` functions that allocate nothing.
-
-    `model` is `Problem.model` and `state` is one lane of `Problem.allocate`. Outcomes and
-    observations arrive zeroed. A mask arrives as the last call left it, at first all ones, and
-    action 0 must stay allowed. A masked action reaches `step` as action 0.
-    """
-
-    outcome: np.dtype[Any]
-    reset: Callable[[Any, Any, Record], None]  # model, state, rng
-    step: Callable[[Any, Any, Record, int, Record], None]  # model, state, rng, action, outcome
-    observe_belief: Callable[[Any, Any, Observations], None]
-    observe_raw: Callable[[Any, Any, Observations], None]
-    observe_hidden: Callable[[Any, Any, Observations], None]  # follows the belief in "state" mode
-    mask: Callable[[Any, Any, Masks], None] = allow_all
-
-    @property
-    def info_keys(self) -> tuple[str, ...]:
-        """The fields of an outcome that go into `info`: all after the reward and its flags."""
-        return (self.outcome.names or ())[4:]
-
-
 class Problem(ABC, Generic[ParamsT]):
-    """A maintenance problem with its parameters filled in. Constructing one is cheap."""
+    """A maintenance problem with its parameters filled in. Constructing one is cheap.
+
+    A subclass sets the class attributes and defines the abstract members. A class attribute will
+    do for a property that does not depend on the parameters.
+
+    Args:
+        params: The checked parameters, an instance of `params_type`.
+
+    Attributes:
+        params: The parameters. They are frozen.
+        params_type: The problem's subclass of `Params`.
+        kernel: The problem's dynamics.
+        toolkit: Where its `maintenv.agents.Toolkit` is, as "module:name".
+        metrics: What an evaluation reports beside the value.
+    """
 
     params_type: ClassVar[type[Params]]
     kernel: ClassVar[Kernel]
-    toolkit: ClassVar[str]  # "module:name" of its `maintenv.agents.Toolkit`
+    toolkit: ClassVar[str]
     metrics: ClassVar[tuple[Metric, ...]] = ()
+
+    _is_frozen = False
 
     def __init__(self, params: ParamsT) -> None:
         self.params = params
+
+    def _freeze(self) -> None:
+        """Refuse edits from now on. Envs do this, so a subclass's `__init__` may set anything."""
+        self._is_frozen = True
+
+    if not TYPE_CHECKING:  # or a type checker would allow any attribute
+
+        def __setattr__(self, name: str, value: object) -> None:
+            if self._is_frozen and self._would_change(name, value):
+                raise frozen(name)
+            super().__setattr__(name, value)
+
+    def _would_change(self, name: str, value: object) -> bool:
+        if name in self.params_type.model_fields:
+            return bool(plain(value, name) != self.params.as_json()[name])
+        return name in ("params", "model", "objective", "kernel", "step_limit")
 
     # A problem never changes and its model can be large, so copies share it and pickles rebuild it.
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.params,)
+        return type(self), (self.params,), {"_is_frozen": self._is_frozen}
 
     @property
     @abstractmethod
-    def objective(self) -> Objective: ...
+    def objective(self) -> Objective:
+        """How the rewards add up to a policy's value."""
 
     @property
     @abstractmethod
@@ -100,26 +101,38 @@ class Problem(ABC, Generic[ParamsT]):
 
     @property
     @abstractmethod
-    def belief_features(self) -> tuple[Feature, ...]: ...
+    def belief_features(self) -> tuple[Feature, ...]:
+        """The entries that `kernel.observe_belief` writes, in order."""
 
     @property
     @abstractmethod
-    def raw_features(self) -> tuple[Feature, ...]: ...
+    def raw_features(self) -> tuple[Feature, ...]:
+        """The entries that `kernel.observe_raw` writes, in order."""
 
     @property
     @abstractmethod
-    def hidden_features(self) -> tuple[Feature, ...]: ...
+    def hidden_features(self) -> tuple[Feature, ...]:
+        """The entries that `kernel.observe_hidden` writes, in order."""
 
     @abstractmethod
     def build_model(self) -> Any:
-        """A NamedTuple of the numbers and arrays that the kernel reads. Called at the first reset.
+        """Work out what the kernel reads. It is called once, at the first reset at the latest.
 
-        Keep each field's type the same for all parameters: another type compiles again.
+        Returns:
+            A NamedTuple of numbers and arrays. Keep each field's type the same for all
+            parameters, since another type compiles the kernel again.
         """
 
     @abstractmethod
     def allocate(self, lanes: int) -> Any:
-        """A NamedTuple of arrays with the lane as first axis. Scalars go in one `record` array."""
+        """Make room for the state of a batch.
+
+        Args:
+            lanes: The number of lanes.
+
+        Returns:
+            A NamedTuple of arrays with the lane as first axis. Scalars go in one `record` array.
+        """
 
     @property
     @abstractmethod
@@ -128,11 +141,25 @@ class Problem(ABC, Generic[ParamsT]):
 
     @abstractmethod
     def situations(self, beliefs: Observations) -> tuple[Ints, Ints, Ints]:
-        """The bin of each belief observation on each of `situation_axes`."""
+        """Place beliefs on the policy map.
+
+        Args:
+            beliefs: A batch of belief observations.
+
+        Returns:
+            For each of `situation_axes`, the bin of each belief.
+        """
 
     @abstractmethod
     def scene(self, state: Any) -> Scene:
-        """One lane's hidden truth beside what the agent believes."""
+        """Describe one moment, for rendering.
+
+        Args:
+            state: One lane's state, as the kernel sees it.
+
+        Returns:
+            The hidden truth beside what the agent believes.
+        """
 
     @property
     def step_limit(self) -> int | None:
@@ -140,7 +167,14 @@ class Problem(ABC, Generic[ParamsT]):
         return None
 
     def masks(self, beliefs: Observations) -> Masks:
-        """The action masks that go with a batch of belief observations."""
+        """Say which actions are allowed. Override it if the kernel has a `mask`.
+
+        Args:
+            beliefs: A batch of belief observations.
+
+        Returns:
+            An array of shape (beliefs, actions), with 1 where the action is allowed.
+        """
         return np.ones((len(beliefs), len(self.action_names)), np.int8)
 
     def check_beliefs(self, beliefs: Observations) -> None:
@@ -169,10 +203,12 @@ class Problem(ABC, Generic[ParamsT]):
 
     @property
     def has_masks(self) -> bool:
+        """Whether an action can ever be masked."""
         return self.kernel.mask is not allow_all
 
     @cached_property
     def model(self) -> Any:
+        """What `build_model` gave. Copies of the env and planners share it, so only read it."""
         return self.build_model()
 
     @cached_property
@@ -181,6 +217,17 @@ class Problem(ABC, Generic[ParamsT]):
         return type(self), self.params.model_dump_json()
 
     def features(self, observation: str) -> tuple[Feature, ...]:
+        """List what an observation holds.
+
+        Args:
+            observation: The observation mode.
+
+        Returns:
+            The features, in the order of their entries.
+
+        Raises:
+            InputError: If the mode is unknown.
+        """
         if observation not in OBSERVATION_MODES:
             raise unknown_name("observation mode", observation, OBSERVATION_MODES)
         if observation == "raw":
@@ -188,12 +235,33 @@ class Problem(ABC, Generic[ParamsT]):
         return self.belief_features + (self.hidden_features if observation == "state" else ())
 
     def observation_size(self, observation: str) -> int:
+        """Count the entries of an observation.
+
+        Args:
+            observation: The observation mode.
+
+        Returns:
+            The length of one observation.
+        """
         return sum(feature.size for feature in self.features(observation))
 
-    def observation_space(self, observation: str) -> spaces.Space[Any]:
+    def observation_space(self, observation: str) -> spaces.Space[Observations]:
+        """Build the observation space.
+
+        Args:
+            observation: The observation mode.
+
+        Returns:
+            A new, flat float32 `Box` with the features' bounds.
+        """
         _, sizes, lows, highs = zip(*self.features(observation), strict=True)
         low, high = (np.repeat(bound, sizes).astype(np.float32) for bound in (lows, highs))
         return spaces.Box(low, high, dtype=np.float32)
 
     def action_space(self) -> spaces.Space[np.int64]:
+        """Build the action space.
+
+        Returns:
+            A new `Discrete` with one action for each of `action_names`.
+        """
         return spaces.Discrete(len(self.action_names))

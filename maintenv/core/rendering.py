@@ -5,19 +5,23 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import unknown_name
 from .._text import printable
 from .figures import BLUE, ORANGE, new_figure
 from .views import Gauge, Scene
 
 Frame: TypeAlias = str | NDArray[np.uint8]
 
-RENDER_MODES = ["ansi", "rgb_array"]
+RENDER_MODES = ("ansi", "rgb_array")
 RENDER_FPS = 4
 _MOST_GAUGES = 14
 _BAR_WIDTH = 12
 
 
 def render(scene: Scene, mode: str) -> Frame:
+    """`scene` as text for the mode "ansi", or as a (height, width, 3) image for "rgb_array"."""
+    if mode not in RENDER_MODES:
+        raise unknown_name("render mode", mode, RENDER_MODES)
     caption, gauges = printable(scene.caption), scene.gauges[:_MOST_GAUGES]
     if len(gauges) < len(scene.gauges):
         caption += f" (first {len(gauges)} of {len(scene.gauges)} rows)"

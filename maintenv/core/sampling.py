@@ -19,6 +19,7 @@ _STEP_STRIDE = np.uint64(0xD1B54A32D192ED03)
 
 @jitable
 def _mix(bits: np.uint64) -> np.uint64:
+    """SplitMix64's scrambling of 64 bits."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -26,26 +27,53 @@ def _mix(bits: np.uint64) -> np.uint64:
 
 @jitable
 def begin_step(rng: Record) -> None:
+    """Move to the start of the next step's draws. The compiled loop does this; a kernel does not.
+
+    Args:
+        rng: The lane's random stream.
+    """
     rng.key += _STEP_STRIDE
     rng.cursor = _mix(rng.key)
 
 
 @jitable
 def uniform(rng: Record) -> float:
-    """Uniform on the open interval (0, 1)."""
+    """Draw from the uniform distribution.
+
+    Args:
+        rng: The lane's random stream, as the kernel got it.
+
+    Returns:
+        A number strictly between 0 and 1.
+    """
     rng.cursor += _DRAW_STRIDE
-    return (float(np.int64(_mix(rng.cursor) >> np.uint64(12))) + 0.5) * 2.0**-52
+    top_52_bits = np.int64(_mix(rng.cursor) >> np.uint64(12))
+    return (float(top_52_bits) + 0.5) * 2.0**-52
 
 
 @jitable
 def exponential(rng: Record) -> float:
-    """Exponential with rate 1."""
+    """Draw from the exponential distribution.
+
+    Args:
+        rng: The lane's random stream, as the kernel got it.
+
+    Returns:
+        A draw with rate 1. Divide it by a rate for any other.
+    """
     return -math.log(uniform(rng))
 
 
 @jitable
 def normal(rng: Record) -> float:
-    """Standard normal, by the polar method."""
+    """Draw from the normal distribution, by the polar method.
+
+    Args:
+        rng: The lane's random stream, as the kernel got it.
+
+    Returns:
+        A draw with mean 0 and variance 1.
+    """
     while True:
         x = 2.0 * uniform(rng) - 1.0
         y = 2.0 * uniform(rng) - 1.0
@@ -72,7 +100,15 @@ def _gamma_from_one(rng: Record, shape: float) -> float:
 
 @jitable
 def gamma(rng: Record, shape: float) -> float:
-    """Gamma with a positive `shape` and scale 1."""
+    """Draw from the gamma distribution.
+
+    Args:
+        rng: The lane's random stream, as the kernel got it.
+        shape: The shape, above 0.
+
+    Returns:
+        A draw with scale 1. Multiply it by a scale for any other.
+    """
     if shape >= 1.0:
         return _gamma_from_one(rng, shape)
     return _gamma_from_one(rng, shape + 1.0) * math.exp(-exponential(rng) / shape)
@@ -80,7 +116,16 @@ def gamma(rng: Record, shape: float) -> float:
 
 @jitable
 def beta(rng: Record, first: float, second: float) -> float:
-    """Beta with two positive shapes."""
+    """Draw from the beta distribution.
+
+    Args:
+        rng: The lane's random stream, as the kernel got it.
+        first: The first shape, above 0.
+        second: The second shape, above 0.
+
+    Returns:
+        A number from 0 to 1, with mean `first / (first + second)`.
+    """
     if first >= 1.0 and second >= 1.0:
         share = _gamma_from_one(rng, first)
         return share / (share + _gamma_from_one(rng, second))
@@ -92,7 +137,15 @@ def beta(rng: Record, first: float, second: float) -> float:
 
 @jitable
 def categorical(rng: Record, probabilities: Floats) -> int:
-    """An index drawn from `probabilities`; never one of probability zero, despite rounding."""
+    """Draw an index.
+
+    Args:
+        rng: The lane's random stream, as the kernel got it.
+        probabilities: The chance of each index. They sum to 1.
+
+    Returns:
+        The index. It is never one of probability zero, despite rounding.
+    """
     remaining = uniform(rng)
     drawn = 0
     for index in range(len(probabilities)):

@@ -7,20 +7,42 @@ import numpy as np
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from .._errors import InputError, unknown_name
 from .arrays import Bools, Floats, Masks, Observations, Record
-from .checks import checked_actions, whole_number
+from .checks import checked_actions, checked_reset_mask, checked_seeds, whole_number
 from .driver import OBSERVE, RESET
-from .env import ProblemHolder
+from .holder import default_metadata
+from .lane_access import LaneAccess
 from .lanes import Lanes, check_lane_count, stream_key
-from .rendering import RENDER_FPS, RENDER_MODES, Frame, render
+from .rendering import Frame, render
+
+_OWN_KEYWORDS = ("num_envs", "max_episode_steps", "autoreset_mode")
+_NO_LIMIT = -1  # Gymnasium's word for it
 
 
-class MaintenanceVectorEnv(ProblemHolder, VectorEnv[Any, Any, Any]):
-    """A subclass sets `problem_type`. `autoreset_mode` is Gymnasium's enum, or its value."""
+class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
+    """A batch of copies of a problem, called lanes, as a Gymnasium vector env.
 
-    metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    A subclass sets `problem_type`.
+
+    Args:
+        num_envs: The number of lanes.
+        max_episode_steps: The step at which an episode is truncated. `None` stands for the limit
+            of the id that the env is made from, and -1 for no limit.
+        autoreset_mode: When an ended lane is reset: Gymnasium's enum, or "NextStep", "SameStep"
+            or "Disabled".
+        observation: The observation mode: "belief", "raw" or "state".
+        render_mode: "ansi" for text, "rgb_array" for pictures, or `None`.
+        disable_env_checker: Has no effect. `gym.make_vec` passes it on.
+        **params: The problem's parameters, as plain JSON values. They are frozen from then on.
+
+    Raises:
+        InputError: If an argument is unknown or has a bad value, or the batch is too large.
+    """
+
+    metadata: dict[str, Any] = default_metadata()
 
     def __init__(
         self,
@@ -30,27 +52,36 @@ class MaintenanceVectorEnv(ProblemHolder, VectorEnv[Any, Any, Any]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         observation: str = "belief",
         render_mode: str | None = None,
-        disable_env_checker: bool | None = None,  # make_vec passes it on; there is no checker
+        disable_env_checker: bool | None = None,
         **params: Any,
     ) -> None:
-        self._configure(observation, render_mode, params)
+        self._configure(observation, render_mode, params, _OWN_KEYWORDS)
         self.num_envs = whole_number("num_envs", num_envs, 1)
         check_lane_count(self._problem, self.num_envs)
         try:
-            self._autoreset = AutoresetMode(autoreset_mode)
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
             modes = [mode.value for mode in AutoresetMode]
             raise unknown_name("autoreset mode", autoreset_mode, modes) from None
-        self.metadata = {**self.metadata, "autoreset_mode": self._autoreset}
-        limits = [self._problem.step_limit]
-        if max_episode_steps not in (None, -1):
-            limits.append(whole_number("max_episode_steps", max_episode_steps, 1))
-        self._step_limit = min(filter(None, limits), default=None)
+        self.metadata["autoreset_mode"] = self.autoreset_mode
+        if max_episode_steps not in (None, _NO_LIMIT):
+            max_episode_steps = whole_number("max_episode_steps", max_episode_steps, 1)
+        self._max_episode_steps = max_episode_steps
         self.single_observation_space = self._problem.observation_space(observation)
         self.single_action_space = self._problem.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._ended = np.zeros(self.num_envs, np.bool_)
+        self._awaiting_reset = np.zeros(self.num_envs, np.bool_)
+        self._frozen_names |= set(_OWN_KEYWORDS)
+
+    @property
+    def step_limit(self) -> int | None:
+        """The step at which an episode is truncated, or `None` if it never is."""
+        asked = self._max_episode_steps
+        if asked is None and self.spec is not None:  # `gym.make_vec` sets it after `__init__`
+            asked = self.spec.max_episode_steps
+        limits = (asked, self._problem.step_limit)
+        return min((limit for limit in limits if limit and limit != _NO_LIMIT), default=None)
 
     def reset(
         self,
@@ -58,71 +89,129 @@ class MaintenanceVectorEnv(ProblemHolder, VectorEnv[Any, Any, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observations, dict[str, Any]]:
-        chosen = self._reset_mask(options)
-        seeds = self._lane_seeds(seed)
-        fresh = self._lanes is None
-        if fresh and not chosen.all():
-            raise InputError("reset_mask: the first reset must include every env")
-        lanes = self._lanes or Lanes(
-            self._problem, self.num_envs, self._observation, self._step_limit
-        )
-        self._lanes = lanes
-        seeded = [
-            lane for lane in np.flatnonzero(chosen).tolist() if fresh or seeds[lane] is not None
-        ]
-        keys = [stream_key(seeding.np_random(seeds[lane])[0]) for lane in seeded]
-        lanes.set_keys(np.array(keys, np.uint64), seeded)
-        if seeds[0] is not None:
-            super().reset(seed=seeds[0])
+        """Start an episode in every lane, or in some.
+
+        Args:
+            seed: One seed `s`, which gives lane `i` the seed `s + i`; or a seed for each lane.
+                Where it is `None`, the lane's random stream goes on.
+            options: "reset_mask", a bool array, picks the lanes to reset. Any other key gives a
+                warning, since it would have no effect.
+
+        Returns:
+            The observations, one row for each lane, and an `info` like that of `step`.
+
+        Raises:
+            InputError: If a seed or the mask is bad, the first reset leaves out a lane, or an
+                option tries to change a parameter.
+        """
+        self._check_options(options, known=("reset_mask",))
+        chosen = checked_reset_mask(options, self.num_envs)
+        seeds = checked_seeds(seed, self.num_envs)
+        if self._lanes is None:
+            if not chosen.all():
+                raise InputError("reset_mask: the first reset must include every env")
+            self.use_lanes(Lanes(self._problem, self.num_envs, self._observation, self.step_limit))
+        lanes = self._started()
+        self._seed_lanes(lanes, seeds, chosen)
         observations, outcomes = lanes.run(np.where(chosen, RESET, OBSERVE))
-        self._ended &= ~chosen
+        self._awaiting_reset = self._awaiting_reset & ~chosen
         return observations, self._info(outcomes, lanes.masks.copy(), chosen)
 
-    def step(self, actions: Any) -> tuple[Observations, Floats, Bools, Bools, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> tuple[Observations, Floats, Bools, Bools, dict[str, Any]]:
+        """Take one step in every lane.
+
+        Args:
+            actions: One action for each lane. A masked action acts as action 0.
+
+        Returns:
+            The observations, the rewards, `terminated`, `truncated` and `info`, each with one row
+            for each lane. `info` holds the steps' `duration`, the problem's measures and the next
+            `action_mask`. In the mode "SameStep", a lane that has just ended shows its new
+            episode, and its last step is in `info["final_obs"]` and `info["final_info"]`.
+
+        Raises:
+            InputError: If an action is not a whole number within the action space, or autoreset
+                is disabled and an ended lane has not been reset.
+        """
         lanes = self._started()
         commands = checked_actions(actions, self.num_envs, self._choices)
-        if self._ended.any():
-            if self._autoreset is AutoresetMode.DISABLED:
+        if self._awaiting_reset.any():
+            if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise InputError(
-                    f"env {self._ended.argmax()} has ended and autoreset is disabled: "
+                    f"env {self._awaiting_reset.argmax()} has ended and autoreset is disabled: "
                     "call reset(options={'reset_mask': ...}) first"
                 )
-            commands[self._ended] = RESET
+            commands[self._awaiting_reset] = RESET
+        if self._np_random is not self._stream_source:
+            self._restart_streams(lanes)
+
         observations, outcomes = lanes.run(commands)
-        terminated, truncated = outcomes["terminated"].copy(), outcomes["truncated"].copy()
         rewards = outcomes["reward"].copy()
+        terminated, truncated = outcomes["terminated"].copy(), outcomes["truncated"].copy()
         ended = terminated | truncated
-        if self._autoreset is not AutoresetMode.SAME_STEP:
-            self._ended = ended
+
+        if self.autoreset_mode is not AutoresetMode.SAME_STEP:
+            self._awaiting_reset = ended
         elif ended.any():
             observations, info = self._reset_in_step(lanes, ended, observations, outcomes)
             return observations, rewards, terminated, truncated, info
-        return (
-            observations,
-            rewards,
-            terminated,
-            truncated,
-            self._info(outcomes, lanes.masks.copy()),
-        )
+        info = self._info(outcomes, lanes.masks.copy())
+        return observations, rewards, terminated, truncated, info
 
     def action_masks(self) -> Bools:
-        """Which actions are allowed now, one row per env."""
+        """Say which actions are allowed now.
+
+        Returns:
+            Flags of shape (lanes, actions). A masked action acts as action 0.
+        """
         return self._started().masks.astype(np.bool_)
 
     def render(self) -> tuple[Frame, ...] | None:
+        """Show the hidden truth beside the agent's belief.
+
+        Returns:
+            A text or an image for each lane, by the render mode; or `None` without one.
+        """
         if self.render_mode is None:
             return None
         states = map(self._started().state_of, range(self.num_envs))
         return tuple(render(self._problem.scene(state), self.render_mode) for state in states)
 
+    def _frozen_value(self, name: str) -> object:
+        if name == "max_episode_steps":
+            return self._max_episode_steps
+        return super()._frozen_value(name)
+
+    def _seed_lanes(self, lanes: Lanes, seeds: Sequence[int | None], chosen: Bools) -> None:
+        """Restart the random stream of each `chosen` lane that has a seed."""
+        seeded = [lane for lane in np.flatnonzero(chosen).tolist() if seeds[lane] is not None]
+        is_new_generator = self._stream_source is None or self._np_random is not self._stream_source
+        if is_new_generator and len(seeded) < self.num_envs:
+            self._restart_streams(lanes)
+        if seeded:
+            keys = [stream_key(seeding.np_random(seeds[lane])[0]) for lane in seeded]
+            lanes.set_keys(np.array(keys, np.uint64), seeded)
+        if seeds[0] is not None:
+            super().reset(seed=seeds[0])
+            self._stream_source = self._np_random
+
+    def _restart_streams(self, lanes: Lanes) -> None:
+        """Start every lane's random stream from `np_random`, which the user may have assigned."""
+        self._stream_source = self.np_random
+        keys = [stream_key(self._stream_source) for _ in range(self.num_envs)]
+        lanes.set_keys(np.array(keys, np.uint64))
+
     def _reset_in_step(
         self, lanes: Lanes, ended: Bools, observations: Observations, outcomes: Record
     ) -> tuple[Observations, dict[str, Any]]:
+        """Reset the `ended` lanes, and move what their step gave into the final entries."""
         final_observations = np.full(self.num_envs, None, object)
         for lane in np.flatnonzero(ended):
             final_observations[lane] = observations[lane]
         final_masks = lanes.masks * ended[:, None]
+
         observations, final_outcomes = lanes.run(np.where(ended, RESET, OBSERVE))
+        # A reset's outcomes are blank. For an ended lane, they trade places with the step's.
         final_outcomes[ended], outcomes[ended] = outcomes[ended], final_outcomes[ended]
         return observations, {
             **self._info(outcomes, lanes.masks.copy()),
@@ -133,30 +222,10 @@ class MaintenanceVectorEnv(ProblemHolder, VectorEnv[Any, Any, Any]):
         }
 
     def _info(self, outcomes: Record, masks: Masks, present: Bools | bool = True) -> dict[str, Any]:
+        """Gymnasium's batched info: beside each `key`, `_key` flags the lanes that have it."""
         info = {key: outcomes[key] for key in self._started().info_keys}
         info["action_mask"] = masks
         flags = np.empty((len(info), self.num_envs), np.bool_)
         flags[:] = present
         info.update({"_" + key: flags[row] for row, key in enumerate(info)})
         return info
-
-    def _reset_mask(self, options: dict[str, Any] | None) -> Bools:
-        if not options or "reset_mask" not in options:
-            return np.ones(self.num_envs, np.bool_)
-        chosen = np.asarray(options["reset_mask"])
-        if chosen.dtype != np.bool_ or chosen.shape != (self.num_envs,) or not chosen.any():
-            raise InputError(
-                f"reset_mask: should be a bool array of shape ({self.num_envs},) "
-                "with at least one true entry"
-            )
-        return chosen
-
-    def _lane_seeds(self, seed: Any) -> Sequence[int | None]:
-        if seed is None:
-            return [None] * self.num_envs
-        if not isinstance(seed, list | tuple | range) and np.ndim(seed) == 0:
-            first = whole_number("seed", seed, 0)
-            return range(first, first + self.num_envs)
-        if len(seed) != self.num_envs:
-            raise InputError(f"seed: expected {self.num_envs}, one per env, but got {len(seed)}")
-        return [None if one is None else whole_number("seed", one, 0) for one in seed]

@@ -9,7 +9,11 @@ from typing import Literal
 class Metric:
     """A field of the step's outcome, added up over an evaluation and divided by `per`.
 
-    "objective" treats it as the reward is treated: discounted, per unit of time, or per episode.
+    Attributes:
+        name: The metric's name in results and tables.
+        field: The field of `Kernel.outcome` to add up.
+        per: "time", "step" or "episode"; or "objective", which treats the field as the reward is
+            treated: discounted, per unit of time, or per episode.
     """
 
     name: str
@@ -19,7 +23,12 @@ class Metric:
 
 @dataclass(frozen=True)
 class Axis:
-    """One way to tell situations apart: its name with the unit, and a label for each bin."""
+    """One way to tell situations apart, on a policy map.
+
+    Attributes:
+        name: What is told apart, with its unit. It is empty for an axis that is not used.
+        labels: A label for each bin.
+    """
 
     name: str
     labels: tuple[str, ...]
@@ -27,7 +36,14 @@ class Axis:
 
 @dataclass(frozen=True)
 class Gauge:
-    """A quantity from 0 to `top`: what it truly is, and what the agent expects it to be."""
+    """One quantity of a scene, drawn as a pair of bars.
+
+    Attributes:
+        label: The quantity's name, with its unit.
+        truth: Its true, hidden value.
+        believed: The value that the agent expects.
+        top: The value of a full bar. An empty one stands for 0.
+    """
 
     label: str
     truth: float
@@ -37,7 +53,12 @@ class Gauge:
 
 @dataclass(frozen=True)
 class Scene:
-    """One moment, for rendering. An episode's timeline follows the first gauge."""
+    """One moment, for rendering.
+
+    Attributes:
+        caption: One line on what has just happened.
+        gauges: The quantities to show. An episode's timeline follows the first.
+    """
 
     caption: str
     gauges: tuple[Gauge, ...]
@@ -45,6 +66,15 @@ class Scene:
 
 @dataclass(frozen=True)
 class Table:
+    """A table that the terminal and the report can both show.
+
+    Attributes:
+        title: The heading.
+        columns: The name of each column.
+        rows: The cells of each row. Numbers are rounded for display, and `None` is left blank.
+        note: A remark below the table.
+    """
+
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[str | float | None]]
