@@ -93,7 +93,7 @@ class Agent(OwnsArrays, ABC):
 
     def _beliefs(self, observation: ArrayLike) -> tuple[Observations, bool]:
         batch, single = as_batch(observation, self._sizes)
-        beliefs = np.ascontiguousarray(batch[:, : self._sizes["belief"]])
+        beliefs = np.require(batch[:, : self._sizes["belief"]], requirements=["C", "W"])
         self.problem.check_observations(beliefs, "belief")
         return beliefs, single
 

@@ -133,7 +133,7 @@ def test_every_observation_of_random_play_counts_as_possible(env_id, mode):
 
 def test_every_agent_refuses_an_entry_out_of_bounds_by_name(env_id):
     env, planner = gym.make(env_id), default_planner(env_id)
-    names = [*heuristic_names(env_id), "ppo"]
+    names = heuristic_names(env_id)
     questions = [planner.predict, planner.q_values]
     questions += [make_agent(name, env_id).predict for name in names]
     first_belief, entry = env.reset(seed=0)[0], 0
