@@ -1,4 +1,8 @@
-"""Dynamics of mission inspection: one pick at a time, paid by the change in the score."""
+"""Dynamics of mission inspection: one pick at a time, paid by the change in the score.
+
+Nothing degrades during an episode. `system/belief.py` ages the components up to its start, and a
+reset draws their true states from that belief.
+"""
 
 from typing import NamedTuple
 
@@ -7,14 +11,14 @@ from numpy.typing import NDArray
 
 from ...core import Floats, Kernel, Masks, Observations, Record, jitable, outcome_record, record
 from ...core.sampling import categorical, uniform
-from .diagram import Diagram
-from .folding import Workspace, certainty, doubt, measure
-from .plans import ALLOWANCE, WHOLE_BUDGET, Picks, PlanTree, locate
-from .posterior import Forecast, Readings, expected_score, split_by_state
+from .metric.diagram import Diagram
+from .metric.folding import Workspace, certainty, doubt, measure
+from .metric.plans import ALLOWANCE, WHOLE_BUDGET, Picks, PlanTree, locate
+from .metric.posterior import Forecast, Readings, expected_score, split_by_state
 
 STATUS = record(
-    joint_state=np.int64,
-    spent=np.int64,
+    joint_state=np.int64,  # the components' true states, as one index
+    spent=np.int64,  # the sum of the picks' prices
     last_pick=np.int64,
     score=np.float64,  # paid so far
     metric=np.float64,  # reported so far
@@ -23,8 +27,10 @@ OUTCOME = outcome_record(expected_reward=np.float64, metric=np.float64, inspecti
 
 
 class Model(NamedTuple):
+    """The arrays that the kernel reads. `Study` describes those that it shares."""
+
     adaptive: bool
-    actions: Record
+    actions: Record  # (actions,)
     weights: Floats  # (scenarios,)
     prior_fit: Floats  # (scenarios,)
     cumulative_belief: Floats  # (joint states,)
@@ -32,15 +38,17 @@ class Model(NamedTuple):
     reading_matrices: Floats  # (actions, states, readings)
     diagram: Diagram
     forecast: Forecast
-    # The rest serves the open loop. With no sweep, `metrics` is one row of scratch space.
+    # The rest serves the open loop. With no survey, `metrics` is one row of scratch space.
     best_metrics: Floats  # (scenarios,)
-    swept: bool
+    surveyed: bool
     tree: PlanTree
     metrics: Floats  # (plans, scenarios)
     workspace: Workspace
 
 
 class State(NamedTuple):
+    """One lane's episode so far."""
+
     status: Record
     plan: Picks  # (sites,)
     readings: Readings  # (sites,)
@@ -62,33 +70,44 @@ def reset(model: Model, state: State, rng: Record) -> None:
 @jitable
 def _draw_joint_state(cumulative: Floats, rng: Record) -> int:
     """By bisection, the first state whose cumulative belief exceeds a uniform draw."""
-    level, low, span = uniform(rng) * cumulative[-1], 0, len(cumulative)
+    draw = uniform(rng) * cumulative[-1]
+    low, span = 0, len(cumulative)  # the state is one of the `span` from `low` on
     while span > 1:
         half = span // 2
-        low += half * (cumulative[low + half - 1] <= level)
+        low += half * (cumulative[low + half - 1] <= draw)  # with no branch to mispredict
         span -= half
     return low
 
 
 @jitable
 def step(model: Model, state: State, rng: Record, pick: int, outcome: Record) -> None:
+    """Make the pick, or stop if it is 0, and pay the change in the score."""
     status, action = state.status, model.actions[pick]
     if model.adaptive:
-        score = metric = expected = _score(model.weights, state.fit_chances)
+        expected = _score(model.weights, state.fit_chances)
         if pick:
             expected = _take_reading(model, state, rng, pick)
-            score = metric = _score(model.weights, state.fit_chances)
-    if pick:
-        state.plan[action.site] = status.last_pick = pick
-        status.spent += action.price
-    if not model.adaptive:
+            _add_to_plan(state, action, pick)
+        score = metric = _score(model.weights, state.fit_chances)
+    else:
+        if pick:
+            _add_to_plan(state, action, pick)
         regret, metric = _regret_and_metric(model, state.plan)
         score = expected = -regret
-    outcome.reward, outcome.expected_reward = score - status.score, expected - status.score
-    outcome.metric, outcome.inspection_cost = metric - status.metric, action.cost
+    outcome.reward = score - status.score
+    outcome.expected_reward = expected - status.score
+    outcome.metric = metric - status.metric
+    outcome.inspection_cost = action.cost
     status.score, status.metric = score, metric
     outcome.duration = 1.0
     outcome.terminated = pick == 0 or not _can_go_on(model.actions, state.plan, status.spent)
+
+
+@jitable
+def _add_to_plan(state: State, action: Record, pick: int) -> None:
+    state.plan[action.site] = pick
+    state.status.last_pick = pick
+    state.status.spent += action.price
 
 
 @jitable
@@ -107,6 +126,7 @@ def _take_reading(model: Model, state: State, rng: Record, pick: int) -> float:
 
 @jitable
 def _score(weights: Floats, fit_chances: Floats) -> float:
+    """q^2 + (1-q)^2, averaged over the scenarios by their weights."""
     total = 0.0
     for scenario in range(len(weights)):
         total += weights[scenario] * doubt(fit_chances[scenario], 1.0)
@@ -115,8 +135,9 @@ def _score(weights: Floats, fit_chances: Floats) -> float:
 
 @jitable
 def _regret_and_metric(model: Model, plan: Picks) -> tuple[float, float]:
-    metrics = model.metrics[locate(model.tree, plan) if model.swept else 0]
-    if not model.swept:
+    """The plan's regret, and its metric averaged over the scenarios by their weights."""
+    metrics = model.metrics[locate(model.tree, plan) if model.surveyed else 0]
+    if not model.surveyed:
         measure(model.diagram, model.workspace, plan, metrics)
     regret, mean = 0.0, 0.0
     for scenario in range(len(metrics)):
@@ -151,8 +172,11 @@ def _budget_left(spent: int) -> float:
 
 @jitable
 def observe_belief(model: Model, state: State, observation: Observations) -> None:
-    """Entry 0 is the budget left, so that a pick's entry is its action's number."""
-    position = len(model.actions)
+    """Write the entries that `observations.py` lists.
+
+    A site with no pick marks entry 0, which the budget left then overwrites.
+    """
+    position = len(model.actions)  # of the next site's readings, and at last of the fit chances
     for site in range(len(state.plan)):
         observation[state.plan[site]] = 1.0
         if model.adaptive:

@@ -6,14 +6,14 @@ from typing import Annotated, Any
 from pydantic import (
     BeforeValidator,
     SerializeAsAny,
+    ValidatorFunctionWrapHandler,
     WrapValidator,
     field_validator,
     model_validator,
 )
 
 from ...core import Money, Params, Probability, brief, parameter, unknown_name
-from .description import Amount, Mission, Scenario, System, as_list
-from .presets import PLC, PRESETS
+from .system import PLC, PRESETS, Amount, Mission, Scenario, System, as_list
 
 MAX_SCENARIOS = 64
 MAX_MISSIONS = 200
@@ -24,7 +24,7 @@ def _preset_name(text: str) -> str:
     return re.sub(r"[_\s]+", "-", text.strip().lower())
 
 
-def _preset_or_description(given: Any, _: Any) -> str | System:
+def _preset_or_description(given: object, _: ValidatorFunctionWrapHandler) -> str | System:
     """Choosing here keeps the faults of the other alternative out of the message."""
     if not isinstance(given, str):
         return System.model_validate(given)
@@ -33,7 +33,7 @@ def _preset_or_description(given: Any, _: Any) -> str | System:
     return _preset_name(given)
 
 
-def _pair_or_table(given: Any) -> Any:
+def _pair_or_table(given: object) -> object:
     if isinstance(given, dict | Scenario):
         return given
     if not isinstance(given, list | tuple) or len(given) not in (2, 3):
@@ -45,7 +45,20 @@ def _pair_or_table(given: Any) -> Any:
 
 
 class MissionInspectionParams(Params):
-    """The defaults of `elapsed`, `budget` and `scenarios` are those of the chosen preset."""
+    """The parameters of mission inspection.
+
+    The defaults of `elapsed`, `budget` and `scenarios` are those of the chosen preset. With a
+    system of your own, give all three.
+
+    Attributes:
+        system: "plc", "three-component", or a table of components and subsystems.
+        elapsed: The duration of the last mission, which follows the history.
+        target: The chance of success at which the system counts as fit.
+        budget: The most that the inspections may cost in all.
+        scenarios: The possible next missions, each with a duration, a threshold and a weight.
+        history: Earlier missions, oldest first, each with a duration and the readings after it.
+        adaptive: Whether each reading is seen before the next choice.
+    """
 
     system: Annotated[SerializeAsAny[str | System], WrapValidator(_preset_or_description)] = (
         parameter("plc", '"plc", "three-component", or a table of components and subsystems')
@@ -75,7 +88,7 @@ class MissionInspectionParams(Params):
 
     @model_validator(mode="before")
     @classmethod
-    def _defaults_follow_the_system(cls, given: Any) -> Any:
+    def _defaults_follow_the_system(cls, given: dict[str, Any]) -> dict[str, Any]:
         system = given.get("system", "plc")
         if isinstance(system, str):
             preset = PRESETS.get(_preset_name(system), PLC)
@@ -108,7 +121,10 @@ class MissionInspectionParams(Params):
 
     @property
     def description(self) -> System:
-        """The system, with a preset's name replaced by its description."""
+        """The system, with a preset's name replaced by its description.
+
+        Its `as_json()` is a table that `system` takes, from which to start a system of your own.
+        """
         if isinstance(self.system, str):
             return System.model_validate(PRESETS[self.system]["system"])
         return self.system

@@ -1,8 +1,7 @@
-"""Mission inspection as a problem."""
+"""Mission inspection as a problem, and its two envs."""
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,8 @@ from ...core import (
     Floats,
     Gauge,
     Ints,
+    MaintenanceEnv,
+    MaintenanceVectorEnv,
     Masks,
     Metric,
     Objective,
@@ -20,12 +21,12 @@ from ...core import (
     Scene,
     number,
 )
-from . import kernel
+from . import kernel, observations
 from .kernel import Model, State
 from .model import build_model
 from .params import MissionInspectionParams
-from .plans import Picks, allowed
-from .posterior import Readings
+from .metric.plans import Picks, allowed
+from .metric.posterior import Readings
 from .study import Study
 
 _PICK_BINS = 6
@@ -34,6 +35,18 @@ _BUDGET_BINS = 20
 
 
 class MissionInspection(Problem[MissionInspectionParams]):
+    """Mission inspection with its parameters filled in, which is `env.unwrapped.problem`.
+
+    It can score any plan. A plan maps the names of sites to their techniques, counted from 1, as
+    in `{"S": 3, "C3": 2}`. A site that is left out, or has technique 0, is not inspected.
+
+    Args:
+        params: The parameters.
+
+    Raises:
+        InputError: If the system, its history or its scenarios do not fit together.
+    """
+
     params_type = MissionInspectionParams
     kernel = kernel.KERNEL
     toolkit = "maintenv.agents.mission_inspection:TOOLKIT"
@@ -47,15 +60,47 @@ class MissionInspection(Problem[MissionInspectionParams]):
         self.study = Study(params)
 
     def metric(self, plan: Mapping[str, int]) -> Floats:
-        """The metric under each scenario of `{site's name: technique}`, whatever it costs."""
+        """The chance that a verdict drawn from the posterior is right, after the plan's readings.
+
+        Args:
+            plan: Each inspected site's technique. It may cost more than the budget.
+
+        Returns:
+            The metric under each scenario, from 1/2 to 1.
+
+        Raises:
+            InputError: If the plan names an unknown site or technique, or can give too many
+                combinations of readings.
+        """
         return self.study.metrics(self.study.read_plan(plan))
 
     def regret(self, plan: Mapping[str, int]) -> float:
-        """The most that `plan` falls short of a scenario's best affordable metric."""
+        """The most that the plan falls short, in any scenario, of the best affordable metric.
+
+        Args:
+            plan: Each inspected site's technique.
+
+        Returns:
+            The regret. Only a plan above the budget can have a negative one.
+
+        Raises:
+            InputError: As for `metric`, or if the budget buys too many plans to find the best.
+        """
         metrics = self.metric(plan)
         return float((self.study.best_metrics - metrics).max())
 
     def cost(self, plan: Mapping[str, int]) -> float:
+        """What the plan's inspections cost together.
+
+        Args:
+            plan: Each inspected site's technique.
+
+        Returns:
+            The cost, in the budget's currency.
+
+        Raises:
+            InputError: If the plan names an unknown site or technique.
+        """
         return self.study.cost(self.study.read_plan(plan))
 
     @property
@@ -64,28 +109,21 @@ class MissionInspection(Problem[MissionInspectionParams]):
 
     @cached_property
     def action_names(self) -> tuple[str, ...]:
+        """The name of each action: "stop", and then a site and a technique, such as "C3:2"."""
         sites, picks = self.study.sites, self.study.actions[1:]
         return ("stop", *(f"{sites[pick.site].name}:{pick.technique}" for pick in picks))
 
     @property
     def belief_features(self) -> tuple[Feature, ...]:
-        features = (Feature("budget_left"), Feature("picks", len(self.action_names) - 1))
-        if not self.params.adaptive:
-            return features
-        readings = Feature("readings", sum(site.size for site in self.study.sites))
-        return (*features, readings, Feature("fit_chances", len(self.params.scenarios), low=-1.0))
+        return observations.belief_features(self.study)
 
     @property
     def raw_features(self) -> tuple[Feature, ...]:
-        features = (Feature("budget_left"), Feature("last_pick", len(self.action_names) - 1))
-        if not self.params.adaptive:
-            return features
-        return (*features, Feature("last_reading", max(site.size for site in self.study.sites)))
+        return observations.raw_features(self.study)
 
     @property
     def hidden_features(self) -> tuple[Feature, ...]:
-        fit = Feature("fit", len(self.params.scenarios))
-        return (Feature("site_states", len(self.study.sites)), fit)
+        return observations.hidden_features(self.study)
 
     def build_model(self) -> Model:
         return build_model(self.study)
@@ -97,18 +135,10 @@ class MissionInspection(Problem[MissionInspectionParams]):
 
     def decode(self, beliefs: Observations) -> tuple[Picks, Readings]:
         """The picks and the readings so far, in each of a batch of belief observations."""
-        actions, sites = self.study.actions, self.study.sites
-        plans, readings = (np.zeros((len(beliefs), len(sites)), np.int16) for _ in range(2))
-        rows, entries = np.divmod(np.flatnonzero(beliefs > 0.5), beliefs.shape[1])
-        is_pick = (entries > 0) & (entries < len(actions))
-        plans[rows[is_pick], actions["site"][entries[is_pick]]] = entries[is_pick]
-        if self.params.adaptive:
-            starts = np.cumsum([len(actions), *(site.size for site in sites)])
-            is_reading = (entries >= starts[0]) & (entries < starts[-1])
-            rows, entries = rows[is_reading], entries[is_reading]
-            read = np.searchsorted(starts, entries, side="right") - 1
-            readings[rows, read] = (entries - starts[read]) * (plans[rows, read] > 0)
-        return plans, readings
+        return observations.decode(self.study, beliefs)
+
+    def check_beliefs(self, beliefs: Observations) -> None:
+        observations.check_beliefs(self.study, beliefs)
 
     def masks(self, beliefs: Observations) -> Masks:
         return allowed(self.study.actions, self.decode(beliefs)[0]).view(np.int8)
@@ -128,7 +158,7 @@ class MissionInspection(Problem[MissionInspectionParams]):
     def situations(self, beliefs: Observations) -> tuple[Ints, Ints, Ints]:
         picked = self.decode(beliefs)[0] > 0
         if self.params.adaptive:
-            chances = (beliefs[:, -len(self.params.scenarios) :] + 1) / 2
+            chances = observations.fit_chances(self.study, beliefs)
             rows = _bin(chances @ self.study.weights, _CHANCE_BINS)
         else:
             rows = (picked * np.arange(1, picked.shape[1] + 1)).max(axis=1)
@@ -165,6 +195,72 @@ def _percent_bins(count: int) -> tuple[str, ...]:
     return tuple(f"{100 * index // count}-{100 * (index + 1) // count}" for index in range(count))
 
 
-def _bin(shares: Any, count: int) -> Ints:
+def _bin(shares: Floats | Observations, count: int) -> Ints:
     nudged = np.asarray(shares, np.float64) * count + 1e-4  # float32 may fall just short of an edge
     return nudged.astype(np.int64).clip(0, count - 1)
+
+
+class MissionInspectionEnv(MaintenanceEnv):
+    """Choose what to inspect, within a budget, to learn whether a system is fit for a mission.
+
+    ## Problem
+    Components have degraded unseen. Each site (the system, a subsystem or a component) can be
+    inspected once, by one of its techniques, at a cost and with errors. The next mission is one of
+    several scenarios. The metric is the chance that a verdict of fit or unfit, drawn from the
+    posterior, is right. After Zhang, Liu and Wu (2025), doi:10.1080/24725854.2024.2322695.
+
+    In the open loop, the plan is chosen with no reading seen. Its regret is the most that its
+    metric falls short, in any scenario, of the best that the budget could buy for that scenario.
+    If `adaptive`, each reading is seen before the next choice.
+
+    ## Actions
+    0 stops; each other action is a site and a technique, as `problem.action_names` lists them.
+    Sites already picked and techniques beyond the budget are masked, and act as 0.
+
+    ## Observation
+    | Entries | Meaning | Modes |
+    |---|---|---|
+    | 1 | share of the budget left | all |
+    | actions - 1 | 1 for each pick so far (raw: for the last only) | all |
+    | states of all sites | if adaptive: each site's reading, one-hot | belief, state |
+    | scenarios | if adaptive: 2q - 1, with q the chance of being fit | belief, state |
+    | most states of a site | if adaptive: the last reading, one-hot | raw |
+    | sites | true states, from 0 (worst) to 1 (best) | state |
+    | scenarios | 1 if truly fit | state |
+
+    ## Reward
+    The change in the score, counted from 0, so that an episode's return is its final score. In the
+    open loop the score is minus the plan's regret. If `adaptive`, it is q^2 + (1-q)^2, averaged
+    over the scenarios by their weights. `info["expected_reward"]` is the reward's mean given the
+    belief before the pick.
+
+    ## Start
+    Nothing picked; the hidden state is drawn from the belief.
+
+    ## End
+    Terminates on stopping, or when nothing more is affordable.
+
+    ## Arguments
+    `observation` is "belief" (the default), "raw" or "state", and `render_mode` is as in every env.
+    The others are the fields of `MissionInspectionParams`:
+
+    | Argument | Meaning |
+    |---|---|
+    | `system` | "plc", "three-component", or a table of components and subsystems |
+    | `elapsed` | the duration of the last mission, which follows the history |
+    | `target` | the chance of success at which the system counts as fit |
+    | `budget` | the most that the inspections may cost in all |
+    | `scenarios` | the possible next missions: duration, threshold and weight |
+    | `history` | earlier missions, and the readings taken after each |
+    | `adaptive` | whether each reading is seen before the next choice |
+
+    A mistake in any of them raises an `InputError` that names it.
+    """
+
+    problem_type = MissionInspection
+
+
+class MissionInspectionVectorEnv(MaintenanceVectorEnv):
+    """Many lanes of `MissionInspectionEnv`, stepped at once. It takes `num_envs` as well."""
+
+    problem_type = MissionInspection

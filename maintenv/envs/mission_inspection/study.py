@@ -3,36 +3,50 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ...core import Bools, Floats, InputError, brief, number, whole_number
-from . import store
-from .belief import belief_after, check_technique, fit_set, site_index
-from .diagram import Diagram, build_diagram
-from .folding import Workspace, block_workspace, measure, workspace_cells
-from .hierarchy import build_sites
+from ...core import Bools, Floats, InputError, Ints, brief, normalised, number, whole_number
+from .metric import store
+from .metric.census import Census, take_census
+from .metric.diagram import Diagram, build_diagram
+from .metric.folding import Workspace, block_workspace, measure, workspace_cells
+from .metric.plans import ALLOWANCE, Picks, PlanTree, grow_tree, list_actions
+from .metric.survey import Walk, measure_all, new_walk
 from .params import MissionInspectionParams
-from .plans import ALLOWANCE, Census, Picks, PlanTree, grow_tree, list_actions, take_census
-from .sweep import Walk, measure_all, new_walk
+from .system import belief_after, build_sites, check_technique, fit_set, site_index
 
 MAX_FIT_CELLS = 2**23  # joint states x (scenarios + 1)
 MAX_PLANS = 3_000_000
 MAX_METRICS = 16_000_000  # plans x scenarios
-MAX_SWEEP_STEPS = 3e11  # multiplications, a minute or two's worth
-MAX_SWEEP_CELLS = 50_000_000
+MAX_SURVEY_STEPS = 3e11  # multiplications, a minute or two's worth
+MAX_SURVEY_CELLS = 50_000_000
 MAX_OUTCOMES = 50_000_000  # of a single plan
-_QUICK_STEPS = 2e8  # a sweep this small is not worth storing, or avoiding
+_QUICK_STEPS = 2e8  # a survey this small is not worth storing, or avoiding
+_STEPS_PER_DOUBT = 4  # for one outcome under one scenario
 
 
 class Study:
+    """What the kernel and the planners need to know of one set of parameters.
+
+    `metric/__init__.py` defines the words plan, pick, outcome and survey.
+
+    Attributes:
+        params: The parameters.
+        sites: The system first, and each subsystem before its parts.
+        site_sizes: Shape (sites,). How many states each site has.
+        actions: Shape (actions,). Each action's site, technique, price and cost.
+        weights: Shape (scenarios,). The scenarios' weights, scaled to sum to 1.
+        belief: The chance of each joint state before any pick, with an axis for each component
+            that has more than one state.
+    """
+
     def __init__(self, params: MissionInspectionParams) -> None:
         self.params = params
         self.sites = build_sites(params.description)
+        self.site_sizes: Ints = np.array([site.size for site in self.sites])
         self.actions = list_actions(self.sites, params.budget)
-        weights = np.array([scenario.weight for scenario in params.scenarios])
-        self.weights: Floats = weights / weights.sum()
+        self.weights = normalised([scenario.weight for scenario in params.scenarios])
         self._check_scenarios()
         self.belief = belief_after(self.sites, params.history, params.elapsed)
 
@@ -52,6 +66,7 @@ class Study:
 
     @cached_property
     def fit_sets(self) -> Bools:
+        """For each scenario, whether each joint state is fit."""
         target = self.params.target
         return np.stack([fit_set(self.sites, each, target) for each in self.params.scenarios])
 
@@ -71,7 +86,7 @@ class Study:
     def empty_plan(self) -> Picks:
         return np.zeros(len(self.sites), np.int16)
 
-    def read_plan(self, given: Any) -> Picks:
+    def read_plan(self, given: object) -> Picks:
         """The plan that a user wrote as `{site's name: technique}`."""
         if not isinstance(given, Mapping):
             raise InputError(
@@ -91,6 +106,7 @@ class Study:
         return plan
 
     def write_plan(self, plan: Picks) -> dict[str, int]:
+        """The plan as `{site's name: technique}`."""
         picked = self.actions[plan[plan > 0]]
         return {self.sites[action.site].name: int(action.technique) for action in picked}
 
@@ -101,6 +117,7 @@ class Study:
         return bool(self.actions["price"][plan].sum() <= ALLOWANCE)
 
     def outcomes(self, plan: Picks) -> int:
+        """How many combinations of readings the plan can give."""
         return math.prod(self.sites[index].size for index in np.flatnonzero(plan))
 
     def metrics(self, plan: Picks) -> Floats:
@@ -119,32 +136,37 @@ class Study:
         return take_census(self.sites, self.actions)
 
     @cached_property
-    def sweep_steps(self) -> float:
+    def survey_steps(self) -> float:
+        """About how many multiplications a survey takes."""
         layers, census = self.diagram.layers, self.census
-        edges = layers["end_edge"] - layers["first_edge"]
-        scoring = layers["end_exit"] - layers["first_exit"] + 4 * len(self.weights)
-        return float(census.outcomes @ (edges + scoring) + census.carried @ edges)
+        # For one outcome, by layer: the steps to fold it, and to score a plan that ends there.
+        folding = layers["end_edge"] - layers["first_edge"]
+        scoring = layers["end_exit"] - layers["first_exit"] + _STEPS_PER_DOUBT * len(self.weights)
+        ending_steps = census.ending_outcomes @ (folding + scoring)
+        return float(ending_steps + census.skipping_outcomes @ folding)
 
     @cached_property
-    def sweep_obstacle(self) -> str | None:
+    def survey_obstacle(self) -> str | None:
         """Why the affordable plans are too many to measure, if they are."""
         census, scenarios = self.census, len(self.weights)
         most_plans = min(MAX_PLANS, MAX_METRICS // scenarios)
         if census.plans > most_plans:
             return f"the limit is {most_plans:,} plans"
-        if self.sweep_steps > MAX_SWEEP_STEPS:
-            return f"they take {self.sweep_steps:.2g} steps, and the limit is {MAX_SWEEP_STEPS:.0g}"
-        cells = workspace_cells(self.diagram, census.widest).sum()
-        cells += census.widest.max() * (scenarios + 2)
-        if cells > MAX_SWEEP_CELLS:
-            return f"they take {cells:,.0f} table cells, and the limit is {MAX_SWEEP_CELLS:,}"
+        if self.survey_steps > MAX_SURVEY_STEPS:
+            steps = self.survey_steps
+            return f"they take {steps:.2g} steps, and the limit is {MAX_SURVEY_STEPS:.0g}"
+        cells = workspace_cells(self.diagram, census.most_outcomes).sum()
+        cells += census.most_outcomes.max() * (scenarios + 2)  # the masses, and a planner's values
+        if cells > MAX_SURVEY_CELLS:
+            return f"they take {cells:,.0f} table cells, and the limit is {MAX_SURVEY_CELLS:,}"
         return None
 
     def refusal(self, obstacle: str) -> InputError:
+        """The error for a budget that is too large, given the limit that it meets."""
         plans = f"{'' if self.census.exact else 'about '}{self.census.plans:,.0f} plans"
         return InputError(
             f"budget: {number(self.params.budget)} buys {plans} with "
-            f"{1 + self.census.outcomes.sum():.3g} combinations of readings, too many to sweep "
+            f"{self.census.outcomes:.3g} combinations of readings, too many to measure "
             f"({obstacle}). Lower the budget, offer fewer techniques, or search for a plan with "
             'solve(env, method="sfs") or --method sfs'
         )
@@ -158,7 +180,7 @@ class Study:
                 perfect = [
                     (site.costs[index], index + 1)
                     for index, matrix in enumerate(site.matrices)
-                    if np.count_nonzero(matrix, axis=0).max() == 1
+                    if _is_perfect(matrix)
                 ]
                 if not perfect:
                     return None
@@ -167,19 +189,21 @@ class Study:
         return plan if self.affordable(plan) else None
 
     @property
-    def skips_sweep(self) -> bool:
-        """Whether the perfect plan settles the optimum, and a sweep would take some time."""
+    def skips_survey(self) -> bool:
+        """Whether the perfect plan settles the optimum, and a survey would take some time."""
         if self.perfect_plan is None:
             return False
-        return self.sweep_obstacle is not None or self.sweep_steps > _QUICK_STEPS
+        return self.survey_obstacle is not None or self.survey_steps > _QUICK_STEPS
 
     @cached_property
     def tree(self) -> PlanTree:
-        if self.sweep_obstacle:
-            raise self.refusal(self.sweep_obstacle)
-        return grow_tree(self.actions, self.census)
+        """Every affordable plan. It raises an `InputError` if they are too many to survey."""
+        if self.survey_obstacle:
+            raise self.refusal(self.survey_obstacle)
+        return grow_tree(self.actions, int(self.census.plans))
 
     def walk(self) -> Walk:
+        """A new walk over the tree, with its own workspace."""
         return new_walk(self.diagram, self.tree, self.actions, self.census)
 
     @cached_property
@@ -187,16 +211,16 @@ class Study:
         """The metrics of the tree's plans, of shape (plans, scenarios)."""
         shape = (len(self.tree.parents), len(self.weights))
 
-        def sweep() -> Floats:
+        def survey() -> Floats:
             return measure_all(self.diagram, self.walk())
 
-        if self.sweep_steps <= _QUICK_STEPS:
-            return sweep()
-        # The parameters enter through what they determine, so a new currency needs no new sweep.
+        if self.survey_steps <= _QUICK_STEPS:
+            return survey()
+        # The parameters enter through what they determine, so a new currency needs no new survey.
         *graph, likelihoods = self.diagram
         fields = [part[name] for part in graph for name in part.dtype.names]
         inputs = (*fields, likelihoods, self.actions["site"], *self.tree)
-        return store.remembered((array.tobytes() for array in inputs), shape, sweep)
+        return store.remembered((array.tobytes() for array in inputs), shape, survey)
 
     @cached_property
     def best_metrics(self) -> Floats:
@@ -205,3 +229,8 @@ class Study:
             return np.ones(len(self.weights))
         best: Floats = self.all_metrics.max(axis=0)
         return best
+
+
+def _is_perfect(reading_matrix: Floats) -> bool:
+    """Whether each reading can come from only one true state."""
+    return bool(np.count_nonzero(reading_matrix, axis=0).max() == 1)

@@ -3,12 +3,13 @@
 import functools
 import graphlib
 import math
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core import Floats, InputError, brief, unknown_name
+from ....core import Floats, InputError, brief, normalised, unknown_name, without_diagonal
 from .description import MAX_SITE_STATES, MAX_SITES, Component, Subsystem, System, Technique
 
 MAX_JOINT_STATES = 2**20
@@ -20,16 +21,26 @@ _RULES = {"min": np.minimum, "max": np.maximum, "sum": np.add}
 class Site:
     """The system, a subsystem or a component. States count from 0 here, and from 1 for users.
 
-    `state` broadcasts over the joint state, which has an axis for each component that can change.
+    A joint state gives each component a state. Arrays over the joint states have an axis for each
+    component with more than one state.
+
+    Attributes:
+        name: The name that the user gave it.
+        state: Its state in each joint state. Axes on which that does not depend have length 1.
+        capacities: Shape (states,). Its capacity in each state, from the worst to the best.
+        costs: The cost of each technique.
+        matrices: For each technique, of shape (true states, readings), the chance of the reading.
+        rates: Of a component, with shape (states, states): its rates, with a diagonal of zeros.
+        axis: Of a component with more than one state: its axis.
     """
 
     name: str
     state: NDArray[np.uint8]
     capacities: Floats
     costs: tuple[float, ...]
-    matrices: tuple[Floats, ...]  # one per technique; row = true state, column = reading
-    rates: Floats | None = None  # of a component
-    axis: int | None = None  # of a component with more than one state
+    matrices: tuple[Floats, ...]
+    rates: Floats | None = None
+    axis: int | None = None
 
     @property
     def size(self) -> int:
@@ -56,13 +67,33 @@ def build_sites(system: System) -> tuple[Site, ...]:
 
 
 def _parts_first(system: System) -> list[Component | Subsystem]:
+    """The entries, each after all of its parts, and so the whole system last."""
+    entries = _entries_by_name(system)
+    parts = {subsystem.name: subsystem.parts for subsystem in system.subsystems}
+    _check_parts(entries, parts)
+    ordered: dict[str, Component | Subsystem] = {}
+
+    def visit(name: str) -> None:
+        if name not in ordered:
+            for member in reversed(parts.get(name, ())):
+                visit(member)
+            ordered[name] = entries[name]
+
+    visit(_whole_system(entries, parts))
+    return list(ordered.values())
+
+
+def _entries_by_name(system: System) -> dict[str, Component | Subsystem]:
     entries: dict[str, Component | Subsystem] = {}
     for entry in system.components + system.subsystems:
         if entries.setdefault(entry.name, entry) is not entry:
             raise InputError(f"system: two sites have the name {brief(entry.name)}")
     if len(entries) > MAX_SITES:
         raise InputError(f"system: {len(entries)} sites exceed the limit of {MAX_SITES}")
-    parts = {subsystem.name: subsystem.parts for subsystem in system.subsystems}
+    return entries
+
+
+def _check_parts(entries: Collection[str], parts: Mapping[str, Sequence[str]]) -> None:
     for name, members in parts.items():
         for member in members:
             if member not in entries:
@@ -75,22 +106,17 @@ def _parts_first(system: System) -> list[Component | Subsystem]:
     except graphlib.CycleError as error:
         cycle = " is part of ".join(map(brief, error.args[1]))
         raise InputError(f"system: the hierarchy has a cycle: {cycle}") from None
+
+
+def _whole_system(entries: Collection[str], parts: Mapping[str, Sequence[str]]) -> str:
+    """The name of the one site that is part of no other."""
     tops = [name for name in entries if not any(name in members for members in parts.values())]
     if len(tops) > 1:
         raise InputError(
             f"system: only the whole system may be part of no subsystem, but "
             f"{', '.join(map(brief, tops))} all are; join them in a subsystem"
         )
-    ordered: dict[str, Component | Subsystem] = {}
-
-    def visit(name: str) -> None:
-        if name not in ordered:
-            for member in reversed(parts.get(name, ())):
-                visit(member)
-            ordered[name] = entries[name]
-
-    visit(tops[0])
-    return list(ordered.values())
+    return tops[0]
 
 
 def _component(entry: Component, axis: int, axes: int) -> Site:
@@ -101,19 +127,21 @@ def _component(entry: Component, axis: int, axes: int) -> Site:
         np.arange(size, dtype=np.uint8).reshape(shape),
         np.array(entry.capacities or range(1, size + 1), np.float64),
         *_techniques(entry, size),
-        rates=np.tril(entry.rates, -1),
+        rates=without_diagonal(entry.rates),
         axis=axis if size > 1 else None,
     )
 
 
 def _subsystem(entry: Subsystem, parts: list[Site]) -> Site:
+    """Its states are the distinct values of `capacity`, which is an array over joint states."""
     if entry.rule == "table":
         capacity = _table(entry, parts)[tuple(part.state for part in parts)]
     else:
         capacities = (part.capacities[part.state] for part in parts)
         capacity = functools.reduce(_RULES[entry.rule], capacities)
     distinct = np.unique(capacity)
-    distinct = distinct[np.diff(distinct, prepend=-np.inf) > _SAME_CAPACITY * np.abs(distinct)]
+    rises = np.diff(distinct, prepend=-np.inf)
+    distinct = distinct[rises > _SAME_CAPACITY * np.abs(distinct)]
     if len(distinct) > MAX_SITE_STATES:
         raise InputError(
             f"system: subsystem {brief(entry.name)} has {len(distinct):,} distinct capacities, "
@@ -160,5 +188,4 @@ def _reading_matrix(technique: Technique, size: int) -> Floats:
     else:
         correct = technique.correct_probability or 0.0
         matrix = np.where(np.eye(size), correct, (1 - correct) / (size - 1))
-    matrix /= matrix.sum(axis=1, keepdims=True)
-    return matrix
+    return normalised(matrix)  # rows may have been typed with few digits

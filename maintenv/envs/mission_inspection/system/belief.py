@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core import Bools, Floats, InputError, brief, transition_matrix, unknown_name
+from ....core import Bools, Floats, InputError, brief, transition_matrix, unknown_name
 from .description import Mission, Reading, Scenario
 from .hierarchy import Site
 
@@ -12,7 +12,11 @@ _ROUNDING = 1e-12  # so that a sure success meets a target of 1
 
 
 def _evolve(joint: Floats, sites: Sequence[Site], duration: float, *, forward: bool) -> Floats:
-    """A law carried forward, or a function's expectation carried back, one component at a time."""
+    """Let the components degrade for `duration`. They are independent, so each takes its turn.
+
+    Forward, `joint` is a distribution over the joint states, and the result is the later one.
+    Otherwise it is a function of the later joint state, and the result is its mean from each start.
+    """
     for site in sites:
         if site.rates is not None and site.axis is not None:
             matrix = transition_matrix(site.rates, duration)
@@ -22,6 +26,11 @@ def _evolve(joint: Floats, sites: Sequence[Site], duration: float, *, forward: b
 
 
 def belief_after(sites: Sequence[Site], history: Sequence[Mission], elapsed: float) -> Floats:
+    """The chance of each joint state, after the earlier missions and then the last one.
+
+    Raises:
+        InputError: If a reading of the history names nothing, or cannot occur.
+    """
     belief = np.zeros(sites[0].state.shape)
     belief.flat[-1] = 1.0  # every component in its best state
     for index, mission in enumerate(history):
@@ -40,6 +49,7 @@ def belief_after(sites: Sequence[Site], history: Sequence[Mission], elapsed: flo
 
 
 def _likelihood(sites: Sequence[Site], reading: Reading, place: str) -> Floats:
+    """The chance of the reading in each joint state."""
     site = sites[site_index(sites, reading.site, place)]
     check_technique(site, reading.technique, place)
     if reading.state > site.size:

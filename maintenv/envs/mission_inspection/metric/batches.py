@@ -2,16 +2,25 @@
 
 import numpy as np
 
-from ...core import Bools, Floats, Record
+from ....core import Bools, Floats, Record
+from ..study import Study
 from .diagram import Diagram
 from .folding import last_inspected, vectorised
 from .plans import Picks
 from .posterior import Forecast, Readings, expected_score, new_forecast, split_by_state
-from .study import Study
 
 
 def masses_at(study: Study, plans: Picks, readings: Readings) -> Floats:
-    """For each row, P(the readings, and fit) under each scenario, and last P(the readings)."""
+    """The chance of each row's readings, and the part of it inside each fit set.
+
+    Args:
+        study: The problem's study.
+        plans: Shape (rows, sites). The picks so far.
+        readings: Shape (rows, sites). What they read.
+
+    Returns:
+        Shape (rows, scenarios + 1). P(readings, and fit) by scenario, and last P(readings).
+    """
     masses = np.empty((len(plans), len(study.weights) + 1))
     forecast = new_forecast(study.diagram, len(study.weights))
     _fill_masses(study.diagram, forecast, study.weights, plans.copy(), readings, masses)
@@ -19,11 +28,23 @@ def masses_at(study: Study, plans: Picks, readings: Readings) -> Floats:
 
 
 def scores_after(study: Study, plans: Picks, readings: Readings, wanted: Bools) -> Floats:
-    """The expected score of making one more pick and stopping; 0 where it is not `wanted`."""
+    """The expected score of making one more pick and then stopping, in adaptive mode.
+
+    Args:
+        study: The problem's study.
+        plans: Shape (rows, sites). The picks so far.
+        readings: Shape (rows, sites). What they read.
+        wanted: Shape (rows, actions). The picks to score, all at sites not yet inspected.
+
+    Returns:
+        Shape (rows, actions). The scores, with 0 for action 0 and wherever none was wanted.
+    """
     scores = np.zeros(wanted.shape)
     forecast = new_forecast(study.diagram, len(study.weights))
-    given = (study.weights, study.actions, plans, readings, np.ascontiguousarray(wanted))
-    _fill_scores(study.diagram, forecast, *given, scores)
+    wanted = np.ascontiguousarray(wanted)  # another layout would compile again
+    _fill_scores(
+        study.diagram, forecast, study.weights, study.actions, plans, readings, wanted, scores
+    )
     return scores
 
 
@@ -37,8 +58,10 @@ def _fill_masses(
     masses: Floats,
 ) -> None:
     for row in range(len(plans)):
-        site = last_inspected(plans[row])  # take this reading back, and forecast it
-        pick, plans[row, site] = plans[row, site], 0
+        # Take the last pick back and forecast it. The forecast for its real reading is the answer.
+        site = last_inspected(plans[row])
+        pick = plans[row, site]
+        plans[row, site] = 0
         split_by_state(diagram, forecast, plans[row], readings[row], site)
         expected_score(diagram, forecast, weights, site, int(pick))
         for output in range(masses.shape[1]):
@@ -57,7 +80,7 @@ def _fill_scores(
     scores: Floats,
 ) -> None:
     for row in range(len(plans)):
-        site = -1
+        site = -1  # the one that `forecast` is split by; its techniques share that work
         for pick in range(1, len(actions)):
             if wanted[row, pick]:
                 if actions[pick].site != site:

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-Data = dict[str, Any]
+Data = dict[str, Any]  # as a user writes it
+Rates = list[list[float]]
 
 
-def _three_states(best_to_middle: float, best_to_worst: float, middle_to_worst: float) -> Any:
+def _three_states(best_to_middle: float, best_to_worst: float, middle_to_worst: float) -> Rates:
     return [[0, 0, 0], [middle_to_worst, 0, 0], [best_to_worst, best_to_middle, 0]]
 
 
@@ -17,18 +18,18 @@ def _plc_techniques(*costs: float, coarse: float = 0.79, fine: float = 0.86) -> 
     ]
 
 
-def _component(name: str, rates: Any, techniques: list[Data], **more: Any) -> Data:
+def _component(name: str, rates: Rates, techniques: list[Data], **more: object) -> Data:
     return {"name": name, "rates": rates, "techniques": techniques, **more}
 
 
-def _subsystem(name: str, rule: str, parts: list[str], techniques: list[Data], **more: Any) -> Data:
+def _subsystem(name: str, rule: str, parts: list[str], techniques: list[Data], **more: object) -> Data:
     return {"name": name, "rule": rule, "parts": parts, "techniques": techniques, **more}
 
 
 _REMOTE = _three_states(0.5, 0.3, 0.9)
 _SWITCH = _three_states(0.3, 0.7, 1.1)
 _PROXIMAL = _three_states(0.6, 0.5, 0.8)  # printed as 1.1, but the paper's results need 0.8
-_CABINET = [[0, 0], [0.6, 0]]
+_CABINET: Rates = [[0, 0], [0.6, 0]]
 _SWITCH_TECHNIQUES = _plc_techniques(80, 120, 250, coarse=0.7974, fine=0.936)
 _PROXIMAL_TECHNIQUES = _plc_techniques(60, 100, 200, coarse=0.7903, fine=0.9304)
 

@@ -1,4 +1,4 @@
-"""Sweeps kept in the user's cache folder: a SHA-256 digest, then the metrics as raw floats."""
+"""Surveys kept in the user's cache folder: a SHA-256 digest, then the metrics as raw floats."""
 
 import hashlib
 import math
@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core import Floats, cache_folder, write_atomically
+from ....core import Floats, cache_folder, write_atomically
 
 FORMAT_VERSION = 1
 MAX_CACHE_BYTES = 2**29
+_SUFFIX = ".sweep"  # part of the stored format: the digest covers the file's name
 _DIGEST_BYTES = 32
-_LONGEST_WAIT = 300.0  # seconds, for another process that is making the same sweep
+_LONGEST_WAIT = 300.0  # seconds, for another process that is making the same survey
 
 
 def remembered(
@@ -21,7 +22,7 @@ def remembered(
 ) -> Floats:
     """`compute()`, or its stored result for the same `inputs`. A useless folder is ignored."""
     key = hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in inputs)).hexdigest()
-    path = cache_folder() / "mission-inspection" / f"v{FORMAT_VERSION}-{key[:32]}.sweep"
+    path = cache_folder() / "mission-inspection" / f"v{FORMAT_VERSION}-{key[:32]}{_SUFFIX}"
     if (metrics := _read(path, shape)) is not None:
         return metrics
     with _one_at_a_time(path.with_suffix(".lock")):
@@ -35,7 +36,7 @@ def remembered(
 
 
 def _digest(path: Path, payload: bytes | memoryview) -> bytes:
-    digest = hashlib.sha256(path.name.encode())  # so that another sweep's file does not pass
+    digest = hashlib.sha256(path.name.encode())  # so that another survey's file does not pass
     digest.update(payload)
     return digest.digest()
 
@@ -55,7 +56,7 @@ def _read(path: Path, shape: tuple[int, int]) -> Floats | None:
 
 @contextmanager
 def _one_at_a_time(path: Path) -> Iterator[None]:
-    """Let parallel workers wait for one sweep. Without the lock each makes its own."""
+    """Let parallel workers wait for one survey. Without the lock each makes its own."""
     from filelock import FileLock
 
     with ExitStack() as stack:
@@ -66,11 +67,11 @@ def _one_at_a_time(path: Path) -> Iterator[None]:
 
 
 def _prune(folder: Path) -> None:
-    """Remove the oldest sweeps beyond the limit, but never the newest."""
-    sweeps = sorted(folder.glob("*.sweep"), key=lambda path: -path.stat().st_mtime_ns)
+    """Remove the oldest surveys beyond the limit, but never the newest."""
+    surveys = sorted(folder.glob(f"*{_SUFFIX}"), key=lambda path: -path.stat().st_mtime_ns)
     used = 0
-    for path in sweeps:
+    for path in surveys:
         used += path.stat().st_size
-        if used > MAX_CACHE_BYTES and path != sweeps[0]:
+        if used > MAX_CACHE_BYTES and path != surveys[0]:
             path.unlink()
             path.with_suffix(".lock").unlink(missing_ok=True)

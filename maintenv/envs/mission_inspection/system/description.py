@@ -1,9 +1,8 @@
 """A system, its scenarios and its history, as plain data. Nothing here is evaluated as code."""
 
-import math
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import (
     BeforeValidator,
@@ -15,26 +14,27 @@ from pydantic import (
     model_validator,
 )
 
-from ...core import Money, NonNegative, Params, Probability, Real, Whole, brief, unknown_name
+from ....core import Money, NonNegative, Params, Probability, Real, Whole, brief, check_rate_matrix, check_stochastic_matrix, unknown_name
 
 MAX_SITES = 64
 MAX_SITE_STATES = 100
 MAX_TECHNIQUES = 8
 MAX_READINGS_PER_MISSION = 256
 MAX_MAGNITUDE = 1e15  # of a rate, a time, a capacity or a weight
-_ROW_TOLERANCE = 1e-6
 
 Name = Annotated[str, Field(min_length=1, max_length=100)]
 Amount = Annotated[NonNegative, Field(le=MAX_MAGNITUDE)]
 Signed = Annotated[Real, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
 Ordinal = Annotated[Whole, Field(ge=1)]
+Matrix: TypeAlias = tuple[tuple[float, ...], ...]
+NestedNumbers: TypeAlias = "float | tuple[NestedNumbers, ...]"
 
 
-def lower_case(value: Any) -> Any:
+def lower_case(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def as_list(given: Any) -> Any:
+def as_list(given: object) -> object:
     """A lone table, such as TOML's `[history]` written for `[[history]]`, is a list of one."""
     if isinstance(given, Mapping):
         return [given]
@@ -50,13 +50,13 @@ class Entry(Params):
 
     @model_validator(mode="before")
     @classmethod
-    def _tidy_keys(cls, given: Any) -> Any:
+    def _tidy_keys(cls, given: object) -> object:
         if isinstance(given, cls):
             return given
         if not isinstance(given, Mapping):
             keys = ", ".join(cls.model_fields)
             raise ValueError(f"should be a table with keys from {keys} (got {brief(given)})")
-        tidy: dict[str, Any] = {}
+        tidy: dict[str, object] = {}
         for key, value in given.items():
             name = re.sub(r"[-\s]+", "_", str(key).strip().lower())
             if name not in cls.model_fields:
@@ -67,12 +67,12 @@ class Entry(Params):
         return tidy
 
     @model_serializer(mode="wrap")
-    def _without_nulls(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+    def _without_nulls(self, dump: SerializerFunctionWrapHandler) -> dict[str, object]:
         """TOML has no null."""
         return {key: value for key, value in dump(self).items() if value is not None}
 
 
-def _check_square(matrix: tuple[tuple[float, ...], ...]) -> None:
+def _check_square(matrix: Matrix) -> None:
     if not 1 <= len(matrix) <= MAX_SITE_STATES:
         raise ValueError(
             f"should have from 1 to the limit of {MAX_SITE_STATES} states (got {len(matrix)})"
@@ -82,6 +82,8 @@ def _check_square(matrix: tuple[tuple[float, ...], ...]) -> None:
 
 
 class Technique(Entry):
+    """One way to inspect a site: its cost, and its errors in one of three forms."""
+
     cost: Money
     accuracy: Probability | None = None  # the paper's a: 0 is noise and 1 is perfect
     correct_probability: Probability | None = None  # the paper's d
@@ -89,15 +91,10 @@ class Technique(Entry):
 
     @field_validator("matrix")
     @classmethod
-    def _rows_are_laws(cls, matrix: Any) -> Any:
+    def _rows_are_distributions(cls, matrix: Matrix | None) -> Matrix | None:
         if matrix is not None:
             _check_square(matrix)
-            for state, row in enumerate(matrix, 1):
-                if abs(sum(row) - 1) > _ROW_TOLERANCE:
-                    raise ValueError(
-                        f"each row of a reading matrix should sum to 1, but that of true state "
-                        f"{state} sums to {sum(row):.9g}"
-                    )
+            check_stochastic_matrix(matrix)
         return matrix
 
     @model_validator(mode="after")
@@ -113,6 +110,8 @@ Techniques = Annotated[
 
 
 class Component(Entry):
+    """A part that degrades by itself, as a continuous-time Markov chain."""
+
     name: Name
     rates: tuple[tuple[Signed, ...], ...]  # from the row's state to the column's, worst first
     capacities: tuple[Amount, ...] | None = None  # 1, 2, ... unless given
@@ -120,22 +119,15 @@ class Component(Entry):
 
     @field_validator("rates")
     @classmethod
-    def _only_degrades(cls, rates: Any) -> Any:
+    def _only_degrades(cls, rates: Matrix) -> Matrix:
         _check_square(rates)
         for index, row in enumerate(rates):
-            worse, own, better = row[:index], row[index], row[index + 1 :]
-            if any(better):
+            if any(rate > 0 for rate in row[index + 1 :]):
                 raise ValueError(
                     f"state {index + 1} has a rate to a better state, but nothing is repaired: "
                     "list the worst state first, with rates below the diagonal"
                 )
-            if min(worse, default=0) < 0:
-                raise ValueError(f"state {index + 1} has a negative rate")
-            if own != 0 and not math.isclose(-own, sum(worse), rel_tol=_ROW_TOLERANCE):
-                raise ValueError(
-                    f"the diagonal entry of state {index + 1} should be 0, or minus the sum of "
-                    f"its rates (got {own:g})"
-                )
+        check_rate_matrix(rates)
         return rates
 
     @model_validator(mode="after")
@@ -149,15 +141,17 @@ class Component(Entry):
 
 
 class Subsystem(Entry):
+    """A site whose capacity follows from those of its parts."""
+
     name: Name
     rule: Annotated[Literal["min", "max", "sum", "table"], BeforeValidator(lower_case)]
     parts: tuple[Name, ...] = Field(min_length=1, max_length=MAX_SITES)
-    table: Any = None  # capacities, nested by the states of `parts` in turn
+    table: object = None  # capacities, nested by the states of `parts` in turn
     techniques: Techniques = ()
 
     @field_validator("table")
     @classmethod
-    def _nested_numbers(cls, table: Any) -> Any:
+    def _nested_numbers(cls, table: object) -> object:
         return None if table is None else _frozen_numbers(table)
 
     @model_validator(mode="after")
@@ -167,7 +161,7 @@ class Subsystem(Entry):
         return self
 
 
-def _frozen_numbers(table: Any) -> Any:
+def _frozen_numbers(table: Any) -> NestedNumbers:
     if isinstance(table, list | tuple):
         return tuple(map(_frozen_numbers, table))
     try:
@@ -179,17 +173,23 @@ def _frozen_numbers(table: Any) -> Any:
 
 
 class System(Entry):
+    """All sites. Exactly one is part of no other, and that one is the whole system."""
+
     components: tuple[Component, ...] = Field(min_length=1, max_length=MAX_SITES)
     subsystems: tuple[Subsystem, ...] = Field((), max_length=MAX_SITES)
 
 
 class Scenario(Entry):
+    """A possible next mission. Weights count in proportion, so they need not sum to 1."""
+
     duration: Amount  # the paper's T
     threshold: Ordinal  # the paper's w: the lowest acceptable state of the system
     weight: Amount = 1.0
 
 
 class Reading(Entry):
+    """What an earlier inspection showed."""
+
     site: Name
     technique: Ordinal
     state: Ordinal  # the state that was read, rightly or wrongly
