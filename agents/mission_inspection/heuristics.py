@@ -16,11 +16,12 @@ from maintenv.envs.mission_inspection import (
 )
 
 from ..base import RandomAgent, pick_uniformly
-from .fixed import next_of_plan
-from .fractal import SearchOptions
-from .lattice import best_plan, random_completion
-from .policy import Policy, certainties, extended, first_best, plan_values, posterior
-from .search import search
+from .policy import Policy
+from .solver.fixed_plan import next_of_plan
+from .solver.fractal import SearchOptions
+from .solver.lattice import best_plan, random_completion
+from .solver.nodes import certainties, extended, first_best, plan_values, posterior
+from .solver.search import search
 
 _CHEAPEST_SHARE = 1e-3  # of the budget; a free pick's gain per cost is counted at this price
 
@@ -82,10 +83,10 @@ class FixedPlan(Policy):
 
 def _best_on_average(problem: MissionInspection) -> Picks:
     study = problem.study
-    if study.perfect_plan is not None and study.skips_sweep:
+    if study.perfect_plan is not None and study.skips_survey:
         return study.perfect_plan
-    if study.sweep_obstacle and study.params.adaptive:
-        return study.read_plan(search(problem, SearchOptions()).plan)
+    if study.survey_obstacle and study.params.adaptive:
+        return search(study, SearchOptions()).plan
     return best_plan(study, study.all_metrics @ study.weights)
 
 
@@ -101,6 +102,6 @@ class RandomPicks(RandomAgent):
 
     def computed_value(self) -> float | None:
         study = self.problem.study
-        if study.sweep_obstacle or study.skips_sweep:
+        if study.survey_obstacle or study.skips_survey:
             return None
         return random_completion(study, plan_values(study, study.all_metrics))

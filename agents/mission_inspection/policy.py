@@ -7,30 +7,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maintenv.core import Bools, Floats, Ints, Observations
+from maintenv.core import Floats, Ints, Observations
 from maintenv.envs.mission_inspection import (
-    ALLOWANCE,
     MissionInspection,
     Picks,
     Readings,
     Study,
-    masses_at,
 )
 
 from ..base import Agent
+from .solver.nodes import certainties, distinct_nodes, plan_values, posterior
 
-TIE = 1e-12  # scores closer than this are equal
-ROUNDING = 1e-10  # bounds the floating-point error of any value
-_MOST_LEVEL_CELLS = 4_000_000  # branches x actions, in one level of a tree of readings
+_MOST_STAGE_CELLS = 4_000_000  # branches x actions, in one stage of a tree of readings
 
 
-class Level(NamedTuple):
+class Stage(NamedTuple):
     """The possible branches of a policy's tree after some number of picks."""
 
-    plans: Picks
-    readings: Readings
-    parents: Ints  # in the level before
-    chances: Floats
+    plans: Picks  # (branches, sites)
+    readings: Readings  # (branches, sites)
+    parents: Ints  # (branches,) each one's row in the stage before
+    chances: Floats  # (branches,)
     fit_chances: Floats  # (branches, scenarios)
     picks: Ints  # what the policy does next
 
@@ -58,10 +55,10 @@ class Policy(Agent):
         plan: Picks = plans[0]
         return plan
 
-    def levels(self) -> Iterator[Level]:
-        """The adaptive policy's tree. It is cut short at a level with too many branches."""
+    def stages(self) -> Iterator[Stage]:
+        """The adaptive policy's tree. It is cut short at a stage with too many branches."""
         study = self.study
-        sizes = site_sizes(study)
+        sizes = study.site_sizes
         plans = study.empty_plan()[None]
         readings, parents = plans.copy(), np.zeros(1, np.int64)
         while len(plans):
@@ -69,11 +66,12 @@ class Policy(Agent):
             possible = chances > 0
             plans, readings, parents = plans[possible], readings[possible], parents[possible]
             picks = self.decide(plans, readings)
-            yield Level(plans, readings, parents, chances[possible], fit_chances[possible], picks)
+            yield Stage(plans, readings, parents, chances[possible], fit_chances[possible], picks)
             sites = study.actions["site"][picks]
             branches = sizes[sites] * (picks > 0)
-            if branches.sum() * len(study.actions) > _MOST_LEVEL_CELLS:
+            if branches.sum() * len(study.actions) > _MOST_STAGE_CELLS:
                 return
+            # Each branch that goes on splits into one for each reading of its pick's site.
             parents, read = np.nonzero(np.arange(sizes.max()) < branches[:, None])
             plans, readings = plans[parents], readings[parents]
             new = np.arange(len(parents)), sites[parents]
@@ -82,10 +80,10 @@ class Policy(Agent):
     def expectations(self) -> tuple[Floats, float] | None:
         """The adaptive policy's mean metric under each scenario and mean cost, if within reach."""
         metrics, cost, unfinished = np.zeros(len(self.study.weights)), 0.0, False
-        for level in self.levels():
-            stops = level.picks == 0
-            metrics += level.chances[stops] @ certainties(level.fit_chances[stops])
-            cost += level.chances @ self.study.actions["cost"][level.picks]
+        for stage in self.stages():
+            stops = stage.picks == 0
+            metrics += stage.chances[stops] @ certainties(stage.fit_chances[stops])
+            cost += stage.chances @ self.study.actions["cost"][stage.picks]
             unfinished = not stops.all()
         return None if unfinished else (np.minimum(metrics, 1.0), float(cost))
 
@@ -95,56 +93,3 @@ class Policy(Agent):
             return float(plan_values(study, study.metrics(self.final_plan())))
         expectations = self.expectations()
         return None if expectations is None else float(plan_values(study, expectations[0]))
-
-
-def distinct_nodes(
-    problem: MissionInspection, beliefs: Observations
-) -> tuple[Picks, Readings, Ints]:
-    """The distinct picks and readings in a batch, and which of them each belief is."""
-    plans, readings = problem.decode(beliefs)
-    plans[problem.study.actions["price"][plans].sum(axis=1) > ALLOWANCE] = 0  # cannot be reached
-    readings[plans == 0] = 0
-    both = np.hstack([plans, readings])
-    keys = both.view(f"V{both.itemsize * both.shape[1]}")[:, 0]
-    _, firsts, rows = np.unique(keys, return_index=True, return_inverse=True)
-    return plans[firsts], readings[firsts], rows
-
-
-def site_sizes(study: Study) -> Ints:
-    return np.array([site.size for site in study.sites])
-
-
-def posterior(study: Study, plans: Picks, readings: Readings) -> tuple[Floats, Floats]:
-    """The chance of each row's readings, and given them that of being fit in each scenario."""
-    masses = masses_at(study, plans, readings)
-    chances = masses[:, -1:]
-    return chances[:, 0], np.minimum(masses[:, :-1] / np.where(chances > 0, chances, 1.0), 1.0)
-
-
-def certainties(fit_chances: Floats) -> Floats:
-    return fit_chances**2 + (1 - fit_chances) ** 2
-
-
-def plan_values(study: Study, metrics: Floats, bests: Floats | None = None) -> Floats:
-    """The env's mean return for fixed plans with these metrics, by scenario on the last axis."""
-    if study.params.adaptive:
-        return np.asarray(1 - (1 - metrics) @ study.weights)  # exactly 1 with no doubt
-    bests = study.best_metrics if bests is None else bests
-    regrets = (bests - metrics).max(axis=-1)
-    return np.where(regrets > TIE, -regrets, 0.0)  # twin plans differ by rounding
-
-
-def extended(study: Study, plans: Picks, masks: Bools) -> tuple[Ints, Ints, Picks]:
-    """Every row and allowed pick of `masks`, and the plan that they make."""
-    rows, picks = np.divmod(np.flatnonzero(masks), masks.shape[1])
-    rows, picks = rows[picks > 0], picks[picks > 0]
-    longer = plans[rows]
-    longer[np.arange(len(rows)), study.actions["site"][picks]] = picks
-    return rows, picks, longer
-
-
-def first_best(values: Floats, preference: Ints) -> Ints:
-    """Each row's best action; of tied ones, the earliest in `preference`."""
-    tied = values[:, preference] >= values.max(axis=1, keepdims=True) - TIE
-    picks: Ints = preference[tied.argmax(axis=1)]
-    return picks

@@ -21,7 +21,8 @@ class Reference:
             lambda a, b: np.kron(a, np.eye(len(b))) + np.kron(np.eye(len(a)), b),
             [rates - np.diag(rates.sum(axis=1)) for rates in generators],
         )
-        self.belief = np.eye(len(self.joint))[-1]
+        starts = [c.get("initial", np.eye(len(c["rates"]))[-1]) for c in components]
+        self.belief = reduce(np.kron, [np.array(start, float) for start in starts])
         for mission in params.get("history", []):
             self.belief = self.belief @ expm(self.generator * mission["duration"])
             for seen in mission["readings"]:

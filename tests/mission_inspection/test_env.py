@@ -10,7 +10,7 @@ from mission_inspection.reference import Reference
 from scipy import stats
 from support.properties import check_simulation
 
-from maintenv.agents import default_planner, make_agent
+from maintenv.agents import make_agent
 
 OPEN, HARD = "maintenv/MissionInspection-v0", "maintenv/MissionInspectionHard-v0"
 SMALL = {"system": "three-component", "budget": 6}
@@ -109,12 +109,3 @@ def test_a_copy_does_not_carry_the_sweep():
     twins = [pickle.loads(stored), copy.deepcopy(env)]
     assert twins[1].unwrapped.problem.model.metrics is env.unwrapped.problem.model.metrics
     assert [twin.step(8)[1] for twin in twins] == [env.step(8)[1]] * 2
-
-
-def test_the_planner_answers_for_observations_that_cannot_occur():
-    for env_id in (OPEN, HARD):
-        env = gym.make(env_id, **SMALL)
-        env.observation_space.seed(0)
-        nonsense = np.array([env.observation_space.sample() for _ in range(200)])
-        nonsense *= np.linspace(0.5, 1, 200, dtype=np.float32)[:, None]
-        assert (abs(default_planner(env).q_values(nonsense)) <= 1).all()

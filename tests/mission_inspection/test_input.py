@@ -8,7 +8,8 @@ import pytest
 
 from maintenv import InputError
 from maintenv.agents import solve
-from maintenv.envs.mission_inspection import MissionInspectionParams, diagram
+from maintenv.envs.mission_inspection import MissionInspectionParams
+from maintenv.envs.mission_inspection.metric import diagram
 
 OPEN, HARD = "maintenv/MissionInspection-v0", "maintenv/MissionInspectionHard-v0"
 BINARY = [[0, 0], [1, 0]]
@@ -110,14 +111,14 @@ def sums(count):
         (own(None, [group("s", "a", "b", rule="table", table=[[0, 1], [1]])]), "shape 2 x 2"),
         (own(None, [group("s", "a", "b", rule="table", table=[0, "nan"])]), "table: should hold"),
         (own([part("a", rates=[[0, 1], [0, 0]])]), "rates: .*better state"),
-        (own([part("a", rates=[[0, 0], [-1, 0]])]), "negative rate"),
+        (own([part("a", rates=[[0, 0], [-1, 0]])]), "should not be negative"),
         (own([part("a", rates=[[0, 0], [0.1, 0.9]])]), "diagonal"),
         (own([part("a", rates=[[0, 0], [1]])]), "square"),
         (own([part("a", capacities=[1])]), "capacities should be 2"),
         (own([part("a", capacities=[1, 0])]), "should not fall"),
         (own([part("a", techniques=[{"cost": 1}])]), "exactly one of"),
         (own([part("a", techniques=[{"cost": -1, "accuracy": 1}])]), "cost"),
-        (own([part("a", techniques=[{"cost": 1, "matrix": [[1, 0], [0.5, 0.6]]}])]), "sums to 1.1"),
+        (own([part("a", techniques=[{"cost": 1, "matrix": [[1, 0], [0.5, 0.6]]}])]), "got 1.1"),
         (own([part("a", techniques=[{"cost": 1, "matrix": np.eye(3)}])]), "'a' has 2 states"),
         (own(history=[read(1), read(2)]), r"history\[1\].*probability zero.*'a'"),
         (own(history=[read(1, 2)]), "probability zero"),
@@ -147,7 +148,7 @@ def test_a_mistake_is_refused_by_name(params, cause):
         gym.make(OPEN, **params)
 
 
-def test_a_budget_too_large_to_sweep_is_refused_with_the_way_out():
+def test_a_budget_too_large_to_survey_is_refused_with_the_way_out():
     env = gym.make(OPEN, budget=1500)
     for attempt in (env.reset, lambda: solve(env), lambda: solve(gym.make(HARD, budget=1500))):
         with pytest.raises(InputError, match=r"budget: 1500 buys 46,681,022 plans.*--method sfs"):

@@ -8,7 +8,8 @@ from mission_inspection.reference import Reference, random_params
 from scipy.linalg import expm
 
 from maintenv.core import transition_matrix
-from maintenv.envs.mission_inspection import MissionInspection, MissionInspectionParams, folding
+from maintenv.envs.mission_inspection import MissionInspection, MissionInspectionParams
+from maintenv.envs.mission_inspection.metric import folding
 
 SEEDS = range(20)
 
@@ -35,7 +36,7 @@ def test_metric_regret_and_counts_agree_with_enumeration(seed):
     np.testing.assert_allclose([problem.regret(plan) for plan in plans], regrets, atol=1e-11)
     assert problem.study.census.plans == len(plans)
     outcomes = sum(np.prod([reference.size(name) for name in plan]) for plan in plans)
-    assert problem.study.census.outcomes.sum() + 1 == outcomes
+    assert problem.study.census.outcomes == outcomes
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -73,7 +74,7 @@ def test_a_plan_too_wide_for_the_workspace_is_measured_in_blocks(monkeypatch):
 def test_the_plc_has_its_fit_sets_and_counts():
     study = problem_of().study
     assert study.fit_sets.reshape(4, -1).sum(axis=1).tolist() == [208, 61, 33, 13]
-    assert (study.census.plans, study.census.outcomes.sum() + 1) == (293_111, 139_212_225)
+    assert (study.census.plans, study.census.outcomes) == (293_111, 139_212_225)
 
 
 def test_transitions_are_right_at_nearly_equal_and_at_extreme_rates():

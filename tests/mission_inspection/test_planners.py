@@ -14,6 +14,11 @@ from maintenv.evaluation import evaluate
 
 OPEN, HARD = "maintenv/MissionInspection-v0", "maintenv/MissionInspectionHard-v0"
 CASES = [*map(random_params, range(24)), *map(contested_params, (0, 1, 3))]
+CASES.insert(0, contested_params(1))
+for component, chances in zip(
+    CASES[0]["system"]["components"], ([0.1, 0.3, 0.6], [0, 1, 0]), strict=False
+):
+    component["initial"] = chances
 
 
 def wander(env, reference, episodes=6):
@@ -124,7 +129,7 @@ def test_adaptive_values_of_the_presets(params, optimum, fixed, greedy, per_cost
 
 
 @pytest.mark.parametrize(("env_id", "optimum"), [(OPEN, 0), (HARD, 1)])
-def test_a_budget_for_every_component_is_answered_with_no_sweep(env_id, optimum):
+def test_a_budget_for_every_component_is_answered_with_no_survey(env_id, optimum):
     env = gym.make(env_id, budget=1900)
     planner = solve(env)
     assert (planner.value, planner.lower, planner.upper) == (optimum,) * 3

@@ -6,7 +6,7 @@ import pytest
 
 from maintenv import InputError
 from maintenv.agents import default_planner, make_agent, solve
-from maintenv.agents.mission_inspection.fractal import FractalSearch
+from maintenv.agents.mission_inspection.solver.fractal import FractalSearch
 from maintenv.envs.mission_inspection import study
 from maintenv.evaluation import evaluate
 
@@ -42,7 +42,7 @@ def test_a_search_keeps_to_its_evaluations(monkeypatch):
     assert len(done) == 137
 
 
-def test_with_no_sweep_the_search_estimates_the_bests(monkeypatch):
+def test_with_no_survey_the_search_estimates_the_bests(monkeypatch):
     exact = solve(gym.make(OPEN, budget=300))
     monkeypatch.setattr(study, "MAX_PLANS", 10)
     found = solve(gym.make(OPEN, budget=300), "sfs", evaluations=1000)
@@ -52,7 +52,7 @@ def test_with_no_sweep_the_search_estimates_the_bests(monkeypatch):
 
 
 @pytest.mark.parametrize("env_id", [OPEN, HARD])
-def test_the_search_works_at_a_budget_too_large_to_sweep(env_id):
+def test_the_search_works_at_a_budget_too_large_to_survey(env_id):
     env = gym.make(env_id, budget=1500)
     planner, problem = solve(env, "sfs", evaluations=100), env.unwrapped.problem
     assert not planner.certified

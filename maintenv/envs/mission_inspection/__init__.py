@@ -9,7 +9,16 @@ belief, `metric/` scores plans under that belief, and `study.py` joins the two.
 from .metric.batches import masses_at, scores_after
 from .metric.diagram import Diagram
 from .metric.folding import doubt, vectorised
-from .metric.plans import ALLOWANCE, WHOLE_BUDGET, Picks, allowed, generations, locate, locate_all, plans_at
+from .metric.plans import (
+    ALLOWANCE,
+    WHOLE_BUDGET,
+    Picks,
+    allowed,
+    generations,
+    locate,
+    locate_all,
+    plans_at,
+)
 from .metric.posterior import Readings
 from .metric.survey import Walk, legs, visit
 from .params import MissionInspectionParams

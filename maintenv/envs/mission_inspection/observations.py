@@ -22,11 +22,9 @@ from ...core import (
     Ints,
     Observations,
     brief,
-    number,
     require_possible,
 )
-from .metric.batches import masses_at
-from .metric.plans import ALLOWANCE, Picks
+from .metric.plans import Picks
 from .metric.posterior import Readings
 from .study import Study
 
@@ -78,9 +76,8 @@ def fit_chances(study: Study, beliefs: Observations) -> Floats:
 def check_beliefs(study: Study, beliefs: Observations) -> None:
     """Refuse beliefs whose picks and readings cannot occur.
 
-    The budget left and the chances of being fit follow from the picks and readings, and planners
-    work them out anew. They are not compared with ours, since they rightly differ when an agent
-    plays in an env with other costs or rates than it was made for.
+    Only their structure is checked, and nothing that depends on costs or rates, since an agent
+    may play in an env with other parameters than it was made for.
 
     Args:
         study: The problem's study.
@@ -90,10 +87,10 @@ def check_beliefs(study: Study, beliefs: Observations) -> None:
         InputError: If a row is impossible. The message names the entries.
     """
     _check_flags(study, beliefs)
-    plans, readings = decode(study, beliefs)
+    plans, _ = decode(study, beliefs)
     _check_picks(study, beliefs, plans)
     if study.params.adaptive:
-        _check_readings(study, beliefs, plans, readings)
+        _check_readings(study, beliefs, plans)
 
 
 def _entries_set(beliefs: Observations) -> tuple[Ints, Ints]:
@@ -120,7 +117,7 @@ def _check_flags(study: Study, beliefs: Observations) -> None:
 
 
 def _check_picks(study: Study, beliefs: Observations, plans: Picks) -> None:
-    """No site is picked twice, the picks are affordable, and nothing else spends the budget."""
+    """No site is picked twice, and only picks spend the budget."""
     actions = study.actions
     is_picked = beliefs[:, 1 : len(actions)] > 0.5
     # A plan holds one pick for each site, so decoding has dropped any second one.
@@ -128,25 +125,16 @@ def _check_picks(study: Study, beliefs: Observations, plans: Picks) -> None:
     if not once_each.all():
         picks = 1 + np.flatnonzero(is_picked[once_each.argmin()])
         site = np.bincount(actions["site"][picks]).argmax()
-        entries = _listed(picks[actions["site"][picks] == site])
-        fault = f"{entries} (picks) inspect {brief(study.sites[site].name)} more than once"
+        entries = ", ".join(map(str, picks[actions["site"][picks] == site]))
+        fault = f"entries {entries} (picks) inspect {brief(study.sites[site].name)} more than once"
         require_possible(once_each, fault)
-
-    is_affordable = actions["price"][plans].sum(axis=1) <= ALLOWANCE
-    if not is_affordable.all():
-        plan = plans[is_affordable.argmin()]
-        require_possible(
-            is_affordable,
-            f"the cost of {_listed(plan[plan > 0])} (picks) is {number(study.cost(plan))}, above "
-            f"the budget of {number(study.params.budget)}",
-        )
 
     is_explained = plans.any(axis=1) | (beliefs[:, 0] >= 1 - OBSERVATION_TOLERANCE)
     require_possible(is_explained, "entry 0 (budget_left) should be 1 while nothing is picked")
 
 
-def _check_readings(study: Study, beliefs: Observations, plans: Picks, readings: Readings) -> None:
-    """Each inspected site has one reading, no other has any, and they can occur together."""
+def _check_readings(study: Study, beliefs: Observations, plans: Picks) -> None:
+    """Each inspected site has one reading, and no other has any."""
     starts = _reading_starts(study)
     is_read = beliefs[:, : starts[-1]] > 0.5
     counts = np.add.reduceat(is_read, starts[:-1], axis=1, dtype=np.int16)  # (beliefs, sites)
@@ -160,19 +148,7 @@ def _check_readings(study: Study, beliefs: Observations, plans: Picks, readings:
         fault = f"entries {starts[site]} to {starts[site + 1] - 1} (readings) should {wanted}"
         require_possible(matches_plan.all(axis=1), fault)
 
-    has_chance = masses_at(study, plans, readings)[:, -1] > 0
-    if not has_chance.all():
-        row = int(has_chance.argmin())
-        sites = np.flatnonzero(plans[row])
-        entries = _listed(starts[sites] + readings[row, sites])
-        told = ", ".join(f"{brief(study.sites[s].name)} reads {readings[row, s] + 1}" for s in sites)
-        require_possible(has_chance, f"the chance of {entries} (readings) is zero: {told}")
-
 
 def _first_fault(is_sound: Bools) -> tuple[int, int]:
     row, column = np.argwhere(~is_sound)[0]
     return int(row), int(column)
-
-
-def _listed(entries: Ints | Picks) -> str:
-    return f"{'entry' if len(entries) == 1 else 'entries'} {', '.join(map(str, entries))}"

@@ -61,7 +61,11 @@ class MissionInspectionParams(Params):
     """
 
     system: Annotated[SerializeAsAny[str | System], WrapValidator(_preset_or_description)] = (
-        parameter("plc", '"plc", "three-component", or a table of components and subsystems')
+        parameter(
+            "plc",
+            '"plc", "three-component", or a table of components and subsystems; '
+            "a component starts in its best state, or by the chances that it gives as initial",
+        )
     )
     elapsed: Amount = parameter(
         PLC["elapsed"],

@@ -23,10 +23,10 @@ from ...core import (
 )
 from . import kernel, observations
 from .kernel import Model, State
-from .model import build_model
-from .params import MissionInspectionParams
 from .metric.plans import Picks, allowed
 from .metric.posterior import Readings
+from .model import build_model
+from .params import MissionInspectionParams
 from .study import Study
 
 _PICK_BINS = 6
@@ -134,7 +134,14 @@ class MissionInspection(Problem[MissionInspectionParams]):
         return State(np.zeros(lanes, kernel.STATUS), plans, readings, fit_chances)
 
     def decode(self, beliefs: Observations) -> tuple[Picks, Readings]:
-        """The picks and the readings so far, in each of a batch of belief observations."""
+        """The picks and the readings so far, in each of a batch of belief observations.
+
+        Args:
+            beliefs: A batch of belief observations.
+
+        Returns:
+            Each site's pick (its action, or 0) and its reading (from 0), as (beliefs, sites).
+        """
         return observations.decode(self.study, beliefs)
 
     def check_beliefs(self, beliefs: Observations) -> None:

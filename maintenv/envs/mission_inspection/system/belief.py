@@ -31,8 +31,7 @@ def belief_after(sites: Sequence[Site], history: Sequence[Mission], elapsed: flo
     Raises:
         InputError: If a reading of the history names nothing, or cannot occur.
     """
-    belief = np.zeros(sites[0].state.shape)
-    belief.flat[-1] = 1.0  # every component in its best state
+    belief = _belief_at_time_zero(sites)
     for index, mission in enumerate(history):
         belief = _evolve(belief, sites, mission.duration, forward=True)
         for position, reading in enumerate(mission.readings):
@@ -46,6 +45,15 @@ def belief_after(sites: Sequence[Site], history: Sequence[Mission], elapsed: flo
             belief = belief / belief.sum()
     belief = _evolve(belief, sites, elapsed, forward=True)
     return np.asarray(belief / belief.sum())
+
+
+def _belief_at_time_zero(sites: Sequence[Site]) -> Floats:
+    """The components start independently, each from its own distribution."""
+    belief = np.ones(sites[0].state.shape)
+    for site in sites:
+        if site.initial is not None:
+            belief = belief * site.initial[site.state]
+    return belief
 
 
 def _likelihood(sites: Sequence[Site], reading: Reading, place: str) -> Floats:

@@ -14,7 +14,19 @@ from pydantic import (
     model_validator,
 )
 
-from ....core import Money, NonNegative, Params, Probability, Real, Whole, brief, check_rate_matrix, check_stochastic_matrix, unknown_name
+from ....core import (
+    Money,
+    NonNegative,
+    Params,
+    Probability,
+    Real,
+    Whole,
+    brief,
+    check_distribution,
+    check_rate_matrix,
+    check_stochastic_matrix,
+    unknown_name,
+)
 
 MAX_SITES = 64
 MAX_SITE_STATES = 100
@@ -116,6 +128,7 @@ class Component(Entry):
     rates: tuple[tuple[Signed, ...], ...]  # from the row's state to the column's, worst first
     capacities: tuple[Amount, ...] | None = None  # 1, 2, ... unless given
     techniques: Techniques = ()
+    initial: tuple[Real, ...] | None = None  # each state's chance at time 0; else the best is sure
 
     @field_validator("rates")
     @classmethod
@@ -137,6 +150,18 @@ class Component(Entry):
                 raise ValueError(f"capacities should be {len(self.rates)} numbers, one per state")
             if list(self.capacities) != sorted(self.capacities):
                 raise ValueError("capacities should not fall: list the worst state first")
+        return self
+
+    @model_validator(mode="after")
+    def _starts_from_a_distribution(self) -> Self:
+        if self.initial is not None:
+            place = f"{brief(self.name)}: initial"
+            if len(self.initial) != len(self.rates):
+                raise ValueError(
+                    f"{place} should be {len(self.rates)} chances, one per state with the worst "
+                    f"first (got {len(self.initial)})"
+                )
+            check_distribution(self.initial, place)
         return self
 
 

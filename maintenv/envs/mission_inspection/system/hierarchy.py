@@ -32,6 +32,7 @@ class Site:
         matrices: For each technique, of shape (true states, readings), the chance of the reading.
         rates: Of a component, with shape (states, states): its rates, with a diagonal of zeros.
         axis: Of a component with more than one state: its axis.
+        initial: Of a component, with shape (states,): the chance of each state at time 0.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Site:
     matrices: tuple[Floats, ...]
     rates: Floats | None = None
     axis: int | None = None
+    initial: Floats | None = None
 
     @property
     def size(self) -> int:
@@ -129,6 +131,7 @@ def _component(entry: Component, axis: int, axes: int) -> Site:
         *_techniques(entry, size),
         rates=without_diagonal(entry.rates),
         axis=axis if size > 1 else None,
+        initial=np.eye(size)[-1] if entry.initial is None else normalised(entry.initial),
     )
 
 

@@ -22,7 +22,9 @@ def _component(name: str, rates: Rates, techniques: list[Data], **more: object) 
     return {"name": name, "rates": rates, "techniques": techniques, **more}
 
 
-def _subsystem(name: str, rule: str, parts: list[str], techniques: list[Data], **more: object) -> Data:
+def _subsystem(
+    name: str, rule: str, parts: list[str], techniques: list[Data], **more: object
+) -> Data:
     return {"name": name, "rule": rule, "parts": parts, "techniques": techniques, **more}
 
 

@@ -11,12 +11,13 @@ import numpy as np
 from maintenv.core import BLUE, IDLE, ORANGE, Floats, Table, number, printable
 from maintenv.envs.mission_inspection import Picks, Study
 
-from .policy import Level, certainties
+from .policy import Stage
+from .solver.nodes import certainties
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LEVELS_SHOWN = 3
+_STAGES_SHOWN = 3
 _MOST_BRANCHES_SHOWN = 30
 
 
@@ -63,20 +64,20 @@ class _Branch(NamedTuple):
     pick: int
 
 
-def _first_branches(study: Study, levels: Iterable[Level]) -> list[_Branch]:
-    """The likeliest branches of the first levels, each followed by its own."""
+def _first_branches(study: Study, stages: Iterable[Stage]) -> list[_Branch]:
+    """The likeliest branches of the first stages, each followed by its own."""
     branches: list[_Branch] = []
     before: list[_Branch] = []
-    for level in islice(levels, _LEVELS_SHOWN):
+    for stage in islice(stages, _STAGES_SHOWN):
         found = []
-        for row, parent in enumerate(level.parents):
+        for row, parent in enumerate(stage.parents):
             path: tuple[tuple[str, int], ...] = ()
             if before:
                 site = study.actions["site"][before[parent].pick]
-                reading = (study.sites[site].name, int(level.readings[row, site]) + 1)
+                reading = (study.sites[site].name, int(stage.readings[row, site]) + 1)
                 path = (*before[parent].path, reading)
-            fit_chance = float(level.fit_chances[row] @ study.weights)
-            found.append(_Branch(path, float(level.chances[row]), fit_chance, level.picks[row]))
+            fit_chance = float(stage.fit_chances[row] @ study.weights)
+            found.append(_Branch(path, float(stage.chances[row]), fit_chance, stage.picks[row]))
         branches += found
         before = found
     # Rounded, so that a sure reading does not outrank the branch that it follows.
@@ -91,7 +92,7 @@ def _instruction(study: Study, pick: int, separator: str) -> str:
     return f"{name}{separator}{action.technique}" if pick else "stop"
 
 
-def tree_table(study: Study, levels: Iterable[Level]) -> Table:
+def tree_table(study: Study, stages: Iterable[Stage]) -> Table:
     rows = [
         (
             ", ".join(f"{name} reads {state}" for name, state in branch.path) or "(start)",
@@ -99,10 +100,10 @@ def tree_table(study: Study, levels: Iterable[Level]) -> Table:
             round(branch.fit_chance, 4),
             _instruction(study, branch.pick, " by technique "),
         )
-        for branch in _first_branches(study, levels)
+        for branch in _first_branches(study, stages)
     ]
     note = (
-        f"The first {_LEVELS_SHOWN} decisions, on at most the {_MOST_BRANCHES_SHOWN} likeliest "
+        f"The first {_STAGES_SHOWN} decisions, on at most the {_MOST_BRANCHES_SHOWN} likeliest "
         "branches. The chance of being fit is the mean over scenarios."
     )
     return Table("Decision tree", ("readings so far", "chance", "chance fit", "next"), rows, note)
@@ -130,8 +131,8 @@ def plot_plan(
     figure.legend(loc="outside lower right", ncols=3)
 
 
-def plot_tree(figure: Figure, study: Study, levels: Iterable[Level]) -> None:
-    branches = _first_branches(study, levels)
+def plot_tree(figure: Figure, study: Study, stages: Iterable[Stage]) -> None:
+    branches = _first_branches(study, stages)
     heights: dict[tuple[tuple[str, int], ...], float] = {}
     leaves = 0
     for branch in reversed(branches):  # a branch sits level with the middle of its own
@@ -153,6 +154,6 @@ def plot_tree(figure: Figure, study: Study, levels: Iterable[Level]) -> None:
         colour = "white" if branch.pick else "black"
         axes.text(depth, height, text, ha="center", va="center", color=colour, bbox=box, fontsize=8)
     axes.set(title="What to inspect next (with the chance of each branch)", yticks=[])
-    axes.set(xlabel="readings taken (count)", xticks=range(_LEVELS_SHOWN))
-    axes.set(xlim=(-0.3, _LEVELS_SHOWN - 0.7), ylim=(-leaves - 0.6, -0.3))
+    axes.set(xlabel="readings taken (count)", xticks=range(_STAGES_SHOWN))
+    axes.set(xlim=(-0.3, _STAGES_SHOWN - 0.7), ylim=(-leaves - 0.6, -0.3))
     axes.spines["left"].set_visible(False)

@@ -14,7 +14,7 @@ from maintenv.envs.mission_inspection import (
     plans_at,
 )
 
-from .policy import TIE, extended
+from .nodes import TIE, extended
 
 _CHUNK_CELLS = 500_000  # plans x actions
 
@@ -29,6 +29,7 @@ def longest_first(study: Study) -> Iterator[tuple[Ints, Picks]]:
 
 
 def _successors(study: Study) -> Iterator[tuple[Ints, Ints]]:
+    """Indices of plans, paired with those of the plans with one pick more; longest first."""
     for indices, plans in longest_first(study):
         rows, _, longer = extended(study, plans, allowed(study.actions, plans))
         yield indices[rows], locate_all(study.tree, longer)
