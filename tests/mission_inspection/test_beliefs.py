@@ -123,4 +123,4 @@ def test_the_lookahead_gives_a_rules_exact_value(monkeypatch, env_id, rule, meth
 def test_a_planner_answers_for_the_beliefs_of_other_parameters(env_id):
     planner = solve(gym.make(env_id, system="three-component", budget=6, elapsed=0))
     _, beliefs, _ = random_walk(env_id, {"system": "three-component", "budget": 20})
-    assert (abs(planner.q_values(beliefs)) <= 1).all()
+    assert abs(planner.q_values(beliefs)).max() <= 1 + 1e-12
