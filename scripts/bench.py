@@ -1,30 +1,12 @@
-"""`make bench`: print each part of the benchmark as a Markdown table."""
+"""`make bench`: print each part of the speed measurements as a Markdown table."""
 
 import argparse
 from functools import partial
 from pathlib import Path
 
-from maintenv import env_ids
-from maintenv.core import short_name
-from maintenv.evaluation import speed
+import speed
 
 COLUMNS = ("work", "ours", "beside", "ratio", "target", "peak MB")
-
-
-def training_rates(env_id, algo):
-    from maintenv.training.speed import steps_per_second  # here, so that only its rows load torch
-
-    return steps_per_second(env_id, algo)
-
-
-def training_rows():
-    for env_id in env_ids():
-        for algo in ("ppo", "dqn"):
-            (ours, peer), peak = speed.isolated(training_rates, env_id, algo)
-            work = f"{short_name(env_id)}, {algo}"
-            yield speed.Row.of_rates(
-                work, ours, peer, 20 if work == "SignalSite, ppo" else 10, peak
-            )
 
 
 def parts(pomdpsol):
@@ -36,7 +18,7 @@ def parts(pomdpsol):
             partial(speed.pomdp_rows, pomdpsol),
         ),
         "planners": ("Planners", speed.planner_rows),
-        "training": ("Training steps, beside Stable-Baselines3's defaults", training_rows),
+        "training": ("Training steps, beside Stable-Baselines3's defaults", speed.training_rows),
         "evaluate": ("Scoring the planner, beside stepping alone", speed.evaluation_rows),
         "startup": ("Starting", speed.startup_rows),
         "growth": ("Ten times the size", speed.growth_rows),

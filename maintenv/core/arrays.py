@@ -14,7 +14,7 @@ Record: TypeAlias = Any
 """An array of a `record` type, or one element of it. An element's fields are its attributes."""
 
 
-def record(**fields: DTypeLike) -> np.dtype[np.void]:
+def record(**fields: DTypeLike) -> np.dtype[Any]:
     """The layout of a lane's scalars, such as `record(age=np.int64, failed=np.bool_)`.
 
     Args:

@@ -14,7 +14,7 @@ from .jit import jitable
 FIRST_INFO_FIELD = 4
 
 
-def outcome_record(**measures: DTypeLike) -> np.dtype[np.void]:
+def outcome_record(**measures: DTypeLike) -> np.dtype[Any]:
     """The layout of a step's outcome, for `Kernel.outcome`.
 
     A kernel's step sets `reward` and `duration`. If its objective is a total, it sets `terminated`
@@ -57,7 +57,7 @@ class Kernel:
             allowed. By default all are.
     """
 
-    outcome: np.dtype[np.void]
+    outcome: np.dtype[Any]
     reset: Callable[[Any, Any, Record], None]
     step: Callable[[Any, Any, Record, int, Record], None]
     observe_belief: Callable[[Any, Any, Observations], None]

@@ -1,7 +1,10 @@
+import json
+import os
 import subprocess
 import sys
 
-from maintenv.evaluation.speed import startup
+import numpy as np
+from speed import startup
 
 
 def modules_after(code):
@@ -27,3 +30,20 @@ def test_a_second_process_compiles_nothing(tmp_path):
 def test_an_install_with_nowhere_to_write_works(tmp_path):
     assert startup.read_only_install(tmp_path).met
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_plain_python_plays_as_the_compiled_code_does():
+    script = """
+import json, gymnasium, numpy, maintenv
+def rewards(env_id):
+    envs = gymnasium.make_vec(env_id, 2, **({"budget": 150} if "Mission" in env_id else {}))
+    envs.reset(seed=0)
+    return [envs.step([0, step % 2])[1].tolist() for step in range(30)]
+print(json.dumps([rewards(env_id) for env_id in maintenv.env_ids()]))
+"""
+    command = [sys.executable, "-W", "error::RuntimeWarning", "-c", script]
+    compiled, plain = (
+        json.loads(subprocess.check_output(command, env={**os.environ, "NUMBA_DISABLE_JIT": flag}))
+        for flag in "01"
+    )
+    np.testing.assert_allclose(plain, compiled, atol=1e-9)

@@ -10,8 +10,8 @@ import numpy as np
 from maintenv import env_ids
 from maintenv.agents import default_planner, pick_uniformly
 from maintenv.core import short_name
+from maintenv.evaluation import evaluate
 
-from ..scoring import evaluate
 from .measure import Row, cpu_seconds, isolated, least_seconds
 
 _PEER = "CartPole-v1"
