@@ -2,8 +2,9 @@
 
 from .bounds import qmdp_values
 from .cassandra import cassandra_lines
+from .lookahead import Lookahead
 from .macros import Macro, macro_kernel
-from .model import Pomdp
+from .model import Pomdp, Sparse
 from .pbvi import pbvi
 from .policy import AlphaPolicy, Solution
 from .qmdp import qmdp
@@ -11,9 +12,11 @@ from .sarsop import sarsop
 
 __all__ = [
     "AlphaPolicy",
+    "Lookahead",
     "Macro",
     "Pomdp",
     "Solution",
+    "Sparse",
     "cassandra_lines",
     "macro_kernel",
     "pbvi",

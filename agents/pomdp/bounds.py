@@ -29,7 +29,7 @@ def qmdp_values(pomdp: Pomdp) -> Floats:
     policy = np.zeros(states, np.int64)
     for _ in range(_MOST_IMPROVEMENTS):
         values = _policy_values(pomdp, np.eye(actions)[policy])
-        action_values = pomdp.lookahead(values)
+        action_values = pomdp.backup(values)
         gains = action_values.max(axis=1) - action_values[np.arange(states), policy]
         better = gains > 100 * _PRECISION * np.abs(values).max()
         if not better.any():
@@ -57,7 +57,7 @@ def rule_values(pomdp: Pomdp, rule: Ints) -> Floats:
     """The value of each action if `rule` is followed at all later steps."""
     chances = rule_chances(pomdp, rule)
     values = _policy_values(pomdp, chances)
-    action_values = pomdp.lookahead(values)
+    action_values = pomdp.backup(values)
     earned = (chances * np.where(pomdp.allowed, action_values, 0)).sum(axis=1)
     residual = float((values - earned).max())
     return action_values - max(residual, 0) * pomdp.horizon

@@ -25,7 +25,7 @@ def extract_policy(layout: Layout, graph: Graph, store: Plans, potential: Floats
         for plan in range(graph.counts["plans"][0])
         for group, action, values in _vectors(layout, store, plan, standard)
     )
-    return AlphaPolicy(layout.pomdp, layout.pomdp.lookahead(standard) + potential[:, None], vectors)
+    return AlphaPolicy(layout.pomdp, layout.pomdp.backup(standard) + potential[:, None], vectors)
 
 
 def _values(layout: Layout, store: Plans, plan: int) -> Floats:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from maintenv.core import Floats, Record, compile_with, jitable, record
 
@@ -55,7 +56,7 @@ class Graph(NamedTuple):
     nodes: Record
     beliefs: Floats
     edges: Record
-    slots: Any  # a hash table of node numbers plus 1
+    slots: NDArray[np.int32]  # a hash table of node numbers plus 1
     after: Floats  # scratch, by afterstate
     arrived: Floats  # scratch, by state
 
@@ -141,7 +142,7 @@ def expand(tables: Tables, graph: Graph, ceilings: Floats, index: int) -> bool:
     if (
         counts.nodes + branches > len(graph.nodes)
         or counts.edges + branches > len(graph.edges)
-        or counts.entries + group.room > len(graph.beliefs)
+        or counts.entries + group.child_entries > len(graph.beliefs)
     ):
         counts.full = True
         return False

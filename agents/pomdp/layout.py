@@ -1,13 +1,22 @@
 """A POMDP as the flat arrays that the compiled search reads.
 
-States are sorted by group. A *move* is an action or macro-action allowed in a group, with one
-*row* per state of the group, and a *branch* is an observation that a move can lead to.
+The agent always knows which *group* of states it is in (see `Pomdp.groups`). Here the states are
+sorted by group, so that each group is one stretch of them. Three more things are numbered:
+
+- A *move* is an action or macro-action that a group allows. A group's moves lie side by side, with
+  its actions first.
+- A *row* is a move in one state of its group. A move's rows lie side by side, in state order.
+- A *branch* is an observation that a move can lead to. A move's branches lie side by side.
+
+With a group of 2 states and 2 actions, then a group of 1 state and 1 action, the moves are 0, 1 and
+2, and their rows are 0-1, 2-3 and 4. "Choices" are the actions followed by the macro-actions.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from maintenv.core import Floats, Ints, Record, record
@@ -15,14 +24,25 @@ from maintenv.core import Floats, Ints, Record, record
 from .macros import MacroKernel
 from .model import Pomdp, Sparse
 
-# `room` is the most belief entries that expanding one node of the group can add.
 _GROUP = record(
-    **dict.fromkeys(("state", "size", "move", "macro", "move_end", "branch", "branch_end"), int),
-    room=int,
+    state=int,  # its first state, in sorted order
+    size=int,  # how many states it has
+    move=int,  # its first move
+    macro=int,  # its first move that is a macro-action
+    move_end=int,  # one past its last move
+    branch=int,  # the first branch of its first move
+    branch_end=int,  # one past the last branch of its last move
+    child_entries=int,  # the entries of the beliefs that follow all those branches, together
 )
-# `ceiling` is the first row of the action that a macro-action repeats; for an action, its own.
-_MOVE = record(**dict.fromkeys(("group", "action", "row", "ceiling", "branch", "branch_end"), int))
-_BRANCH = record(observation=int, group=int)
+_MOVE = record(
+    group=int,
+    action=int,  # its number among the choices
+    row=int,  # its first row
+    ceiling=int,  # the first row of its upper bound: its own, or that of the action it repeats
+    branch=int,  # its first branch
+    branch_end=int,  # one past its last branch
+)
+_BRANCH = record(observation=int, group=int)  # `group` is where that observation leaves the agent
 _ENTRY = record(column=int, value=float)
 
 
@@ -34,69 +54,50 @@ class Rows(NamedTuple):
 
 
 class Tables(NamedTuple):
-    groups: Record  # a group's actions are the moves from `move` to `macro`; then come its macros
+    """All that the compiled search knows of a POMDP. States are in sorted order."""
+
+    groups: Record
     moves: Record
     branches: Record
-    rewards: Floats  # by row
-    effects: Rows  # row -> afterstate, discounted
-    evolution: Rows  # afterstate -> state
-    sources: Rows  # observation -> the states that it can come from
+    rewards: Floats  # (rows,)
+    effects: Rows  # (rows, afterstates): chances, times the move's discount
+    evolution: Rows  # (afterstates, states): chances
+    sources: Rows  # (observations, states): the chance that the state gives the observation
 
 
 class Layout:
-    """`tables`, and the way back from them to the POMDP's own numbering."""
+    """`tables`, and the way back from them to the POMDP's own numbering.
+
+    Args:
+        pomdp: The model.
+        kernels: The macro-actions to add to its actions.
+
+    Attributes:
+        tables: The flat arrays.
+        order: (states,), the POMDP's number for each state in sorted order.
+        move_of: (groups, choices), the move for each choice that a group allows.
+        row_states: (rows,), each row's state, by the POMDP's number.
+        row_actions: (rows,), each row's choice.
+    """
 
     def __init__(self, pomdp: Pomdp, kernels: Sequence[MacroKernel] = ()) -> None:
         self.pomdp, self.kernels = pomdp, kernels
-        self.order = np.argsort(pomdp.groups, kind="stable")
-        sizes = np.bincount(pomdp.groups)
-        states = offsets(sizes)
-        allowed = np.column_stack([pomdp.allowed, *(kernel.macro.going for kernel in kernels)])
-        allowed = allowed[self.order[states[:-1]]]
-        group_of, action_of = np.nonzero(allowed)
-        rows = offsets(sizes[group_of])
-        self.row_states = self.order[ranges(states[group_of], sizes[group_of])]
-        self.row_actions = np.repeat(action_of, sizes[group_of])
+        self._sort_states()
+        self._number_moves()
+        self._number_rows()
 
         effects, evolution = self._transitions()
         sources = sparse.csr_array(pomdp.observations[self.order].T)
         sources.eliminate_zeros()
-        members = sparse.csr_array((np.ones(rows[-1]), np.arange(rows[-1]), rows))
-        reach = (members.astype(bool) @ effects.astype(bool)) @ (
-            evolution.astype(bool) @ sources.T.astype(bool)
-        )
-        next_groups = pomdp.groups[self.order[sources.indices[sources.indptr[reach.indices]]]]
-
-        moves = offsets(np.bincount(group_of))
-        branches = reach.indptr[moves]
-        groups = _records(
-            _GROUP,
-            state=states[:-1],
-            size=sizes,
-            move=moves[:-1],
-            macro=moves[:-1] + np.bincount(group_of[action_of < len(pomdp.effects)]),
-            move_end=moves[1:],
-            branch=branches[:-1],
-            branch_end=branches[1:],
-            room=np.diff(offsets(sizes[next_groups])[branches]),
-        )
-        self.move_of = np.cumsum(allowed).reshape(allowed.shape) - 1  # by group and action
-        repeated = np.array([*range(len(pomdp.effects)), *(k.macro.action for k in kernels)])
-        move_records = _records(
-            _MOVE,
-            group=group_of,
-            action=action_of,
-            row=rows[:-1],
-            ceiling=rows[self.move_of[group_of, repeated[action_of]]],
-            branch=reach.indptr[:-1],
-            branch_end=reach.indptr[1:],
-        )
+        branches, branch_starts = self._branches(effects, evolution, sources)
         self.tables = Tables(
-            groups,
-            move_records,
-            _records(_BRANCH, observation=reach.indices, group=next_groups),
-            self.by_row(pomdp.rewards, [kernel.rewards for kernel in kernels]),
-            *map(_rows, (effects, evolution, sources)),
+            groups=self._group_records(branches, branch_starts),
+            moves=self._move_records(branch_starts),
+            branches=branches,
+            rewards=self.by_row(pomdp.rewards, [kernel.rewards for kernel in kernels]),
+            effects=_rows(effects),
+            evolution=_rows(evolution),
+            sources=_rows(sources),
         )
 
     def members(self, group: int) -> Ints:
@@ -108,8 +109,30 @@ class Layout:
         """A table of shape (states, actions) and a vector per macro-action, as one entry a row."""
         return np.column_stack([of_actions, *of_macros])[self.row_states, self.row_actions]
 
+    def _sort_states(self) -> None:
+        self.order = np.argsort(self.pomdp.groups, kind="stable")
+        self._group_sizes = np.bincount(self.pomdp.groups)  # (groups,)
+        self._first_states = offsets(self._group_sizes)[:-1]  # (groups,), in sorted order
+
+    def _number_moves(self) -> None:
+        macro_starts = [kernel.macro.going for kernel in self.kernels]
+        by_state = np.column_stack([self.pomdp.allowed, *macro_starts])  # (states, choices)
+        allowed = by_state[self.order[self._first_states]]  # all states of a group agree
+        self._move_groups, self._move_choices = np.nonzero(allowed)  # each (moves,)
+        self.move_of = np.cumsum(allowed).reshape(allowed.shape) - 1
+
+    def _number_rows(self) -> None:
+        rows_per_move = self._group_sizes[self._move_groups]
+        self._row_starts = offsets(rows_per_move)  # (moves + 1,)
+        sorted_states = ranges(self._first_states[self._move_groups], rows_per_move)
+        self.row_states = self.order[sorted_states]
+        self.row_actions = np.repeat(self._move_choices, rows_per_move)
+
     def _transitions(self) -> tuple[Sparse, Sparse]:
-        """The effects by row, and the evolution. Macro-actions end in afterstates that stay put."""
+        """The (rows, afterstates) effects, and the (afterstates, sorted states) evolution.
+
+        A macro-action has already evolved, so it ends in further afterstates that stay put.
+        """
         pomdp = self.pomdp
         states = len(self.order)
         discounted = [d * effect for d, effect in zip(pomdp.discounts, pomdp.effects, strict=True)]
@@ -118,27 +141,76 @@ class Layout:
         if self.kernels:
             blocks.append(sparse.vstack([kernel.arrivals for kernel in self.kernels]))
             evolution = sparse.vstack([evolution, sparse.eye_array(states)])
-        effects = sparse.csr_array(sparse.block_diag(blocks))
+        effects = sparse.csr_array(sparse.block_diag(blocks))  # (choices * states, afterstates)
         return (
             effects[self.row_actions * states + self.row_states],
             sparse.csr_array(evolution)[:, self.order],
         )
 
+    def _branches(self, effects: Sparse, evolution: Sparse, sources: Sparse) -> tuple[Record, Ints]:
+        """The branches, and the (moves + 1,) places where each move's branches start."""
+        rows = self._row_starts[-1]
+        rows_of_move = sparse.csr_array((np.ones(rows, bool), np.arange(rows), self._row_starts))
+        # A product of Boolean matrices says what can be reached, however small its chance.
+        move_to_afterstate = rows_of_move @ effects.astype(bool)
+        afterstate_to_observation = evolution.astype(bool) @ sources.T.astype(bool)
+        move_to_observation = move_to_afterstate @ afterstate_to_observation
 
-def offsets(lengths: Any) -> Ints:
-    """Where each of several runs of `lengths` starts, and where the last one ends."""
+        observations = move_to_observation.indices  # (branches,)
+        # All states that can give an observation lie in one group, so its first source tells which.
+        first_sources = sources.indices[sources.indptr[observations]]
+        next_groups = self.pomdp.groups[self.order[first_sources]]
+        branches = _records(_BRANCH, observation=observations, group=next_groups)
+        return branches, move_to_observation.indptr
+
+    def _group_records(self, branches: Record, branch_starts: Ints) -> Record:
+        move_starts = offsets(np.bincount(self._move_groups))  # (groups + 1,)
+        is_action = self._move_choices < len(self.pomdp.effects)
+        action_counts = np.bincount(self._move_groups[is_action])  # (groups,)
+        first_branches = branch_starts[move_starts]  # (groups + 1,)
+        entries_before_branch = offsets(self._group_sizes[branches["group"]])  # (branches + 1,)
+        return _records(
+            _GROUP,
+            state=self._first_states,
+            size=self._group_sizes,
+            move=move_starts[:-1],
+            macro=move_starts[:-1] + action_counts,
+            move_end=move_starts[1:],
+            branch=first_branches[:-1],
+            branch_end=first_branches[1:],
+            child_entries=np.diff(entries_before_branch[first_branches]),
+        )
+
+    def _move_records(self, branch_starts: Ints) -> Record:
+        # A macro-action is never better than the action that it repeats, so they share a bound.
+        repeated = [kernel.macro.action for kernel in self.kernels]
+        action_of_choice = np.array([*range(len(self.pomdp.effects)), *repeated])
+        bounding_moves = self.move_of[self._move_groups, action_of_choice[self._move_choices]]
+        return _records(
+            _MOVE,
+            group=self._move_groups,
+            action=self._move_choices,
+            row=self._row_starts[:-1],
+            ceiling=self._row_starts[bounding_moves],
+            branch=branch_starts[:-1],
+            branch_end=branch_starts[1:],
+        )
+
+
+def offsets(lengths: Ints) -> Ints:
+    """Where each of several stretches of `lengths` starts, and where the last one ends."""
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 
 
-def ranges(starts: Any, lengths: Any) -> Ints:
+def ranges(starts: Ints, lengths: Ints) -> Ints:
     """`range(start, start + length)` for each pair, joined."""
     bounds = offsets(lengths)
     joined: Ints = np.repeat(starts - bounds[:-1], lengths) + np.arange(bounds[-1])
     return joined
 
 
-def _records(layout: np.dtype[Any], **fields: Any) -> Record:
-    array = np.empty(len(next(iter(fields.values()))), layout)
+def _records(layout: np.dtype[np.void], **fields: ArrayLike) -> Record:
+    array = np.empty(np.shape(next(iter(fields.values()))), layout)
     for name, values in fields.items():
         array[name] = values
     return array

@@ -5,9 +5,10 @@ move's reward plus the discounted vectors of those successors. Backups and pruni
 true, and it is why taking the move of the best vector at each belief earns at least that vector.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from maintenv.core import Floats, Ints, Record, jitable, record
@@ -27,7 +28,7 @@ _PLAN = record(move=int, values=int, successors=int)
 class Plans(NamedTuple):
     plans: Record
     values: Floats
-    successors: Any
+    successors: NDArray[np.int32]
     candidates: Ints  # group g's nodes choose among the plans from [g, 0] up to [g, 1]
 
 

@@ -27,16 +27,28 @@ class Pomdp:
     is no such structure, `evolution` is the identity. The new state then gives an observation.
     One that depends on the action too is written by keeping the last action in the state.
 
-    Action 0 is allowed everywhere. Rows of actions that are not allowed are ignored.
+    Attributes:
+        effects: For each action, the sparse (states, afterstates) chances. The rows of states
+            that do not allow the action are ignored.
+        evolution: The sparse (afterstates, states) chances.
+        observations: Sparse (states, observations), the chance of each observation on arriving.
+        rewards: (states, actions), each step's expected reward.
+        discounts: (actions,), the discount over each action.
+        allowed: (states, actions). Action 0 is allowed everywhere, and the agent must be able to
+            tell from its last observation what else is.
+        start: (states,), the belief at the start.
+
+    Raises:
+        ValueError: If chances do not sum to 1, or `allowed` or `start` do not fit the groups.
     """
 
-    effects: tuple[Sparse, ...]  # for each action: (states, afterstates)
-    evolution: Sparse  # (afterstates, states)
-    observations: Sparse  # (states, observations)
-    rewards: Floats  # (states, actions)
-    discounts: Floats  # (actions,)
-    allowed: Bools  # (states, actions)
-    start: Floats  # (states,)
+    effects: tuple[Sparse, ...]
+    evolution: Sparse
+    observations: Sparse
+    rewards: Floats
+    discounts: Floats
+    allowed: Bools
+    start: Floats
 
     def __post_init__(self) -> None:
         sums = [effect.sum(axis=1)[self.allowed[:, a]] for a, effect in enumerate(self.effects)]
@@ -50,24 +62,26 @@ class Pomdp:
 
     @cached_property
     def groups(self) -> Ints:
-        """A label for each state, shared by states that can give the same observation.
+        """(states,): a label from 0 up, shared by states that can give the same observation.
 
         The agent always knows the label, so each belief and alpha vector covers one group only.
         """
         states, observations = self.observations.shape
         links = sparse.csr_array(self.observations, copy=True)
         links.eliminate_zeros()
-        rows = np.pad(links.indptr, (0, observations), "edge")
-        graph = sparse.csr_array(
-            (links.data, links.indices + states, rows), shape=(states + observations,) * 2
-        )
-        labels = connected_components(graph, directed=False)[1][:states]
-        return np.unique(labels, return_inverse=True)[1].astype(np.int64)
+        # The graph's vertices are the states, then the observations. Each state is linked to the
+        # observations that it can give, whose own rows stay empty.
+        row_starts = np.pad(links.indptr, (0, observations), "edge")
+        vertices = states + observations
+        graph = sparse.csr_array((links.data, links.indices + states, row_starts), (vertices,) * 2)
+        _, components = connected_components(graph, directed=False)
+        _, labels = np.unique(components[:states], return_inverse=True)
+        return labels.astype(np.int64)
 
-    def is_visible(self, by_state: Any) -> bool:
-        """Whether `by_state` is the same throughout each group."""
-        first = np.unique(self.groups, return_index=True)[1]
-        return bool((by_state == by_state[first[self.groups]]).all())
+    def is_visible(self, by_state: Floats | Bools) -> bool:
+        """Whether `by_state`, whose first axis is the state, is the same throughout each group."""
+        _, first_states = np.unique(self.groups, return_index=True)
+        return bool((by_state == by_state[first_states[self.groups]]).all())
 
     @cached_property
     def horizon(self) -> float:
@@ -75,12 +89,13 @@ class Pomdp:
 
         Single actions may go undiscounted, as long as they cannot follow each other for ever.
         """
-        left, steps, bound = np.ones(len(self.start)), 0.0, np.inf
+        weights = np.ones(len(self.start))  # by state: the most that the k-th next step can count
+        steps, bound = 0.0, np.inf  # `steps`: the most that the first k steps can count together
         for _ in range(_HORIZON_STEPS):
-            steps += left.max()
-            left = np.where(self.allowed, self.expected(left), 0).max(axis=1)
-            if left.max() < 1:
-                bound = min(bound, steps / (1 - left.max()))
+            steps += weights.max()
+            weights = np.where(self.allowed, self.expected(weights), 0).max(axis=1)
+            if weights.max() < 1:  # each further k steps count less by this factor
+                bound = min(bound, steps / (1 - weights.max()))
         if not np.isfinite(bound):
             raise ValueError("the discounts should make the far future count for nothing")
         return float(bound)
@@ -91,8 +106,17 @@ class Pomdp:
         expected: Floats = np.stack([effect @ after for effect in self.effects], axis=1)
         return expected * self.discounts
 
-    def lookahead(self, values: Floats) -> Floats:
-        """Action values given the next states' `values`; -inf where not allowed."""
+    def predicted(self, beliefs: Floats, actions: Ints) -> Floats:
+        """The chance of each next state, for (rows, states) `beliefs` and an action for each."""
+        after = np.empty((len(beliefs), self.evolution.shape[0]))
+        for action in np.unique(actions):
+            rows = actions == action
+            after[rows] = beliefs[rows] @ self.effects[action]
+        chances: Floats = after @ self.evolution
+        return chances
+
+    def backup(self, values: Floats) -> Floats:
+        """The (states, actions) values given the next states' `values`; -inf where not allowed."""
         return np.where(self.allowed, self.rewards + self.expected(values), -np.inf)
 
     def shaped(self, potential: Floats) -> Pomdp:

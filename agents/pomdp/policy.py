@@ -1,6 +1,6 @@
 """A policy given by alpha vectors, and what a solver returns."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -16,10 +16,17 @@ _MOST_PRODUCTS_AT_ONCE = 4_000_000
 
 
 class AlphaPolicy:
-    """Values an action at a belief by the best vector that starts with it.
+    """Values an action at a belief by the best alpha vector that starts with that action.
 
-    `table` has shape (states, actions) and gives one vector per action to every group. `vectors`
-    are further ones: a group, an action, and values over the group's states in ascending order.
+    An alpha vector holds a value for each state of one group, and is worth its average under a
+    belief. In a group of one state the belief is certain, so one number per action is enough.
+
+    Args:
+        pomdp: The model.
+        table: (states, actions), which gives every group one vector for each action; -inf where
+            the action is not allowed.
+        vectors: Further vectors, each as a group, an action, and the values over the group's
+            states in ascending order.
     """
 
     def __init__(
@@ -27,23 +34,26 @@ class AlphaPolicy:
     ) -> None:
         self._groups, self._table = pomdp.groups, table.copy()
         sizes = np.bincount(pomdp.groups)
-        uncertain: list[int] = np.flatnonzero(sizes > 1).tolist()
-        self._members = {group: np.flatnonzero(pomdp.groups == group) for group in uncertain}
-        self._certain = sizes[pomdp.groups] == 1
-        firsts = np.unique(pomdp.groups, return_index=True)[1]
-        found = {
+        self._certain = sizes[pomdp.groups] == 1  # (states,): alone in its group
+        _, self._first_states = np.unique(pomdp.groups, return_index=True)  # (groups,)
+        larger_groups: list[int] = np.flatnonzero(sizes > 1).tolist()
+        self._members = {group: np.flatnonzero(pomdp.groups == group) for group in larger_groups}
+
+        collected = {
             (group, int(action)): [table[members, action]]
             for group, members in self._members.items()
             for action in np.flatnonzero(pomdp.allowed[members[0]])
         }
         for group, action, values in vectors:
-            if sizes[group] > 1:
-                found[group, action].append(values)
+            if group in self._members:
+                collected[group, action].append(values)
             else:
-                place = firsts[group], action
+                place = self._first_states[group], action
                 self._table[place] = max(self._table[place], values[0])
+
+        # By larger group and allowed action: the distinct vectors, as (vectors, group's states).
         self._vectors: dict[int, dict[int, Floats]] = {group: {} for group in self._members}
-        for (group, action), rows in found.items():
+        for (group, action), rows in collected.items():
             self._vectors[group][action] = np.unique(rows, axis=0)
 
     def __len__(self) -> int:
@@ -51,31 +61,53 @@ class AlphaPolicy:
         matrices = (matrix for by_action in self._vectors.values() for matrix in by_action.values())
         return int(self._certain.sum()) + sum(map(len, matrices))
 
-    def action_values(self, beliefs: Floats, first_states: Ints | None = None) -> Floats:
-        """Values of shape (len(beliefs), actions), and -inf where an action is not allowed.
+    def vectors(self, group: int) -> Floats:
+        """A group's vectors for all actions, as (vectors, the group's states)."""
+        if group in self._vectors:
+            return np.vstack(list(self._vectors[group].values()))
+        return np.array([[self._table[self._first_states[group]].max()]])
 
-        If beliefs cover only a run of neighbouring states, `first_states` says where each starts.
+    def action_values(self, beliefs: Floats, first_states: Ints | None = None) -> Floats:
+        """Value each action at each belief.
+
+        Args:
+            beliefs: (rows, states), each within one group. They may instead have fewer columns,
+                for a stretch of neighbouring states that holds the whole group.
+            first_states: (rows,), the state at which each such stretch starts.
+
+        Returns:
+            The (rows, actions) values, with -inf where an action is not allowed.
         """
-        first = np.zeros(len(beliefs), np.int64) if first_states is None else first_states
-        likeliest = first + beliefs.argmax(axis=1)
-        values: Floats = self._table[likeliest]
+        if first_states is None:
+            first_states = np.zeros(len(beliefs), np.int64)
+        likeliest = first_states + beliefs.argmax(axis=1)  # one state that tells the group
+        values: Floats = self._table[likeliest]  # final wherever the belief is certain
         groups = self._groups[likeliest]
         for group in np.unique(groups[~self._certain[likeliest]]):
             rows = np.flatnonzero(groups == group)
-            within = beliefs[rows][:, self._members[group] - first[rows[0]]]
+            columns = self._members[group] - first_states[rows[0]]
+            within_group = beliefs[rows][:, columns]
             for action, vectors in self._vectors[group].items():
-                step = max(1, _MOST_PRODUCTS_AT_ONCE // len(vectors))
-                for at in range(0, len(rows), step):
-                    part = slice(at, at + step)
-                    values[rows[part], action] = (vectors @ within[part].T).max(axis=0)
+                for part in batches(len(rows), len(vectors)):
+                    values[rows[part], action] = (vectors @ within_group[part].T).max(axis=0)
         return values
+
+
+def batches(rows: int, products_per_row: int) -> Iterator[slice]:
+    """Slices of `rows` rows, each small enough to hold all of its products in memory."""
+    size = max(1, _MOST_PRODUCTS_AT_ONCE // products_per_row)
+    return (slice(first, first + size) for first in range(0, rows, size))
 
 
 @dataclass(frozen=True)
 class Solution:
-    """The optimum at the start lies from `lower` to `upper`. A search's `policy` earns `lower`.
+    """What a solver found.
 
-    `limit` names what stopped the solver short of its target, if anything did.
+    Attributes:
+        policy: Its policy. That of a search (SARSOP or PBVI) earns at least `lower`.
+        lower: A proven lower bound on the optimum at the start.
+        upper: A proven upper bound on it.
+        limit: What stopped the solver short of its target, if anything did.
     """
 
     policy: AlphaPolicy

@@ -25,35 +25,42 @@ def _forward(tables: Tables, store: Plans, plans: Ints, kept: Ints, starts: Ints
 
 def prune(tables: Tables, graph: Graph, store: Plans, witnesses: Ints) -> None:
     """Keep the plans of the nodes `witnesses`, and those that they go on with; drop the rest."""
-    count = graph.counts["plans"][0]
+    count, group_count = graph.counts["plans"][0], len(tables.groups)
     plans, nodes = store.plans[:count], graph.nodes[: graph.counts["nodes"][0]]
-    groups = tables.moves["group"][plans["move"]]
+    groups = tables.moves["group"][plans["move"]]  # (plans,)
+    # Each plan has one successor for each branch of its move. `successors` lists them plan by plan.
     widths = (tables.moves["branch_end"] - tables.moves["branch"])[plans["move"]]
-    successors = store.successors[ranges(plans["successors"], widths)]
-    best = np.zeros(count, bool)
-    best[nodes["plan"][witnesses]] = True
-    active = np.flatnonzero(best)
+    successors = store.successors[ranges(plans["successors"], widths)].astype(np.int64)
+
+    # The active plans are those that are best at some witness, sorted by group.
+    is_active = np.zeros(count, bool)
+    is_active[nodes["plan"][witnesses]] = True
+    active = np.flatnonzero(is_active)
     active = active[np.argsort(groups[active], kind="stable")]
-    active_counts = np.bincount(groups[active], minlength=len(tables.groups))
+    active_counts = np.bincount(groups[active], minlength=group_count)
 
-    forward = np.arange(count)
+    # A successor that an active plan dominates gives way to that plan, so fewer are needed.
+    stand_ins = np.arange(count)
     needed = _reachable(active, widths, successors)
-    _forward(tables, store, needed[~best[needed]], active, offsets(active_counts), forward)
-    successors = forward[successors]
+    _forward(tables, store, needed[~is_active[needed]], active, offsets(active_counts), stand_ins)
+    successors = stand_ins[successors]
     needed = _reachable(active, widths, successors)
-    kept = needed[np.lexsort((~best[needed], groups[needed]))]
 
+    # Renumber the plans by group, with each group's active ones first: they are its candidates.
+    kept = needed[np.lexsort((~is_active[needed], groups[needed]))]
     renumbered = np.full(count + 1, NONE)  # the last entry serves nodes without a plan
     renumbered[kept] = np.arange(len(kept))
     nodes["plan"] = renumbered[nodes["plan"]]
-    firsts = offsets(np.bincount(groups[kept], minlength=len(tables.groups)))[:-1]
+    firsts = offsets(np.bincount(groups[kept], minlength=group_count))[:-1]
     store.candidates[:] = np.column_stack([firsts, firsts + active_counts])
+
     values = store.values[ranges(plans["values"][kept], tables.groups["size"][groups[kept]])]
-    successors = renumbered[successors[ranges(offsets(widths)[kept], widths[kept])]]
-    set_plans(tables, graph, store, plans["move"][kept], values, successors)
+    kept_successors = successors[ranges(offsets(widths)[kept], widths[kept])]
+    set_plans(tables, graph, store, plans["move"][kept], values, renumbered[kept_successors])
 
 
 def _reachable(roots: Ints, widths: Ints, successors: Ints) -> Ints:
+    """The plans that `roots` lead to, by a search from one extra vertex that links to them all."""
     targets = np.concatenate([successors, roots])
     starts = np.append(offsets(widths), len(targets))
     links = sparse.csr_array((np.ones(len(targets)), targets, starts), shape=(len(widths) + 1,) * 2)

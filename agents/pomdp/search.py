@@ -57,7 +57,8 @@ class Search:
         plans = starting_plans(layout, graph, rule, floor)
         queue, weights = np.empty(MAX_BELIEFS, np.int64), np.empty(MAX_BELIEFS)
         self._state = State(tables, graph, plans, ceilings, queue, weights)
-        self._stride = max(1, _ENTRIES_BETWEEN_CLOCKS // int(tables.groups["room"].max(initial=1)))
+        most_entries = int(tables.groups["child_entries"].max(initial=1))
+        self._stride = max(1, _ENTRIES_BETWEEN_CLOCKS // most_entries)  # nodes between clock checks
         sizes = np.stack([floor.max(axis=1), ceiling.max(axis=1), self._potential])
         self.rounding = rounding(pomdp, sizes)
         self._time_limit, spent = time_limit, time.monotonic() - started

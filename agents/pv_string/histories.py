@@ -42,22 +42,30 @@ class Run:
 def likely_runs(agent: Policy) -> list[Run]:
     """The run from all-new, then those from the commonest starts that its maintenance leaves."""
     dynamics = agent.problem.dynamics
-    one_hot = np.eye(dynamics.levels)
-    all_new = one_hot[[-1] * dynamics.panels]
+    all_new = np.eye(dynamics.levels)[[-1] * dynamics.panels]
     runs = [_follow(agent, all_new, 1.0)]
     if not dynamics.inspection_reveals:
         return runs
-    found = runs[0].inspected
-    states = np.argsort(-found, kind="stable")[: min((found > 0).sum(), _MOST_FINDINGS)]
-    weights: dict[bytes, float] = {}
-    for state, action in zip(states, choices_after_inspection(agent, states), strict=True):
-        laws = dynamics.repairs_of(action)[np.arange(dynamics.panels), dynamics.state_levels[state]]
-        weights[laws.tobytes()] = weights.get(laws.tobytes(), 0.0) + found[state]
-    weights.pop(all_new.tobytes(), None)
-    for start in sorted(weights, key=lambda start: -weights[start])[: _MOST_RUNS - 1]:
-        if weights[start] >= _COMMON:
-            runs.append(_follow(agent, np.frombuffer(start).reshape(all_new.shape), weights[start]))
+    chances = _next_starts(agent, runs[0].inspected)
+    chances.pop(all_new.tobytes(), None)
+    for start in sorted(chances, key=lambda start: -chances[start])[: _MOST_RUNS - 1]:
+        if chances[start] >= _COMMON:
+            runs.append(_follow(agent, np.frombuffer(start).reshape(all_new.shape), chances[start]))
     return runs
+
+
+def _next_starts(agent: Policy, found: Floats) -> dict[bytes, float]:
+    """The chance of each start, given the chance that an inspection has `found` each joint state.
+
+    A start is each panel's chance of each level, as the bytes of a (panels, levels) array.
+    """
+    dynamics = agent.problem.dynamics
+    likeliest = np.argsort(-found, kind="stable")[: min((found > 0).sum(), _MOST_FINDINGS)]
+    chances: dict[bytes, float] = {}
+    for state, action in zip(likeliest, choices_after_inspection(agent, likeliest), strict=True):
+        laws = dynamics.repairs_of(action)[np.arange(dynamics.panels), dynamics.state_levels[state]]
+        chances[laws.tobytes()] = chances.get(laws.tobytes(), 0.0) + found[state]
+    return chances
 
 
 def choices_after_inspection(agent: Policy, states: Ints) -> Ints:
@@ -73,29 +81,37 @@ def choices_after_inspection(agent: Policy, states: Ints) -> Ints:
 
 
 def _follow(agent: Policy, panel_laws: Floats, weight: float) -> Run:
+    """The run that starts with the (panels, levels) chances `panel_laws`."""
     problem = agent.problem
     dynamics = problem.dynamics
-    reads = dynamics.readings == np.arange(dynamics.levels)[:, None]
+    gives_reading = dynamics.readings == np.arange(dynamics.levels)[:, None]  # (readings, states)
+    affordable = _BATCH_ENTRIES // dynamics.states // dynamics.levels
+    most_histories = min(_MOST_HISTORIES, max(affordable, 2))
+    # (histories, joint states): the chance of each history that still runs, and of its state
     masses = panel_laws[np.arange(dynamics.panels), dynamics.state_levels].prod(axis=1)[None]
-    most = min(_MOST_HISTORIES, max(_BATCH_ENTRIES // dynamics.states // dynamics.levels, 2))
     shares: list[Floats] = []
     inspected = np.zeros(dynamics.states)
     while masses.sum() > _RARE and len(shares) < _MOST_STEPS:
-        moved = dynamics.advance(dynamics.transitions, masses)
-        masses = np.vstack([_thinned(moved * states, most) for states in reads])
+        worn = dynamics.advance(dynamics.transitions, masses)
+        masses = np.vstack([_thinned(worn * states, most_histories) for states in gives_reading])
         chances, readings = masses.sum(axis=1), dynamics.readings[masses.argmax(axis=1)]
         actions = agent.decide(problem.encode(masses / chances[:, None], False))
+        choices = np.minimum(actions, INSPECT + 1)  # run, inspect or maintain all
         shares.append(np.zeros((dynamics.levels, 3)))
-        np.add.at(shares[-1], (readings, np.minimum(actions, INSPECT + 1)), chances)
+        np.add.at(shares[-1], (readings, choices), chances)
         inspected += masses[actions == INSPECT].sum(axis=0)
         masses = masses[actions == RUN]
-    expected = panel_laws @ np.arange(dynamics.levels)
+    return Run(_label(panel_laws), weight, np.array(shares), inspected)
+
+
+def _label(panel_laws: Floats) -> str:
+    """The panels' levels in words, such as "4, about 3.7"."""
+    expected = panel_laws @ np.arange(panel_laws.shape[1])
     sure = panel_laws.max(axis=1) == 1
-    label = ", ".join(
+    return ", ".join(
         f"{level:.0f}" if known else f"about {level:.1f}"
         for level, known in zip(expected, sure, strict=True)
     )
-    return Run(label, weight, np.array(shares), inspected)
 
 
 def _thinned(masses: Floats, most: int) -> Floats:
@@ -107,6 +123,7 @@ def _thinned(masses: Floats, most: int) -> Floats:
     likely = chances > _RARE * total
     if likely.sum() <= most:
         return masses.compress(likely, axis=0)
+    # Lay the histories end to end, and count how many of `most` evenly spaced points hit each.
     draws = np.diff(np.floor(most * chances.cumsum() / total + 0.5), prepend=0)
     kept = draws > 0
     thinned: Floats = masses[kept] * (draws[kept] * total / most / chances[kept])[:, None]

@@ -6,7 +6,7 @@ from support.properties import check_simulation, random_walk
 
 from maintenv.agents import solve
 from maintenv.agents.pv_string import planner as tree_planner
-from maintenv.agents.pv_string.solver import memo, refinement
+from maintenv.agents.pv_string.solver import forest, memo
 from maintenv.agents.pv_string.solver.bracket import Bracket
 from maintenv.agents.pv_string.solver.renewal import Renewal
 from maintenv.core import InputError
@@ -176,7 +176,7 @@ def test_a_limit_leaves_proven_bounds_and_a_note(options, cause):
 
 
 def test_the_size_of_a_policy_is_limited(monkeypatch):
-    monkeypatch.setattr(refinement, "MAX_POLICY_ENTRIES", 10)
+    monkeypatch.setattr(forest, "MAX_POLICY_ENTRIES", 10)
     planner = solve(HARD, tolerance=1e-6)
     assert "entries in a policy" in planner.note
     assert planner.lower <= 25372.18 <= planner.upper

@@ -31,9 +31,11 @@ overestimate of T W, for any W, bound the fixed point. Policy iteration brings W
 - `chain`: P on those states, and the value of following a rule.
 - `renewal`: T, and policy iteration over rules.
 - `tree`: bounds on R at one belief.
+- `forest`: those bounds at every root that matters, which gives two estimates of T W.
 - `bracket`: from estimates of T W to bounds on the optimum.
 - `refinement`: the main loop, which grows the trees until the bounds meet.
 - `memo`: keeps the values that were solved on demand.
+- `lookahead`: a fixed value function, to score agents by when the bounds stay apart.
 - `string_pomdp`: the string as a general POMDP, for the solvers of `maintenv.agents.pomdp`. They
   take over where the renewal breaks.
 """

@@ -3,8 +3,9 @@
 T is monotone and shrinks differences by the discount d of a reading interval. So if it moves no
 entry of W up by more than e, its fixed point is at most e / (1 - d) above W; likewise down.
 
-That is loose when a cycle spans many readings. But T is also convex, so given a cover U with
-T U <= U - b, the mixture X = W + (U - W) e / (e + b) has T X <= X, and lies above the fixed point.
+That is loose when a cycle spans many readings. But T is also convex, so take a *cover*: any U
+that T moves down by a margin b, so that T U <= U - b. The mixture X = W + (U - W) e / (e + b) then
+has T X <= X, and lies above the fixed point.
 """
 
 import math
@@ -22,6 +23,7 @@ class Bracket:
     def __init__(self, renewal: Renewal, first: Estimate) -> None:
         self._renewal = renewal
         self._discount = renewal.chain.discount
+        # Never intervening earns at least this much from any state.
         self._never = min(renewal.chain.revenue.min(), 0.0) / (1 - self._discount)
         self._cover: Estimate | None = None
         self.lower, self.upper, self.best = -math.inf, math.inf, first
@@ -39,10 +41,9 @@ class Bracket:
         error = self._contraction_error(high, self._moves(high).max())
         if self._cover is not None:
             rises = np.maximum(high.new_stops - high.stops, 0.0) + self._renewal.noise(high)
-            share = float((rises / (rises + self._margins(self._cover))).max())
-            error = min(
-                error, share * self.spread(high, self._cover) + self._renewal.rounding(high)
-            )
+            share = float((rises / (rises + self._margins(self._cover))).max())  # e / (e + b)
+            by_cover = share * self.spread(high, self._cover) + self._renewal.rounding(high)
+            error = min(error, by_cover)
         self.upper = min(self.upper, self.start_value(high) + error)
         return error
 
@@ -71,13 +72,16 @@ class Bracket:
         return max(float(stops.max()), self.start_value(high) - self.start_value(low), 0.0)
 
     def _contraction_error(self, estimate: Estimate, move: float) -> float:
+        """How far the fixed point can be from the new stops, if T moved them by `move`."""
         noise = self._renewal.rounding(estimate)
         return (noise + self._discount * max(float(move), 0.0)) / (1 - self._discount)
 
     def _moves(self, estimate: Estimate) -> Floats:
+        """T W - W, as (states, ways)."""
         return self._rises(estimate.stops, estimate.new_stops)
 
     def _margins(self, cover: Estimate) -> Floats:
+        """U - T U, as (states, ways), less what may be rounding."""
         return cover.stops - cover.new_stops - self._renewal.noise(cover)
 
     def _rises(self, before: Floats, after: Floats) -> Floats:

@@ -16,18 +16,23 @@ BY_INSPECTION, BY_MAINTAINING_ALL, RUN_ON, WHICHEVER_IS_BEST = 0, 1, -1, -2
 
 
 class Chain(NamedTuple):
-    """One reading interval is the product of sparse factors, stacked here in compressed rows."""
+    """One reading interval is the product of sparse factors, stacked here in compressed rows.
+
+    Each factor moves one group of interchangeable panels. Row `factor * states + state` has the
+    entries from `row_starts[row]` up to `row_starts[row + 1]`.
+    """
 
     reading_starts: Ints  # (levels + 1,): the states with reading z start at entry z
     row_starts: NDArray[np.uint32]  # (factors * states + 1,)
-    targets: NDArray[np.uint32]
-    chances: Floats
+    targets: NDArray[np.uint32]  # (entries,): the state that each entry leads to
+    chances: Floats  # (entries,)
     staying: Floats  # (factors + 1, states): the chance that the first k factors change nothing
-    revenue: Floats  # (states,)
+    revenue: Floats  # (states,): expected over one reading interval
     discount: float  # over one reading interval
 
 
 def chain_of(dynamics: Dynamics, merged: MergedStates) -> Chain:
+    """The chain of `dynamics` on its `merged` states."""
     stacked = sparse.vstack(merged.factors, "csr")
     diagonals = [np.ones(len(merged.examples)), *(factor.diagonal() for factor in merged.factors)]
     return Chain(
@@ -45,24 +50,29 @@ def chain_of(dynamics: Dynamics, merged: MergedStates) -> Chain:
 def run_values(chain: Chain, revenue: Floats, stops: Floats, rules: Ints) -> Floats:
     """The value of running once from each state and then following each rule, as (states, rules).
 
-    `stops` is (states, ways). Each WHICHEVER_IS_BEST in `rules` is replaced by the best choice.
-    Wear leads only to earlier states, so one sweep solves the equations.
+    `revenue` is (states,), `stops` is (states, ways) and `rules` is (states, rules). Each
+    WHICHEVER_IS_BEST in `rules` is replaced by the best choice.
+
+    Wear leads only to earlier states. So going upwards, the one unknown in a state's equation is
+    its own value, which it meets again if no panel wears.
     """
     states, count = rules.shape
     factors = len(chain.staying) - 1
     running = np.zeros((states, count))
-    expected = np.zeros((factors + 1, states, count))  # the rules' values, after k factors
+    # expected[k, state, rule]: the rule's expected value once k factors have moved the state
+    expected = np.zeros((factors + 1, states, count))
     for state in range(states):
+        # First the moves to earlier states. The state's own value still counts as 0.
         for factor in range(factors):
             row = factor * states + state
             for entry in range(chain.row_starts[row], chain.row_starts[row + 1]):
                 chance, target = chain.chances[entry], chain.targets[entry]
                 for rule in range(count):
                     expected[factor + 1, state, rule] += chance * expected[factor, target, rule]
-        loop = chain.discount * chain.staying[factors, state]
+        if_unworn = chain.discount * chain.staying[factors, state]  # the weight of its own value
         for rule in range(count):
-            elsewhere = revenue[state] + chain.discount * expected[factors, state, rule]
-            value = elsewhere / (1.0 - loop)
+            known_part = revenue[state] + chain.discount * expected[factors, state, rule]
+            value = known_part / (1.0 - if_unworn)  # if the rule runs on here
             if rules[state, rule] == WHICHEVER_IS_BEST:
                 rules[state, rule] = RUN_ON
                 for way in range(stops.shape[1]):
@@ -70,8 +80,8 @@ def run_values(chain: Chain, revenue: Floats, stops: Floats, rules: Ints) -> Flo
                         value, rules[state, rule] = stops[state, way], way
             elif rules[state, rule] != RUN_ON:
                 value = stops[state, rules[state, rule]]
-            running[state, rule] = elsewhere + loop * value
-            for factor in range(factors + 1):
+            running[state, rule] = known_part + if_unworn * value
+            for factor in range(factors + 1):  # now add the own value that was left out
                 expected[factor, state, rule] += chain.staying[factor, state] * value
     return running
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from maintenv.core import Bools, Floats, Ints, Observations, compiled
+from maintenv.core import Bools, Floats, Ints, Observations, compiled, jitable
 
 from .chain import Chain
 from .tree import Stopping, Workspace, search
@@ -19,11 +19,12 @@ class Memo(NamedTuple):
     """A belief's key is a 64-bit multilinear hash. A newcomer takes over its slot."""
 
     multipliers: NDArray[np.uint64]  # (joint states,)
-    keys: NDArray[np.uint64]  # (slots,)
+    keys: NDArray[np.uint64]  # (slots,): the key of the belief that each slot holds
     values: Floats  # (slots, 1 + ways): of running, then of each way to stop
 
 
 def new_memo(joint_states: int, ways: int) -> Memo:
+    """An empty memo."""
     multipliers = np.random.default_rng(0).integers(2**64, size=joint_states, dtype=np.uint64)
     return Memo(multipliers, np.zeros(MEMO_SLOTS, np.uint64), np.zeros((MEMO_SLOTS, 1 + ways)))
 
@@ -39,32 +40,55 @@ def look_up(
     beliefs: Observations,
     wanted: Bools,
 ) -> Floats:
-    """The values for each `wanted` row of `beliefs`, whose last columns are the joint belief."""
+    """The values, as (len(beliefs), 1 + ways), for each `wanted` row; zeros for the others.
+
+    The last columns of `beliefs` are the joint belief, and `merged_states` gives the merged state
+    of each of those. A belief that the memo lacks gets a tree, with bounds `gap` apart.
+    """
     found = np.zeros((len(beliefs), memo.values.shape[1]))
     for row in range(len(beliefs)):
         if not wanted[row]:
             continue
         joint = beliefs[row][-len(merged_states) :]
-        bits, key = joint.view(np.uint32), np.uint64(0)
-        for state in range(len(bits)):
-            key += memo.multipliers[state] * np.uint64(bits[state])
+        key = _key_of(memo, joint)
         slot = key >> _SLOT_SHIFT
         if memo.keys[slot] != key:
-            work.belief[:] = 0.0
-            total = 0.0
-            for state in range(len(joint)):
-                if joint[state] > 0.0:
-                    work.belief[merged_states[state]] += joint[state]
-                    total += joint[state]
-            memo.values[slot] = 0.0
-            for state in range(len(work.belief)):
-                if work.belief[state] > 0.0:
-                    work.belief[state] /= total
-                    for way in range(1, found.shape[1]):
-                        stop = stopping.plans[state, stopping.rules + way - 1]
-                        memo.values[slot, way] += work.belief[state] * stop
+            _merge(joint, merged_states, work.belief)
             memo.values[slot, 0] = search(chain, stopping, work, gap, -np.inf, np.inf)[0]
+            for way in range(found.shape[1] - 1):
+                memo.values[slot, 1 + way] = _value_of_stopping(stopping, work.belief, way)
             memo.keys[slot] = key
         for column in range(found.shape[1]):
             found[row, column] = memo.values[slot, column]
     return found
+
+
+@jitable
+def _key_of(memo: Memo, joint: Observations) -> np.uint64:
+    bits, key = joint.view(np.uint32), np.uint64(0)
+    for state in range(len(bits)):
+        key += memo.multipliers[state] * np.uint64(bits[state])
+    return key
+
+
+@jitable
+def _merge(joint: Observations, merged_states: Ints, belief: Floats) -> None:
+    """Write `joint` into `belief`, on the merged states and scaled to sum to 1."""
+    belief[:] = 0.0
+    total = 0.0
+    for state in range(len(joint)):
+        if joint[state] > 0.0:
+            belief[merged_states[state]] += joint[state]
+            total += joint[state]
+    for state in range(len(belief)):
+        if belief[state] > 0.0:
+            belief[state] /= total
+
+
+@jitable
+def _value_of_stopping(stopping: Stopping, belief: Floats, way: int) -> float:
+    value = 0.0
+    for state in range(len(belief)):
+        if belief[state] > 0.0:
+            value += belief[state] * stopping.plans[state, stopping.rules + way]
+    return value

@@ -1,33 +1,33 @@
-"""The renewal-tree method: proven bounds on the optimum when interventions renew the belief.
+"""The main loop of the renewal-tree method, which narrows the bounds on the optimum.
 
-1. Policy iteration over rules on the readings gives a first lower bound, and over the problem in
-   which the levels are always seen (but inspections still paid), a first upper bound.
-2. A sweep bounds the value of running from each root that might be chosen (see `tree`). The
-   residuals of its lower and upper estimates bound the optimum (see `bracket`).
-3. One linear solve evaluates the sweep's policy, and the next sweep asks for a smaller gap.
+1. Policy iteration over threshold rules gives a first lower bound. Over the problem in which the
+   levels are always seen (but inspections still paid), it gives a first upper bound.
+2. A round grows a tree under each root that might be chosen (see `forest`). The residuals of its
+   lower and upper estimates bound the optimum (see `bracket`).
+3. One linear solve evaluates the round's policy, and the next round asks for a smaller gap.
 """
 
 import math
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from maintenv.core import Floats, Ints, number
 
 from .bracket import Bracket
 from .chain import BY_INSPECTION, WHICHEVER_IS_BEST
+from .forest import Forest, LimitReached
 from .renewal import Estimate, Renewal
-from .tree import Stopping, is_full, leaf_masses, search, workspace
+from .tree import Stopping, leaf_masses, search, workspace
 
-MAX_POLICY_ENTRIES = 30_000_000
-_SHRINK = 30  # how much finer each sweep is than the last
-_MOST_IDLE_SWEEPS = 3
-_NODE_ENTRIES_PER_SECOND = 1e9
 FEWEST_NODES = 100
 MAX_NODES = 20_000_000
+_GAP_SHRINK = 30  # how much finer each round's trees are than the last one's
+_NEARLY_FINEST = 1.1  # a gap within this factor of the finest useful one counts as that one
+_MOST_STALLED_ROUNDS = 3
+_SETTLED_SHARE = 0.1  # of the distance between the estimates; a smaller change is not worth a round
+_NODE_ENTRIES_PER_SECOND = 1e9
 
 
 def nodes_within(seconds: float, renewal: Renewal) -> int:
@@ -36,29 +36,27 @@ def nodes_within(seconds: float, renewal: Renewal) -> int:
     return int(min(max(nodes, FEWEST_NODES), MAX_NODES))
 
 
-class _LimitReached(Exception):
-    """The message completes "Stopped at ..."."""
-
-
-class _Sweep(NamedTuple):
-    low: Estimate
-    high: Estimate
-    handed: Any  # the policy behind `low`, as `Renewal.evaluate` takes it
-    crowded: bool  # some tree ran out of nodes
-
-
 class Solver:
-    """After `run`, `bracket` bounds the optimum, and `limit` names what stopped the work, if any.
+    """Narrows the bounds on the optimum when `run` is called.
 
-    The new stops of the estimate `closest` are within `error` of the optimal ones.
+    Args:
+        renewal: The problem.
+        tolerance: The distance between the bounds at which to stop, relative to the value.
+        time_limit: Seconds for `run`.
+        max_nodes: The most nodes in one tree.
+
+    Attributes:
+        rules: (states, rules), never stopping, and stopping in each way at each threshold.
+        bracket: The bounds on the optimum.
+        closest: The estimate whose new stops are proven to be closest to the optimal ones.
+        error: How far from those they can be.
+        nodes: How many nodes the latest round's trees have.
+        limit: What stopped the work short of `tolerance`; empty if nothing did.
     """
 
     def __init__(self, renewal: Renewal, tolerance: float, time_limit: float, max_nodes: int):
         self.renewal, self._tolerance, self._time_limit = renewal, tolerance, time_limit
-        thresholds = range(len(renewal.chain.reading_starts) - 1)
-        stopping = [(level, way) for way in range(renewal.ways) for level in thresholds]
-        never = (-1, BY_INSPECTION)
-        self.rules = np.column_stack([renewal.threshold_rule(*rule) for rule in [never, *stopping]])
+        self.rules = _threshold_rules(renewal)
         self.max_nodes = min(max_nodes, nodes_within(time_limit, renewal))
         self._node_limit = (
             f"the limit of {max_nodes} nodes in a tree (max_nodes)"
@@ -69,38 +67,49 @@ class Solver:
         *_, first = renewal.improve_rules(self.rules)
         self.bracket = Bracket(renewal, first)
         self.closest, self.error = first, math.inf
-        self.nodes = 0  # in the latest sweep
+        self.nodes = 0
         self.limit = ""
 
     def run(self, report: Callable[[float, str], None]) -> None:
-        renewal, bracket = self.renewal, self.bracket
-        search(renewal.chain, self.stopping(bracket.best.stops), self._work, 1.0, 0.0, 0.0)
-        leaf_masses(renewal.chain, self._work)  # both are compiled before the clock starts
+        """Work until the bounds meet or a limit is reached. `report` hears of the progress."""
+        bracket = self.bracket
+        self._compile()
         self._deadline = time.monotonic() + self._time_limit
         try:
-            seeing = self._bound_by_seeing_all(bracket.best.stops, 0.0)
-            self.error = bracket.spread(bracket.best, seeing) + bracket.upper - bracket.lower
+            seeing_all = self._bound_by_seeing_all(bracket.best.stops, bonus=0.0)
+            worth_of_seeing = bracket.spread(bracket.best, seeing_all)
+            self.error = worth_of_seeing + bracket.upper - bracket.lower
             if self.error > self.allowed_error:
                 # Paying a bonus for each stop gives a cover with that margin (see `bracket`).
-                bonus = bracket.spread(bracket.best, seeing)
-                bracket.offer_cover(self._bound_by_seeing_all(seeing.stops, bonus))
+                cover = self._bound_by_seeing_all(seeing_all.stops, bonus=worth_of_seeing)
+                bracket.offer_cover(cover)
                 self._refine(report)
-        except _LimitReached as limit:
+        except LimitReached as limit:
             self.limit = str(limit)
 
     @property
     def allowed_error(self) -> float:
+        """`tolerance` in money: of the value, or of one interval's top revenue if that is more."""
         scale = max(abs(self.bracket.lower), float(np.abs(self.renewal.chain.revenue).max()))
         return max(self._tolerance * scale, np.finfo(float).tiny)
 
     def stopping(self, stops: Floats) -> Stopping:
+        """What the leaves of a tree are worth, given the (states, ways) values of stopping."""
         ceiling = self.renewal.plans(stops, self._seeing_all())[:, 0].copy()
         return Stopping(self.renewal.plans(stops, self.rules), self.rules.shape[1], ceiling)
 
+    def _compile(self) -> None:
+        """Call the compiled functions once, so that compiling does not count as time spent."""
+        chain = self.renewal.chain
+        search(chain, self.stopping(self.bracket.best.stops), self._work, 1.0, 0.0, 0.0)
+        leaf_masses(chain, self._work)
+
     def _seeing_all(self) -> Ints:
+        """The one rule that sees the state, and does what is best there."""
         return np.full((len(self.rules), 1), WHICHEVER_IS_BEST)
 
     def _bound_by_seeing_all(self, stops: Floats, bonus: float) -> Estimate:
+        """Solve the problem with the levels in sight. Each step of that gives an upper bound."""
         for estimate in self.renewal.improve_rules(self._seeing_all(), stops, bonus=bonus):
             self.bracket.lower_upper(estimate)
             self._check_time()
@@ -108,61 +117,75 @@ class Solver:
 
     def _check_time(self) -> None:
         if time.monotonic() > self._deadline:
-            raise _LimitReached(f"the time limit of {self._time_limit:g} s (time_limit)")
+            raise LimitReached(f"the time limit of {self._time_limit:g} s (time_limit)")
 
     def _refine(self, report: Callable[[float, str], None]) -> None:
-        renewal, bracket = self.renewal, self.bracket
-        low, stops = bracket.best, bracket.best.stops
-        gap = first_error = self.error
-        idle, crowded = 0, False
-        while idle < _MOST_IDLE_SWEEPS:
-            finest = max(self.allowed_error / bracket.magnification() / 2, renewal.rounding(low))
-            settled = crowded or gap <= 1.1 * finest
-            gap = gap if crowded else max(gap / _SHRINK, finest)
-            low, high, handed, crowded = self._sweep(stops, gap, renewal.chosen_roots(low)[0])
-            spread = bracket.spread(low, high)
-            error = bracket.raise_lower(low) + spread + bracket.lower_upper(high)
-            idle += settled and error > self.error / 2
+        """Policy iteration with ever finer trees, until `error` is small enough.
+
+        A round has stalled if its trees are no finer than the last one's, and it does not halve
+        the error. A few of those end the work.
+        """
+        renewal = self.renewal
+        low = self.bracket.best  # the latest underestimate of the operator
+        stops = low.stops  # (states, ways): what stopping is worth under the latest policy
+        gap = first_error = self.error  # `gap`: how close each tree brings its root's bounds
+        stalled_rounds, out_of_nodes = 0, False
+        while stalled_rounds < _MOST_STALLED_ROUNDS:
+            gap, is_finer = (gap, False) if out_of_nodes else self._next_gap(gap, low)
+            forest = self._grow_forest(stops, gap, likely_roots=renewal.chosen_roots(low)[0])
+            out_of_nodes = forest.out_of_nodes
+            low, high = renewal.estimate(stops, forest.lower), renewal.estimate(stops, forest.upper)
+
+            error = self._narrow_bounds(low, high)
+            if not is_finer and error > self.error / 2:
+                stalled_rounds += 1
             if error < self.error:
                 self.error, self.closest = error, low
             if self.error <= self.allowed_error:
                 return
-            if crowded and np.abs(low.new_stops - stops).max() < spread / 10:
-                break  # the policy has settled, and only larger trees would narrow the bounds
-            done = math.log(first_error / self.error) / math.log(first_error / self.allowed_error)
-            report(done, f"{number(bracket.lower)} to {number(bracket.upper)}")
-            stops = renewal.evaluate(low, self.rules, handed)
-        raise _LimitReached(self._node_limit if crowded else "the precision of the arithmetic")
+            if out_of_nodes and self._policy_has_settled(low, high):
+                break  # only larger trees would narrow the bounds
 
-    def _sweep(self, stops: Floats, gap: float, likely: Ints) -> _Sweep:
-        """Search the `likely` roots, then each other one for as long as it might be chosen."""
-        renewal, stopping = self.renewal, self.stopping(stops)
-        lower, best_rules = renewal.best_rules(stopping.plans)
-        upper = renewal.root_laws @ stopping.ceiling
-        handed: dict[int, Any] = {}
-        self.nodes, entries, crowded = 0, 0, False
-        floors = np.full(len(upper), np.inf)
-        floors[likely] = floors[renewal.start] = -np.inf
-        for _ in ("likely", "others"):
-            for root in np.flatnonzero((upper - lower > gap) & (upper >= floors)).tolist():
-                if root in handed:
-                    continue
-                self._check_time()
-                renewal.load_root(root, self._work.belief)
-                found = search(renewal.chain, stopping, self._work, gap, floors[root], np.inf)
-                lower[root], upper[root], size = found
-                self.nodes += size
-                crowded |= is_full(renewal.chain, self._work, size) and found[1] - found[0] > gap
-                masses = leaf_masses(renewal.chain, self._work)
-                handed[root] = sparse.csr_array(masses.reshape(1, -1))
-                entries += handed[root].nnz
-                if entries > MAX_POLICY_ENTRIES:
-                    raise _LimitReached(f"the limit of {MAX_POLICY_ENTRIES} entries in a policy")
-            floors = renewal.floors(lower, upper)
-        low, high = renewal.estimate(stops, lower), renewal.estimate(stops, upper)
-        roots, _ = renewal.chosen_roots(low)
-        grown = np.isin(roots, list(handed))
-        rows = [renewal.handed_to_rules(roots[~grown], best_rules, self.rules)]
-        rows += [handed[root] for root in roots[grown].tolist()]
-        policy = sparse.vstack(rows, "csr")[np.argsort(np.argsort(grown, kind="stable"))]
-        return _Sweep(low, high, policy, crowded)
+            done = math.log(first_error / self.error) / math.log(first_error / self.allowed_error)
+            report(done, f"{number(self.bracket.lower)} to {number(self.bracket.upper)}")
+            policy = forest.policy(renewal.chosen_roots(low)[0])
+            stops = renewal.evaluate(low, self.rules, policy)
+        raise LimitReached(self._node_limit if out_of_nodes else "the precision of the arithmetic")
+
+    def _next_gap(self, gap: float, latest: Estimate) -> tuple[float, bool]:
+        """The gap for the next round's trees, and whether it is clearly finer than `gap`.
+
+        Nothing is gained below a gap that already meets the tolerance, or below rounding.
+        """
+        sufficient = self.allowed_error / self.bracket.magnification() / 2
+        finest = max(sufficient, self.renewal.rounding(latest))
+        return max(gap / _GAP_SHRINK, finest), gap > _NEARLY_FINEST * finest
+
+    def _grow_forest(self, stops: Floats, gap: float, likely_roots: Ints) -> Forest:
+        stopping = self.stopping(stops)
+        forest = Forest(self.renewal, self.rules, stopping, self._work, self._check_time)
+        try:
+            forest.grow(gap, likely_roots)
+        finally:
+            self.nodes = forest.nodes
+        return forest
+
+    def _narrow_bounds(self, low: Estimate, high: Estimate) -> float:
+        """Give the bracket a round's estimates. Returns how far from optimal `low` can be."""
+        between = self.bracket.spread(low, high)
+        below_low = self.bracket.raise_lower(low)
+        above_high = self.bracket.lower_upper(high)
+        return below_low + between + above_high
+
+    def _policy_has_settled(self, low: Estimate, high: Estimate) -> bool:
+        """Whether the round moved the stops by far less than its two estimates differ."""
+        change = float(np.abs(low.new_stops - low.stops).max())
+        return change < _SETTLED_SHARE * self.bracket.spread(low, high)
+
+
+def _threshold_rules(renewal: Renewal) -> Ints:
+    """(states, rules): never stop; then, for each way and level, stop at that reading or less."""
+    levels = range(len(renewal.chain.reading_starts) - 1)
+    rules = [renewal.threshold_rule(-1, BY_INSPECTION)]
+    rules += [renewal.threshold_rule(level, way) for way in range(renewal.ways) for level in levels]
+    return np.column_stack(rules)

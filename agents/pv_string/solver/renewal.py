@@ -7,7 +7,7 @@ fixed point of this renewal operator.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +16,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from maintenv.core import Floats, Ints
 from maintenv.envs.pv_string import INSPECT, Dynamics
 
+from ...pomdp import Sparse
 from .chain import BY_INSPECTION, RUN_ON, chain_of, run_values
 from .symmetry import MergedStates
 
@@ -24,30 +25,47 @@ _MOST_IMPROVEMENTS = 60
 
 
 class Estimate(NamedTuple):
-    """One application of the operator to `stops`."""
+    """One application of the operator, with the roots' values under- or overestimated."""
 
-    stops: Floats
-    root_values: Floats
-    sets: Ints  # (states, ways): the panels that are maintained, as bits
-    new_stops: Floats
+    stops: Floats  # (states, ways): what the operator was applied to
+    root_values: Floats  # (roots,): the value of running from each root, given `stops`
+    sets: Ints  # (states, ways): the panels that each stop goes on to maintain, as bits
+    new_stops: Floats  # (states, ways): the result
 
 
 class Renewal:
+    """The renewal operator of a string. "States" are merged states throughout.
+
+    Attributes:
+        merged: How joint states are merged.
+        chain: One reading interval.
+        root_laws: Sparse (roots, states), the belief at each root.
+        readings: (states,), the string's output level.
+        roots: (states, sets), the root that follows from maintaining a set in a state.
+        start: The root at which all panels are new.
+        ways: How many ways to stop there are.
+        delays: (sets,), the discount over the downtime of maintaining each set.
+    """
+
     def __init__(self, dynamics: Dynamics) -> None:
         params = dynamics.params
         self.merged = merged = MergedStates(dynamics)
         self.chain = chain_of(dynamics, merged)
         self.root_laws = merged.root_laws
         self.readings = dynamics.readings[merged.examples]
-        self.roots = merged.roots_after(merged.examples)  # (states, sets)
+        self.roots = merged.roots_after(merged.examples)
         self.start = int(self.roots[merged.of_joint[-1], 0])
         self.ways = 1 + params.uninspected_maintenance
+
+        # By set. The empty set is the action that runs.
         actions = np.delete(np.arange(len(dynamics.costs)), INSPECT)
-        self.delays: Floats = params.discount ** dynamics.downtimes[actions]  # by set
+        self.delays: Floats = params.discount ** dynamics.downtimes[actions]
         self._costs = dynamics.costs[actions]
         # Unless discounting acts within the step, the first interval's revenue is not delayed.
         self._undelayed = dynamics.revenue_weights[actions] - self.delays
-        self._root_revenue = self.root_laws @ self.chain.revenue
+        self._root_revenue = self.root_laws @ self.chain.revenue  # of that interval, by root
+
+        # By way: what a stop costs, and its discount, before the maintenance itself.
         self._fees = np.array([params.inspection_cost, 0.0])[: self.ways]
         self._waits = np.array([params.discount**params.inspection_time, 1.0])[: self.ways]
 
@@ -56,13 +74,17 @@ class Renewal:
         return np.where(self.readings <= threshold, way, RUN_ON)
 
     def load_root(self, root: int, belief: Floats) -> None:
+        """Write the root's belief into the (states,) array `belief`."""
         laws = self.root_laws
         entries = slice(*laws.indptr[root : root + 2])
         belief[:] = 0.0
         belief[laws.indices[entries]] = laws.data[entries]
 
     def plans(self, stops: Floats, rules: Ints, earning: bool = True) -> Floats:
-        """The value by state of running once and then following each rule, then `stops`."""
+        """Each plan's value, as (states, rules + ways): the rules after one run, then `stops`.
+
+        With `earning` false there is no revenue, which leaves the part that is linear in `stops`.
+        """
         running = run_values(self.chain, self.chain.revenue * earning, stops, rules)
         return np.hstack([running, stops])
 
@@ -81,17 +103,21 @@ class Renewal:
         new_stops = self._waits * np.take_along_axis(values, sets, axis=1) - self._fees
         return Estimate(stops, root_values, sets, new_stops)
 
-    def floors(self, lower: Floats, upper: Floats) -> Floats:
-        """Given bounds on the roots' values, what each root must be worth to be chosen anywhere."""
-        assured = self.set_values(lower, self.roots).max(axis=1, keepdims=True)
-        leads = self.set_values(upper, self.roots) - assured
+    def values_needed(self, lower: Floats, upper: Floats) -> Floats:
+        """What each root must be worth for some state to choose it; inf if none can.
+
+        `lower` and `upper` bound the roots' values. All three arrays are (roots,).
+        """
+        assured = self.set_values(lower, self.roots).max(axis=1, keepdims=True)  # by state
+        leads = self.set_values(upper, self.roots) - assured  # (states, sets), at best
         states, sets = np.nonzero((leads >= 0) & (self.delays > 0))
         roots = self.roots[states, sets]
-        floors = np.full(len(upper), np.inf)
-        np.minimum.at(floors, roots, upper[roots] - leads[states, sets] / self.delays[sets])
-        if self.ways > 1:
-            floors[self.roots[:, -1]] = -np.inf
-        return floors
+        break_even = upper[roots] - leads[states, sets] / self.delays[sets]
+        needed = np.full(len(upper), np.inf)
+        np.minimum.at(needed, roots, break_even)
+        if self.ways > 1:  # maintaining all uninspected leaves no choice, so its root always counts
+            needed[self.roots[:, -1]] = -np.inf
+        return needed
 
     def rounding(self, estimate: Estimate) -> float:
         """How much of a residual may be rounding."""
@@ -108,23 +134,35 @@ class Renewal:
         distinct, places = np.unique(roots, return_inverse=True)
         return distinct, places.reshape(roots.shape)
 
-    def handed_to_rules(self, roots: Ints, best_rules: Ints, rules: Ints) -> Any:
-        """For `evaluate`: each of `roots` hands its whole law to its best rule."""
-        laws, plans = self.root_laws[roots], rules.shape[1] + self.ways
-        columns = laws.indices * plans + best_rules[roots].repeat(np.diff(laws.indptr))
-        return sparse.csr_array((laws.data, columns, laws.indptr), (len(roots), len(rules) * plans))
+    def policy_of_rules(self, roots: Ints, best_rules: Ints, rules: Ints) -> Sparse:
+        """The policy, for `evaluate`, in which each of `roots` follows its best rule at once.
 
-    def evaluate(self, estimate: Estimate, rules: Ints, handed: Any) -> Floats:
-        """The stops under the policy behind `estimate`, by one linear solve.
-
-        Row i of `handed` holds the masses that chosen root i hands to each state and plan.
+        `best_rules` is (all roots,), and numbers the columns of the (states, rules) `rules`.
         """
-        _, places = self.chosen_roots(estimate)
-        discounts = self._waits * self.delays[estimate.sets]
+        laws = self.root_laws[roots]
+        states, plans = len(rules), rules.shape[1] + self.ways
+        rule_of_entry = best_rules[roots].repeat(np.diff(laws.indptr))
+        columns = laws.indices * plans + rule_of_entry
+        return sparse.csr_array((laws.data, columns, laws.indptr), (len(roots), states * plans))
+
+    def evaluate(self, estimate: Estimate, rules: Ints, policy: Sparse) -> Floats:
+        """The (states, ways) values of stopping under the policy behind `estimate`.
+
+        `policy` is (chosen roots, states * plans). Row i holds the masses with which a run from
+        the i-th of `chosen_roots` takes up each plan in each state.
+
+        Under a fixed policy the operator is affine, T W = c + M W. So its fixed point is W + x,
+        where (I - M) x = T W - W. That is one linear solve.
+        """
+        _, root_of_stop = self.chosen_roots(estimate)
+        shape = estimate.stops.shape
+        discounts = self._waits * self.delays[estimate.sets]  # from each stop to the next run
 
         def less_next_cycle(change: Floats) -> Floats:
-            plans = self.plans(change.reshape(places.shape), rules, earning=False)
-            result: Floats = change - (discounts * (handed @ plans.ravel())[places]).ravel()
+            """(I - M) x, for a flat x."""
+            of_plans = self.plans(change.reshape(shape), rules, earning=False)
+            of_roots = policy @ of_plans.ravel()
+            result: Floats = change - (discounts * of_roots[root_of_stop]).ravel()
             return result
 
         residuals = (estimate.new_stops - estimate.stops).ravel()
@@ -132,7 +170,7 @@ class Renewal:
         system = LinearOperator((len(residuals),) * 2, less_next_cycle, dtype=float)
         # An unfinished solve only slows the iteration: the bounds rest on residuals alone.
         change, _ = gmres(system, residuals / size, rtol=1e-10, restart=40, maxiter=3)
-        stops: Floats = estimate.stops + size * change.reshape(places.shape)
+        stops: Floats = estimate.stops + size * change.reshape(shape)
         return stops
 
     def best_rules(self, plans: Floats) -> tuple[Floats, Ints]:
@@ -154,17 +192,18 @@ class Renewal:
     ) -> Iterator[Estimate]:
         """Policy iteration to convergence, where each root follows the best of `rules`.
 
-        Each stop is paid a `bonus`, which the estimates leave out of their new stops.
+        It starts from `stops`, or from zeros. `chosen` fixes the set for each state, as in
+        `estimate`. Each stop is paid a `bonus`, which the estimates leave out of their new stops.
         """
         if stops is None:
             stops = np.zeros((len(rules), self.ways))
         for _ in range(_MOST_IMPROVEMENTS):
-            followed = rules.copy()
+            followed = rules.copy()  # `plans` fills in each choice that is left open
             root_values, best = self.best_rules(self.plans(stops, followed))
             estimate = self.estimate(stops, root_values, chosen)
             yield estimate
             estimate = estimate._replace(new_stops=estimate.new_stops + bonus)
             if (np.abs(estimate.new_stops - stops) <= self.noise(estimate)).all():
                 return
-            handed = self.handed_to_rules(self.chosen_roots(estimate)[0], best, followed)
-            stops = self.evaluate(estimate, followed, handed)
+            policy = self.policy_of_rules(self.chosen_roots(estimate)[0], best, followed)
+            stops = self.evaluate(estimate, followed, policy)

@@ -7,7 +7,6 @@ observations are the readings, then each pair of a reading and a report that can
 import math
 from collections.abc import Iterable
 from functools import reduce
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +14,7 @@ from scipy import sparse
 from maintenv.core import Floats, InputError, Ints
 from maintenv.envs.pv_string import INSPECT, RUN, Dynamics
 
-from ...pomdp import Macro, Pomdp, qmdp_values
+from ...pomdp import Macro, Pomdp, Sparse, qmdp_values
 
 MAX_STATES = 3125
 MAX_STATE_ACTIONS = 110_000
@@ -23,7 +22,14 @@ MAX_MATRIX_ENTRIES = 12_000_000
 
 
 class StringPomdp:
-    """`readings` and `reports` say what each observation shows; a reading alone has report -1."""
+    """A string in the form that the general solvers take.
+
+    Attributes:
+        dynamics: The string.
+        pomdp: The POMDP, with twice as many states as the string has joint states.
+        readings: (observations,), the reading that each observation shows.
+        reports: (observations,), the joint state that it reports; -1 for a reading alone.
+    """
 
     def __init__(self, dynamics: Dynamics) -> None:
         _check_size(dynamics)
@@ -94,35 +100,39 @@ def _check_size(dynamics: Dynamics) -> None:
             )
 
 
-def _joint(matrices: Iterable[Floats]) -> Any:
+def _joint(matrices: Iterable[Floats]) -> Sparse:
     """The matrix over joint states when each panel moves by its own."""
     return reduce(
         lambda left, right: sparse.kron(left, right, format="csr"), map(sparse.csr_array, matrices)
     )
 
 
-def _effect(dynamics: Dynamics, action: int) -> Any:
+def _effect(dynamics: Dynamics, action: int) -> Sparse:
     """To the levels that the string runs on from, or else to those that it is inspected at."""
     phases = np.outer(dynamics.allowed[:, action], [action != INSPECT, action == INSPECT])
     return _joint([phases.astype(float), *dynamics.repairs_of(action)])
 
 
-def _observations(dynamics: Dynamics) -> tuple[Any, Ints, Ints]:
-    """The observation matrix, and the reading and report of each of its columns."""
-    states = dynamics.states
-    reported = _joint(dynamics.confusions)
+def _observations(dynamics: Dynamics) -> tuple[Sparse, Ints, Ints]:
+    """The (2 * states, observations) matrix, and the reading and report of each of its columns."""
+    states, levels = dynamics.states, dynamics.levels
+    reported = _joint(dynamics.confusions)  # (true joint state, reported joint state)
     reported.eliminate_zeros()
-    pairs = np.repeat(dynamics.readings, np.diff(reported.indptr)) * states + reported.indices
-    codes = np.concatenate([dynamics.readings, dynamics.levels + pairs])
+
+    # Give each entry of the matrix a code for what it shows. A running state has one entry, whose
+    # code is its reading. Above those come the codes for pairs of a reading and a report.
+    reading_of_entry = np.repeat(dynamics.readings, np.diff(reported.indptr))
+    pair_codes = levels + reading_of_entry * states + reported.indices
+    codes = np.concatenate([dynamics.readings, pair_codes])
+
+    # Only the codes that occur get a column.
     occurs = np.bincount(codes) > 0
-    matrix = sparse.csr_array(
-        (
-            np.concatenate([np.ones(states), reported.data]),
-            (np.cumsum(occurs, dtype=np.int32) - 1)[codes],
-            np.concatenate([np.arange(states), states + reported.indptr]).astype(np.int32),
-        )
-    )
-    used = np.flatnonzero(occurs)
-    readings, reports = np.divmod(used - dynamics.levels, states)
-    alone = used < dynamics.levels
-    return matrix, np.where(alone, used, readings), np.where(alone, -1, reports)
+    column_of_code = np.cumsum(occurs, dtype=np.int32) - 1
+    chances = np.concatenate([np.ones(states), reported.data])
+    row_starts = np.concatenate([np.arange(states), states + reported.indptr]).astype(np.int32)
+    matrix = sparse.csr_array((chances, column_of_code[codes], row_starts))
+
+    code_of_column = np.flatnonzero(occurs)
+    readings, reports = np.divmod(code_of_column - levels, states)
+    alone = code_of_column < levels
+    return matrix, np.where(alone, code_of_column, readings), np.where(alone, -1, reports)

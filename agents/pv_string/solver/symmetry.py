@@ -10,13 +10,14 @@ perfect repair each root is one known state.
 
 import math
 from functools import reduce
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from maintenv.core import Floats, InputError, Ints
 from maintenv.envs.pv_string import Dynamics
+
+from ...pomdp import Sparse
 
 MAX_ROOT_ENTRIES = 40_000_000
 
@@ -45,8 +46,11 @@ class Multisets:
         return numbers
 
     def laws(self, item_laws: Floats) -> Floats:
-        """The law of the multiset of independent items, given as (cases, size, kinds) laws."""
-        laws = np.ones((1, len(item_laws)))
+        """The law of the multiset of independent items, given as (cases, size, kinds) laws.
+
+        The result is (cases, multisets).
+        """
+        laws = np.ones((1, len(item_laws)))  # (multisets of the items so far, cases)
         for grown, item_law in zip(self.grown, item_laws.transpose(1, 2, 0), strict=True):
             larger = np.zeros((grown.max() + 1, len(item_laws)))
             for kind, chances in enumerate(item_law):
@@ -56,64 +60,96 @@ class Multisets:
 
 
 class _Group:
-    """Interchangeable panels. Left alone or maintained, each has one of a few `outcomes`."""
+    """Interchangeable panels.
+
+    An *outcome* is the law of one panel's level once it has been left alone or maintained. There
+    are few distinct ones, and the group's part of a root is a multiset of them.
+
+    Attributes:
+        panels: The group's panels.
+        states: The multisets of their levels.
+        transition: (states, states), one reading interval.
+        outcome_of: (levels, 2), the outcome from each level if left alone, and if maintained.
+        roots: The multisets of their outcomes.
+        root_laws: Sparse (roots, states).
+    """
 
     def __init__(self, dynamics: Dynamics, panels: list[int]) -> None:
         levels, size = dynamics.levels, len(panels)
         self.panels = panels
         self.states = Multisets(levels, size)
         self.transition = self.states.laws(dynamics.transitions[panels[0]][self.states.members])
-        either = np.vstack([np.eye(levels), dynamics.repairs[panels[0]]])
-        outcomes, numbers = np.unique(either, axis=0, return_inverse=True)
-        self.outcome_of = numbers.reshape(2, levels).T  # by level and whether it is maintained
-        _check_root_entries(math.comb(len(outcomes) + size - 1, size) * len(self.transition))
+
+        left_or_maintained = np.vstack([np.eye(levels), dynamics.repairs[panels[0]]])
+        outcomes, numbers = np.unique(left_or_maintained, axis=0, return_inverse=True)
+        self.outcome_of = numbers.reshape(2, levels).T
+        root_count = math.comb(len(outcomes) + size - 1, size)
+        _check_root_entries(root_count * len(self.transition))
         self.roots = Multisets(len(outcomes), size)
         self.root_laws = sparse.csr_array(self.states.laws(outcomes[self.roots.members]))
+
+    def roots_after(self, state_levels: Ints) -> Ints:
+        """(cases, 2 ** size): the root for each set of these panels, given (cases, panels) levels.
+
+        Each further panel doubles the sets, and becomes their lowest bit.
+        """
+        cases = len(state_levels)
+        roots = np.zeros((cases, 1), np.int64)
+        for grown, panel in zip(self.roots.grown, self.panels, strict=True):
+            outcomes = self.outcome_of[state_levels[:, panel]]  # (cases, 2)
+            roots = grown[roots[:, :, None], outcomes[:, None]].reshape(cases, 2 * roots.shape[1])
+        return roots
 
 
 class MergedStates:
     """Merged states in an order in which readings rise and wear leads only to earlier states.
 
-    - `of_joint`: (joint states,), the merged state of each. `examples`: the other way round.
-    - `factors`: a sparse matrix for each group; their product is one reading interval.
-    - `root_laws`: sparse, (roots, merged states).
+    Attributes:
+        of_joint: (joint states,), the merged state of each.
+        examples: (merged states,), one joint state for each.
+        factors: A sparse (merged states, merged states) matrix for each group of interchangeable
+            panels. Their product is one reading interval.
+        root_laws: Sparse (roots, merged states), the belief at each root.
     """
 
     def __init__(self, dynamics: Dynamics) -> None:
         self._groups = [_Group(dynamics, panels) for panels in _interchangeable(dynamics)]
         _check_root_entries(math.prod(group.root_laws.nnz for group in self._groups))
         self._levels = levels = dynamics.state_levels
+
+        # A merged state is one multiset of levels for each group. Number them first as a
+        # Kronecker product does, with each group's multiset as one digit.
         sizes = [len(group.transition) for group in self._groups]
-        parts = [group.states.number(levels[:, group.panels]) for group in self._groups]
-        _, examples, numbers = np.unique(
-            np.ravel_multi_index(parts, sizes), return_index=True, return_inverse=True
-        )
+        digits = [group.states.number(levels[:, group.panels]) for group in self._groups]
+        numbers = np.ravel_multi_index(digits, sizes)  # (joint states,)
+        _, examples = np.unique(numbers, return_index=True)
+
+        # Then sort them by reading and by total level, neither of which wear can raise.
         order = np.lexsort((levels[examples].sum(axis=1), dynamics.readings[examples]))
         self.examples: Ints = examples[order]
         self.of_joint: Ints = np.argsort(order)[numbers]
-        self.factors = []
+        self.factors: list[Sparse] = []
         for place, group in enumerate(self._groups):
-            before, after = (math.prod(part) for part in (sizes[:place], sizes[place + 1 :]))
-            factor = _kronecker(sparse.eye_array(before), group.transition, sparse.eye_array(after))
+            earlier_groups = sparse.eye_array(math.prod(sizes[:place]))
+            later_groups = sparse.eye_array(math.prod(sizes[place + 1 :]))
+            factor = _kronecker(earlier_groups, group.transition, later_groups)
             self.factors.append(factor[order][:, order])
         self.root_laws = _kronecker(*(group.root_laws for group in self._groups))[:, order]
-        # `roots_after` builds the sets group by group, each new panel as the lowest bit.
-        panels = [panel for group in self._groups for panel in group.panels]
-        self._set_order = np.argsort(
-            dynamics.maintained[1:, panels[::-1]] @ 2 ** np.arange(len(panels))
-        )
+
+        # `roots_after` builds the sets group by group, with each further panel as the lowest bit.
+        # This gives the env's number for each set in that order.
+        by_bit = [panel for group in self._groups for panel in group.panels][::-1]
+        built_numbers = dynamics.maintained[1:, by_bit] @ 2 ** np.arange(len(by_bit))
+        self._set_order = np.argsort(built_numbers)
 
     def roots_after(self, joint_states: Ints) -> Ints:
         """The root that each set of maintained panels leads to, as (joint_states, sets)."""
         count = len(joint_states)
         levels = self._levels[joint_states]
         roots = np.zeros((count, 1), np.int64)
-        for group in self._groups:
-            part = np.zeros((count, 1), np.int64)
-            for grown, panel in zip(group.roots.grown, group.panels, strict=True):
-                outcomes = group.outcome_of[levels[:, panel]]
-                part = grown[part[:, :, None], outcomes[:, None]].reshape(count, 2 * part.shape[1])
-            roots = roots[:, :, None] * len(group.roots.members) + part[:, None]
+        for group in self._groups:  # each group's root is one more digit of the whole root
+            own_roots = group.roots_after(levels)
+            roots = roots[:, :, None] * len(group.roots.members) + own_roots[:, None]
             roots = roots.reshape(count, math.prod(roots.shape[1:]))
         by_set = np.empty_like(roots)
         by_set[:, self._set_order] = roots
@@ -121,6 +157,7 @@ class MergedStates:
 
 
 def _interchangeable(dynamics: Dynamics) -> list[list[int]]:
+    """The panels, in groups within which swapping two changes nothing."""
     readings = dynamics.readings.reshape((dynamics.levels,) * dynamics.panels)
     own = (dynamics.params.per_panel(name) for name in ("maintenance_cost", "maintenance_time"))
     traits = (dynamics.rates, dynamics.repairs, *own)
@@ -136,7 +173,7 @@ def _interchangeable(dynamics: Dynamics) -> list[list[int]]:
     return groups
 
 
-def _kronecker(*matrices: Any) -> Any:
+def _kronecker(*matrices: Sparse | Floats) -> Sparse:
     return reduce(lambda a, b: sparse.kron(a, b, "csr"), map(sparse.csr_array, matrices))
 
 

@@ -82,7 +82,6 @@ class BeliefFormat:
             feature.name: slice(end - feature.size, end)
             for feature, end in zip(self.features, ends, strict=True)
         }
-        self._inspection_reveals = dynamics.inspection_reveals
         # The rounding of typed chances adds up in a sum, like the root of their number.
         self._sum_tolerance = min(
             OBSERVATION_TOLERANCE * math.sqrt(dynamics.states), _MOST_SUM_TOLERANCE
@@ -106,7 +105,7 @@ class BeliefFormat:
         """The belief observations for a batch of joint beliefs, each within one reading."""
         dynamics = self._dynamics
         parts = {
-            "marginals": joint @ self._level_indicators(),
+            "marginals": joint @ self._level_indicators,
             "reading": np.eye(dynamics.levels)[dynamics.readings[joint.argmax(axis=1)]],
             "inspected": np.reshape(inspected, (-1, 1)),
             "joint": joint,
@@ -117,7 +116,11 @@ class BeliefFormat:
         return beliefs
 
     def check(self, beliefs: Observations) -> None:
-        """Refuse rows whose entries, though each from 0 to 1, cannot occur together."""
+        """Refuse rows whose entries, though each from 0 to 1, cannot occur together.
+
+        Nothing here depends on the wear, the structure or the quality of inspections, so that an
+        agent for one string can play another with as many panels and levels.
+        """
         self._check_status(beliefs)
         self._check_joint(beliefs)
 
@@ -125,46 +128,32 @@ class BeliefFormat:
         for name in ("reading", "inspected", "at_start"):
             flags = self.feature(beliefs, name)
             is_flag = np.minimum(flags, 1 - flags) <= OBSERVATION_TOLERANCE
-            self._require(is_flag.all(axis=1), name, "should be 0 or 1")
+            self._require(np.asarray(is_flag.all(axis=1)), name, "should be 0 or 1")
         ones = (self.feature(beliefs, "reading") > 0.5).sum(axis=1)
         self._require(ones == 1, "reading", "should hold exactly one 1")
 
     def _check_joint(self, beliefs: Observations) -> None:
         joint, tolerance = self.feature(beliefs, "joint"), self._sum_tolerance
-        implied = joint @ self._indicators
-        marginals = implied[:, self._columns["marginals"]]
-        reading_chances = implied[:, self._columns["reading"]]
-
-        sums_to_one = np.abs(reading_chances.sum(axis=1) - 1) <= tolerance
-        self._require(sums_to_one, "joint", "should sum to 1")
-        on_other_readings = (reading_chances * (self.feature(beliefs, "reading") < 0.5)).sum(axis=1)
-        fault = "should be 0 for each state whose output differs from the reading"
-        self._require(on_other_readings <= tolerance, "joint", fault)
+        marginals = joint @ self._level_indicators
+        total = marginals[:, : self._dynamics.levels].sum(axis=1)  # over the first panel's levels
+        self._require(np.abs(total - 1) <= tolerance, "joint", "should sum to 1")
         agree = np.abs(marginals - self.feature(beliefs, "marginals")) <= tolerance
-        self._require(agree.all(axis=1), "marginals", "should be each panel's chances under joint")
+        fault = "should be each panel's chances under joint"
+        self._require(np.asarray(agree.all(axis=1)), "marginals", fault)
 
-        inspected = self.inspected(beliefs)
         at_start = self.feature(beliefs, "at_start")[:, 0] > 0.5
-        as_at_reset = (joint[:, -1] >= 1 - tolerance) & ~inspected
+        as_at_reset = (joint[:, -1] >= 1 - tolerance) & ~self.inspected(beliefs)
         fault = "should be 0 unless all panels are new and inspected is 0"
         self._require(as_at_reset | ~at_start, "at_start", fault)
-        if self._inspection_reveals and inspected.any():
-            certain = joint.max(axis=1) >= 1 - tolerance
-            fault = "should be 1 for one state when inspected is 1: an inspection leaves no doubt"
-            self._require(certain | ~inspected, "joint", fault)
 
     def _require(self, possible: Bools, name: str, fault: str) -> None:
         first, last = self._columns[name].start, self._columns[name].stop - 1
         entries = f"entry {first}" if first == last else f"entries {first} to {last}"
         require_possible(possible, f"{entries} ({name}) {fault}")
 
-    def _level_indicators(self) -> Floats:
+    @cached_property
+    def _level_indicators(self) -> Observations:
         """(states, panels * levels): 1 where the joint state has that panel at that level."""
         dynamics = self._dynamics
-        return np.eye(dynamics.levels)[dynamics.state_levels].reshape(dynamics.states, -1)
-
-    @cached_property
-    def _indicators(self) -> Observations:
-        """(states, entries): the `marginals` and the `reading` that go with each joint state."""
-        readings = np.eye(self._dynamics.levels)[self._dynamics.readings]
-        return np.hstack([self._level_indicators(), readings], dtype=np.float32)
+        one_hot = np.eye(dynamics.levels, dtype=np.float32)
+        return one_hot[dynamics.state_levels].reshape(dynamics.states, -1)
