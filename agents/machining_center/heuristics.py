@@ -12,8 +12,9 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from maintenv.core import Floats, Ints, NonNegative, Observations, Params, Positive, Whole
+from maintenv.core import Floats, Ints, NonNegative, Observations, Params, Positive, Real, Whole
 from maintenv.envs.machining_center import (
+    MAX_DISCOUNT,
     NOTHING,
     OVERHAUL,
     REPAIR,
@@ -23,12 +24,11 @@ from maintenv.envs.machining_center import (
 )
 
 from ..base import Agent, RandomAgent
-from .grid import Grid, Span
-from .optimum import ActionValues, optimum
-from .planner import PAPER_DISCOUNT, DiscountOption
-from .refinement import USUAL_RESOLUTION
-from .rules import Rule
-from .valuation import (
+from .solver.grid import Grid, Span
+from .solver.optimum import ActionValues, optimum
+from .solver.refinement import USUAL_RESOLUTION
+from .solver.rules import Rule
+from .solver.valuation import (
     periods_to_age,
     refined_value,
     value_of_rule,
@@ -37,10 +37,15 @@ from .valuation import (
     worth_of_schedule,
 )
 
+PAPER_DISCOUNT = 0.5
 MAX_INTERVAL = 100_000  # the observation tells periods apart up to here
 _AGE_SLACK = 1e-6  # an age exactly at the limit must count, though it is observed as a float32
 _EVERY_INTERVAL_UP_TO = 20
 _MOST_PERIODS_TUNED = 2000
+
+
+class DiscountOption(Params):
+    discount: Real = Field(gt=0, le=MAX_DISCOUNT)
 
 
 class _Thresholds(Params):
@@ -181,4 +186,13 @@ HEURISTICS: dict[str, Callable[..., Agent]] = {
     "age": AgeRule,
     "fbm": fbm,
     "myopic": myopic,
+}
+
+DESCRIPTIONS = {
+    "cbm-delay": "Chooses by health and delay, planning only about two periods ahead.",
+    "cbm": "Repairs above one fixed level of wear and overhauls above another, ignoring delay.",
+    "tbm": "Repairs or overhauls at a fixed interval, whatever the machine's health.",
+    "age": "Repairs once the machine has run for a fixed time since it was last worked on.",
+    "fbm": "Never maintains, so the machine is renewed only when it fails.",
+    "myopic": "Takes the action that earns most in the coming period alone.",
 }

@@ -1,50 +1,31 @@
-"""The machining center's optimal policy, by dynamic programming on a grid.
-
-Values are linear in health between nodes, and are integrated exactly against the gamma wear and
-the beta repair (see `wear`). Delay has no cap (see `grid`). Backward induction covers a horizon;
-value iteration repeats the same backup until later periods count for less than 1e-7.
-
-The grid's cells are halved until the value moves by less than 0.01% of the total cost. That last
-move is `refinement_error`. It is an estimate, usually a few times the true error, so no
-result is certified.
-"""
+"""The two methods, their planner and the toolkit. `solver` has the maths and the guarantee."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
 from pydantic import Field
 
-from maintenv.core import BLUE, IDLE, ORANGE, Floats, Observations, Params, Real, Table, Whole
+from maintenv.core import Floats, Observations, Params, Table, Whole
 from maintenv.envs.machining_center import (
-    MAX_DISCOUNT,
     OVERHAUL,
     REPAIR,
     MachiningCenter,
     decode,
-    delay_changes,
 )
 
 from ..base import Planner
-from .grid import Span
-from .optimum import ActionValues, optimum
-from .refinement import RESOLUTIONS, TOLERANCE, Refined
-from .rules import Band, bands
-from .valuation import value_of_rule
+from ..toolkit import Toolkit
+from .heuristics import DESCRIPTIONS, HEURISTICS, PAPER_DISCOUNT, DiscountOption, RandomRule
+from .presentation import PolicyView
+from .solver.grid import Span
+from .solver.optimum import ActionValues, optimum
+from .solver.refinement import RESOLUTIONS, TOLERANCE, Refined
+from .solver.valuation import value_of_rule
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-PAPER_DISCOUNT = 0.5
-_DELAYS_SHOWN = 10
-_COLOURS = (IDLE, BLUE, ORANGE)
-
-
-class DiscountOption(Params):
-    discount: Real = Field(gt=0, le=MAX_DISCOUNT)
 
 
 class _ResolutionOption(Params):
@@ -87,6 +68,8 @@ def _grid_note(refined: Refined[ActionValues]) -> str:
 
 
 class GridPlanner(Planner):
+    """The optimum over `span`, on a grid that is refined unless `resolution` fixes it."""
+
     def __init__(self, problem: MachiningCenter, span: Span, resolution: int | None) -> None:
         params = problem.params
         resolution = _ResolutionOption.parse({"resolution": resolution}, "option").resolution
@@ -108,9 +91,7 @@ class GridPlanner(Planner):
         if not self._own_objective:
             self.objective = replace(problem.objective, kind="discounted", discount=span.discount)
         self._params, self._values = params, refined.result
-        rows = _DELAYS_SHOWN if delay_changes(params).max() > 0 else 1
-        self._delay_step = problem.delay_step
-        self._delays_shown = problem.delay_step * np.arange(rows)
+        self._view = PolicyView(problem, refined.result)
 
     def action_values(self, beliefs: Observations) -> Floats:
         now = decode(self._params, beliefs)
@@ -120,63 +101,23 @@ class GridPlanner(Planner):
         """Under the env's objective, also where `value` is for another."""
         return self.value if self._own_objective else value_of_rule(self._params, self._values.best)
 
-    def _bands(self, delay: float, periods_left: int | None = None) -> list[Band]:
-        rule = partial(self._values.best, periods_left=periods_left)
-        return bands(rule, self._values.healths, delay)
-
     def summary(self) -> dict[str, float | str | None]:
         """The least health at which each action is best, in the first period and with no delay."""
-        starts = {band.action: band.low for band in reversed(self._bands(0.0))}
+        starts = {band.action: band.low for band in reversed(self._view.bands(0.0))}
         return {"repair_from": starts.get(REPAIR), "overhaul_from": starts.get(OVERHAUL)}
 
     def tables(self) -> list[Table]:
-        periods, discount = self._values.span
-        if discount < 1:
-            return [self._table("Policy in every period", None)]
-        lefts = sorted({periods, min(periods, 2), 1}, reverse=True)
-        titles = {1: "Policy in the last period"}
-        return [
-            self._table(titles.get(left, f"Policy with {left} periods left"), left)
-            for left in lefts
-        ]
-
-    def _table(self, title: str, periods_left: int | None) -> Table:
-        names = self.problem.action_names
-        rows: list[list[str | float | None]] = []
-        for delay in self._delays_shown:
-            ranges: list[list[str]] = [[] for _ in names]
-            for action, low, high in self._bands(delay, periods_left):
-                ranges[action].append(f"{low:.3g} to {high:.3g}")
-            rows.append([f"{delay:.6g}", *(", ".join(each) or "never" for each in ranges)])
-        columns = ("delay", *(f"{name} at health" for name in names))
-        note = f"Health runs from 0 (new) to {self._params.failure_level:g} (failed)."
-        return Table(title, columns, rows, note)
+        return self._view.tables()
 
     def plot(self, figure: Figure) -> None:
-        from matplotlib.patches import Patch
+        self._view.plot(figure)
 
-        policy, losses = figure.subplots(1, 2, sharex=True)
-        for delay in self._delays_shown:
-            for action, low, high in self._bands(delay):
-                policy.barh(delay, high - low, 0.9 * self._delay_step, low, color=_COLOURS[action])
-        policy.set(
-            title="Best action"
-            + (" in the first period" if self._values.span.discount == 1 else ""),
-            xlabel="health (wear; 0 is new)",
-            ylabel="delay carried in (time)",
-            xlim=(0, self._params.failure_level),
-            yticks=self._delays_shown,
-        )
-        healths = self._values.healths
-        values = self._values.at(healths, np.zeros(len(healths)))
-        for action, (colour, line) in enumerate(
-            zip(("0.5", BLUE, ORANGE), (":", "-", "--"), strict=True)
-        ):
-            losses.plot(healths, values.max(axis=1) - values[:, action], line, color=colour)
-        losses.set(
-            title="What each action loses, with no delay",
-            xlabel="health (wear; 0 is new)",
-            ylabel="loss against the best action (money)",
-        )
-        keys = [Patch(color=colour) for colour in _COLOURS]
-        figure.legend(keys, self.problem.action_names, loc="outside lower center", ncols=3)
+
+TOOLKIT = Toolkit(
+    {"backward-induction": backward_induction, "value-iteration": value_iteration},
+    HEURISTICS,
+    default_method,
+    random=RandomRule,
+    units={"repair_from": "wear", "overhaul_from": "wear"},
+    descriptions=DESCRIPTIONS,
+)

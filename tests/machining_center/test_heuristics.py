@@ -7,9 +7,9 @@ from machining_center.reference import ENV, HARD, ODD_TIMES, problem_with
 from support.properties import check_simulation
 
 from maintenv.agents import default_planner, make_agent
-from maintenv.agents.machining_center.grid import Grid, Span
 from maintenv.agents.machining_center.heuristics import MAX_INTERVAL
-from maintenv.agents.machining_center.valuation import worth_of_schedule
+from maintenv.agents.machining_center.solver.grid import Grid, Span
+from maintenv.agents.machining_center.solver.valuation import worth_of_schedule
 from maintenv.core import InputError
 from maintenv.envs.machining_center import OVERHAUL, REPAIR
 

@@ -13,8 +13,8 @@ from matplotlib.colors import to_hex
 from support.properties import check_simulation
 
 from maintenv.agents import default_planner, make_agent, solve
-from maintenv.agents.machining_center import optimum, refinement
-from maintenv.agents.machining_center.wear import Wear
+from maintenv.agents.machining_center.solver import optimum, refinement
+from maintenv.agents.machining_center.solver.wear import Wear
 from maintenv.core import BLUE, IDLE, InputError, new_figure
 from maintenv.evaluation import evaluate
 

@@ -1,7 +1,7 @@
 """The machining center whose delay carries forward."""
 
-from .encoding import decode
 from .kernel import NOTHING, OVERHAUL, REPAIR
+from .observations import decode
 from .params import MAX_DISCOUNT, MachiningCenterParams
 from .problem import MachiningCenter, MachiningCenterEnv, MachiningCenterVectorEnv
 from .schedule import delay_changes, delay_unit

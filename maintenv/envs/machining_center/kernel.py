@@ -4,8 +4,8 @@ import numpy as np
 
 from ...core import Kernel, Record, jitable, outcome_record
 from ...core.sampling import beta
-from .encoding import observe_belief, observe_hidden, observe_raw
 from .model import Model, State
+from .observations import observe_belief, observe_hidden, observe_raw
 from .production import produce
 
 NOTHING, REPAIR, OVERHAUL = range(3)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import Record, record
+from .params import MachiningCenterParams
 
 # `age` is production time since the last repair, overhaul or renewal.
 MACHINE = record(
@@ -43,3 +44,7 @@ class Model(NamedTuple):
     renewal_cost: float
     horizon: int
     discount: float
+
+
+def model_of(params: MachiningCenterParams) -> Model:
+    return Model(**dict(params))

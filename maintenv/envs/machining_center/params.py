@@ -18,6 +18,8 @@ Shape = Annotated[Real, Field(ge=MIN_SCALE, le=MAX_SHAPE)]
 
 
 class MachiningCenterParams(Params):
+    """The machine's work, wear, times and costs. Each field is a keyword of `gym.make`."""
+
     failure_level: Scale = parameter(
         10, "Health at which the machine fails; 0 is new", unit="wear", symbol="L"
     )
@@ -68,6 +70,7 @@ class MachiningCenterParams(Params):
 
     @property
     def production_time(self) -> float:
+        """The time that it takes to make one period's items."""
         return self.demand * self.takt
 
     @field_validator("repair_shape", mode="before")

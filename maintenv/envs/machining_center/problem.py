@@ -22,9 +22,9 @@ from ...core import (
     Scene,
     whole_number,
 )
-from .encoding import BELIEF_FEATURES, RAW_FEATURES, decode, observe_belief
 from .kernel import KERNEL
-from .model import MACHINE, Model, State
+from .model import MACHINE, Model, State, model_of
+from .observations import BELIEF_FEATURES, RAW_FEATURES, check_beliefs, decode, observe_belief
 from .params import MachiningCenterParams
 from .schedule import delay_changes, delay_unit
 
@@ -39,6 +39,12 @@ class _Condition(Params):
 
 
 class MachiningCenter(Problem[MachiningCenterParams]):
+    """The machining center with its parameters filled in; `env.unwrapped.problem` is one.
+
+    Args:
+        params: The machine's parameters.
+    """
+
     params_type = MachiningCenterParams
     kernel = KERNEL
     toolkit = "maintenv.agents.machining_center:TOOLKIT"
@@ -78,8 +84,11 @@ class MachiningCenter(Problem[MachiningCenterParams]):
     def hidden_features(self) -> tuple[Feature, ...]:
         return ()
 
+    def check_beliefs(self, beliefs: Observations) -> None:
+        check_beliefs(beliefs)
+
     def build_model(self) -> Model:
-        return Model(**dict(self.params))
+        return model_of(self.params)
 
     def allocate(self, lanes: int) -> State:
         return State(np.zeros(lanes, MACHINE))
@@ -90,6 +99,17 @@ class MachiningCenter(Problem[MachiningCenterParams]):
         """The observation of a machine in that condition, by default in the first period.
 
         It is for asking a planner what to do. Age and the time since maintenance are 0.
+
+        Args:
+            health: From 0 (new) to `failure_level`.
+            delay: The time carried over from the last period.
+            periods_left: From 1 to `horizon`, counting the coming period.
+
+        Returns:
+            One belief observation.
+
+        Raises:
+            InputError: If an argument is out of range.
         """
         horizon = self.params.horizon
         left = horizon if periods_left is None else periods_left
@@ -197,4 +217,6 @@ class MachiningCenterEnv(MaintenanceEnv):
 
 
 class MachiningCenterVectorEnv(MaintenanceVectorEnv):
+    """Many lanes of `MachiningCenterEnv`, stepped together; `gym.make_vec` builds one."""
+
     problem_type = MachiningCenter

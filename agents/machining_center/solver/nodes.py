@@ -11,6 +11,9 @@ _FINEST_SCALE = 1e-12  # of health, relative to the failure level
 _WIDEST_RATIO = 1e6  # between the largest fall in delay and the scale that its nodes resolve
 _CELLS_NEVER_MET = 32
 _BISECTIONS = 80
+# The shares of the health nodes that follow each of four spacings.
+_EVEN, _BY_SCALE, _BY_DECADE, _NEAR_FAILURE = 0.25, 0.3, 0.25, 0.2
+_CROWDING_POWER = 0.2  # of the headroom, the health that is left before failure
 
 
 def health_nodes(params: MachiningCenterParams, cells: int) -> Floats:
@@ -20,17 +23,24 @@ def health_nodes(params: MachiningCenterParams, cells: int) -> Floats:
     machine spends its life far below the failure level. The rest crowd towards that level, where
     the time to failure falls to zero as slowly as 1 / log(headroom).
     """
+    # The health at which the machine usually works: a period's wear, or where defects set in.
     scale = max(params.wear_shape * params.production_time, 1.0) / params.wear_rate
     if params.defect_rate * scale**params.defect_power > 1:
         scale = params.defect_rate ** (-1 / params.defect_power)
     scale = min(max(scale / params.failure_level, _FINEST_SCALE), 1.0)
 
     def share_of_nodes_below(health: Floats) -> Floats:
-        usual = health * (1 + 2 * scale) / (health + 2 * scale)
+        by_scale = health * (1 + 2 * scale) / (health + 2 * scale)
         by_decade = np.log1p(np.sqrt(health / scale)) / math.log1p(math.sqrt(1 / scale))
-        near_failure = 1 - (1 - health) ** 0.2
-        return 0.25 * health + 0.3 * usual + 0.25 * by_decade + 0.2 * near_failure
+        near_failure = 1 - (1 - health) ** _CROWDING_POWER
+        return (
+            _EVEN * health
+            + _BY_SCALE * by_scale
+            + _BY_DECADE * by_decade
+            + _NEAR_FAILURE * near_failure
+        )
 
+    # Invert that function by bisection, with health as a share of the failure level.
     shares, nodes = np.arange(1, cells) / cells, np.zeros(cells - 1)
     for halving in range(1, _BISECTIONS):
         trial = np.minimum(nodes + 0.5**halving, 1.0)
@@ -63,6 +73,7 @@ class DelayNodes:
 
     def __init__(self, params: MachiningCenterParams, periods: int, cells: int) -> None:
         changes = delay_changes(params)
+        # The most that one period can add to the delay, and the most that it can work off.
         rise, fall = float(changes.max()), -float(changes.min())
         self._unit = unit = delay_unit(params)
         top = periods * fall
@@ -74,6 +85,7 @@ class DelayNodes:
             self.nodes = unit * np.arange(round(top / unit) + 1.0)
         else:
             scale = max(min(rise, fall), fall / _WIDEST_RATIO) if rise > 0 else fall
+            # Even in log(log(delay)), and rounded to multiples of the unit.
             even = np.linspace(0, math.log1p(math.log1p(top / scale)), cells + 1)
             spread = np.rint(scale * np.expm1(np.expm1(even)) / unit)
             common = _first_reached([round(change / unit) for change in changes.flat], cells // 2)
@@ -95,7 +107,7 @@ class DelayNodes:
         weights = np.zeros(indices.shape)
         weights[1], weights[2] = 1 - along, along
         cubic = np.flatnonzero((widths > 1.5 * self._unit) & (before >= 0) & (after < len(nodes)))
-        if len(cubic):
+        if len(cubic):  # Lagrange's weights replace the line's
             knots = nodes[indices[:, cubic]]
             for knot in range(4):
                 others = knots[np.arange(4) != knot]

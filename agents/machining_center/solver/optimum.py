@@ -8,7 +8,7 @@ import numpy as np
 from maintenv.core import Floats, InputError, Ints
 from maintenv.envs.machining_center import OVERHAUL, MachiningCenterParams
 
-from ..base import first_best
+from ...base import first_best
 from .grid import Grid, Span
 from .nodes import locate
 from .refinement import MAX_WORK, RESOLUTIONS, Refined, affordable, nodes_per_period, refine
@@ -37,14 +37,14 @@ class ActionValues:
         self._revenues = grid.span.revenue(grid.params) * (self._stages / grid.span.periods)
         self._charges = np.zeros(len(self._stages))
         self._overhaul = np.zeros((len(self._stages), grid.shape[0]))
-        self._others = np.zeros((len(self._stages), *grid.shape, 2))  # nothing, and a repair
+        self._nothing_or_repair = np.zeros((len(self._stages), *grid.shape, 2))
 
         worth, slot = np.zeros(grid.shape), 1
         for left, charge in grid.stages():
             worths = grid.backups(worth, charge)
             worth = reduce(np.maximum, worths)
             if left == self._stages[slot]:
-                np.stack(worths[:OVERHAUL], axis=-1, out=self._others[slot])
+                np.stack(worths[:OVERHAUL], axis=-1, out=self._nothing_or_repair[slot])
                 self._overhaul[slot], self._charges[slot] = worths[OVERHAUL][:, 0], charge
                 slot += 1
         self.worth = float(worth[0, 0])
@@ -55,6 +55,7 @@ class ActionValues:
             periods_left = self.span.periods
         slots = np.searchsorted(self._stages, np.atleast_1d(periods_left))
         values = self._in_slots(slots, health, delay)
+        # A stage that was not kept is read between the two kept ones about it.
         short = self._stages[slots] - periods_left
         if short.any():
             earlier = np.maximum(slots - 1, 0)
@@ -63,14 +64,17 @@ class ActionValues:
         return values
 
     def _in_slots(self, slots: Ints, health: Floats, delay: Floats) -> Floats:
-        rows, weights = self._delays.stencil(delay)
+        """Action values, (len(health), 3), at the kept stages that `slots` index."""
+        rows, weights = self._delays.stencil(delay)  # each (4 delay nodes, len(health))
         rows += slots * len(self._delays.nodes)
         cells, along = locate(self.healths, health)
-        entries, others = rows * len(self.healths) + cells, self._others.reshape(-1, 2)
-        below = np.einsum("kn,kna->na", weights * (1 - along), others.take(entries, axis=0))
-        above = np.einsum("kn,kna->na", weights * along, others.take(entries + 1, axis=0))
+        entries, by_node = rows * len(self.healths) + cells, self._nothing_or_repair.reshape(-1, 2)
+        # The parts of the health nodes below and above, summed over the delay nodes.
+        below = np.einsum("kn,kna->na", weights * (1 - along), by_node.take(entries, axis=0))
+        above = np.einsum("kn,kna->na", weights * along, by_node.take(entries + 1, axis=0))
         overhaul = (weights * self._overhaul.take(rows)).sum(axis=0)
         values = np.column_stack([below + above, overhaul])
+        # From worth back to value.
         values += (self._revenues[slots] - self._charges[slots] * delay)[:, None]
         return values
 

@@ -1,4 +1,4 @@
-"""The machine as an observation, and back.
+"""The machine's observations: encoding them, decoding them, and checking that they are possible.
 
 Counters with no bound are observed as logarithms, which keeps them of order 1.
 """
@@ -8,13 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core import Feature, Floats, Ints, Observations, jitable
+from ...core import (
+    OBSERVATION_TOLERANCE,
+    Feature,
+    Floats,
+    Ints,
+    Observations,
+    jitable,
+    require_possible,
+)
 from .model import Model, State
 from .params import MachiningCenterParams
 
 _DELAY_SCALE = 0.5  # in periods
 _HIGHEST_LOG = 100.0  # out of reach within the parameters' limits
 _NEARLY_ONE = 1.0 - 2.0**-24  # the last float32 below 1, so that 1 means the failure level itself
+_ONE_DECIMAL = 0.05 + OBSERVATION_TOLERANCE  # how far rounding by hand may move an entry
 
 _HEALTH, _DELAY, _LEFT, _ENDING, _SINCE, _AGE = range(6)
 RAW_FEATURES = (Feature("health"), Feature("delay", high=_HIGHEST_LOG))
@@ -74,4 +83,26 @@ def decode(params: MachiningCenterParams, beliefs: Observations) -> Situation:
         np.rint(np.minimum(entries[_LEFT], 1.0) * params.horizon).astype(np.int64),
         np.rint(np.minimum(np.expm1(entries[_SINCE]), 2.0**62)).astype(np.int64),
         np.expm1(entries[_AGE]) * params.production_time,
+    )
+
+
+def check_beliefs(beliefs: Observations) -> None:
+    """Refuse beliefs that no machine can give.
+
+    The checks use no parameter, since an agent may be tried on a machine that it was not made for.
+    """
+    entries = beliefs.T.astype(np.float64)
+    periods_left = np.rint(1 / np.maximum(entries[_ENDING], OBSERVATION_TOLERANCE))
+    require_possible(
+        np.abs(entries[_ENDING] - 1 / periods_left) <= _ONE_DECIMAL,
+        "entry 3 (nearness_of_end) should be 0, or 1 over a whole number of periods",
+    )
+    periods_since = np.rint(np.expm1(entries[_SINCE]))
+    require_possible(
+        np.abs(entries[_SINCE] - np.log1p(periods_since)) <= _ONE_DECIMAL,
+        "entry 4 (periods_since_maintenance) should be log(1 + a whole number of periods)",
+    )
+    require_possible(
+        entries[_AGE] <= entries[_SINCE] + OBSERVATION_TOLERANCE,
+        "entry 5 (age) should be at most entry 4 (periods_since_maintenance)",
     )

@@ -59,6 +59,8 @@ def action_shares(rule: Rule, healths: Floats, delays: Floats) -> Floats:
     widths = np.diff(healths)
     areas = np.convolve(widths, [0.5, 0.5])
     areas[[0, -1]] = np.inf  # the end nodes stand for exactly 0 and exactly the failure level
+    # `areas` is the weight of each node's hat function. The tip that lies beyond a switch moves to
+    # the action of the node on the other side.
     for node, other, beyond in ((cells, cells + 1, 1 - along), (cells + 1, cells, along)):
         moved = widths[cells] * beyond**2 / 2 / areas[node]
         shares[actions[rows, node], rows, node] -= moved

@@ -21,6 +21,7 @@ _GRIDS_KEPT = 6
 def _node_weights(nodes: Floats, chances: Floats, means: Floats) -> Floats:
     """From P(Y <= node) and E[Y; Y <= node], with the nodes along the last axis."""
     masses = np.diff(chances).clip(min=0.0)
+    # A cell's mass is split between its two nodes so that its mean is kept.
     upper = ((np.diff(means) - nodes[..., :-1] * masses) / np.diff(nodes)).clip(0.0, masses)
     weights = np.zeros(chances.shape)
     weights[..., :-1] = masses - upper
@@ -42,6 +43,7 @@ class Wear:
         self._item_shape = params.wear_shape * params.takt
         # Times of failure, closer together at both ends of the period.
         self._times = params.demand * np.sin(np.linspace(0, np.pi / 2, cells // 4 + 1)) ** 2
+        # Two Gauss points in each gap between those times, to average over it: (gaps, 2).
         within = self._times[:-1, None] + np.diff(self._times)[:, None] * _GAUSS_POINTS
         self._failed_within = self._failed_by(within.ravel()).reshape(-1, *within.shape)
         self._after_renewal = self._wear_from_new(params.demand - self._times)
@@ -61,6 +63,7 @@ class Wear:
         return self._failure_times(time) @ self._after_renewal
 
     def _failed_by(self, times: Floats) -> Floats:
+        """The chance of a failure by each time: (nodes, len(times))."""
         headroom = self.params.wear_rate * (self.params.failure_level - self.nodes[:, None])
         chances: Floats = gammaincc(np.maximum(self._item_shape * times, 1e-300), headroom)
         return chances
@@ -73,6 +76,7 @@ class Wear:
         return weights
 
     def _wear_below_failure(self, start: Floats, items: Floats) -> Floats:
+        """Weights on the nodes for the health after `items` from `start`, without a failure."""
         shape, rate = self._item_shape * items, self.params.wear_rate
         wear = rate * np.maximum(self.nodes - start, 0.0)
         chances = gammainc(shape, wear)
@@ -112,16 +116,21 @@ class Wear:
         level, rate = self.params.failure_level, self.params.wear_rate
         fine = health_nodes(self.params, 4 * self._cells)
         # An item that starts at some health counts if it is defective and is not interrupted.
-        counts = self._extra_chance(fine) * gammainc(self._item_shape, rate * (level - fine))
-        wear = np.union1d(fine, level * np.logspace(-16, -1, self._cells))
-        items, lengths = self._later_items()
-        started_below = lengths @ gammainc(self._item_shape * items[:, None], rate * wear)
+        finishes = gammainc(self._item_shape, rate * (level - fine))
+        extra_per_item = self._extra_chance(fine) * finishes
 
-        steps = (level - self.nodes[:, None]) * (fine[::2] / level)
-        started = np.diff(np.interp(steps, wear, started_below))
-        middles = self.nodes[:, None] + (steps[:, 1:] + steps[:, :-1]) / 2
-        defectives: Floats = (started * np.interp(middles, fine, counts)).sum(axis=1)
-        defectives += np.interp(self.nodes, fine, counts)  # the first item
+        # The mean number of later items that start before the period's wear has reached `wear`.
+        wear = np.union1d(fine, level * np.logspace(-16, -1, self._cells))
+        items, run_lengths = self._later_items()
+        started_below = run_lengths @ gammainc(self._item_shape * items[:, None], rate * wear)
+
+        # Cut the way from each node to failure into slices: (nodes, slices).
+        wear_edges = (level - self.nodes[:, None]) * (fine[::2] / level)
+        items_in_slice = np.diff(np.interp(wear_edges, wear, started_below))
+        health_in_slice = self.nodes[:, None] + (wear_edges[:, 1:] + wear_edges[:, :-1]) / 2
+        extra_in_slice = np.interp(health_in_slice, fine, extra_per_item)
+        defectives: Floats = (items_in_slice * extra_in_slice).sum(axis=1)
+        defectives += np.interp(self.nodes, fine, extra_per_item)  # the first item
         return defectives
 
     def _extra_defectives_after_failure(self) -> Floats:

@@ -51,7 +51,7 @@ class Span(NamedTuple):
 
 
 class Grid:
-    """Worths have the shape (delays, healths)."""
+    """The backup on `resolution` cells of health. Worths have the shape (delays, healths)."""
 
     def __init__(self, params: MachiningCenterParams, span: Span, resolution: int) -> None:
         self.params, self.span, self.resolution = params, span, resolution
@@ -62,12 +62,16 @@ class Grid:
         self._production_cost = (
             params.defect_cost * wear.defectives + params.renewal_cost * wear.failure_chance
         )
-        # By action, and by failure (no, yes).
+        # The delay that a period adds: (actions, no failure or failure, delays).
         added = np.maximum(delay_changes(params)[..., None], -delays)
-        self._moves = [[self._reader(delays + change) for change in pair] for pair in added]
-        self._added = added.transpose(0, 2, 1) @ [1 - wear.failure_chance, wear.failure_chance]
+        self._moves = [[self._interpolator(delays + change) for change in pair] for pair in added]
+        # Its mean over whether the machine fails: (actions, delays, healths).
+        self._mean_delay_added = added.transpose(0, 2, 1) @ [
+            1 - wear.failure_chance,
+            wear.failure_chance,
+        ]
 
-    def _reader(self, delays: Floats) -> csr_array:
+    def _interpolator(self, delays: Floats) -> csr_array:
         """The matrix that takes values at the delay nodes to discounted values at `delays`."""
         indices, weights = self.delays.stencil(delays)
         rows = np.broadcast_to(np.arange(len(delays)), indices.shape)
@@ -94,7 +98,7 @@ class Grid:
         on_survival, on_failure = self._moves[action]
         worth: Floats = on_survival @ survived[:, healths]
         worth += on_failure @ renewed[:, healths]
-        worth -= charge * self._added[action, :, healths]
+        worth -= charge * self._mean_delay_added[action, :, healths]
         worth -= self._production_cost[healths]
         if action == REPAIR:
             return worth @ self.wear.repaired.T - self.params.repair_cost
