@@ -7,7 +7,7 @@ from .base import Agent, Planner, RandomAgent, pick_uniformly
 from .factory import agent_names, make_agent
 from .fit import check_fit
 from .learned import LearnedAgent, load
-from .run_folder import ProgressRow, Run, RunRecord, Tensors
+from .run_folder import FILES_BEFORE_RECORD, ProgressRow, Run, RunRecord, Tensors
 from .shipped import SHIPPED_ALGORITHMS
 from .toolkit import (
     Toolkit,
@@ -20,6 +20,7 @@ from .toolkit import (
 )
 
 __all__ = [
+    "FILES_BEFORE_RECORD",
     "SHIPPED_ALGORITHMS",
     "Agent",
     "LearnedAgent",

@@ -15,6 +15,7 @@ from maintenv.core import InputError, brief, write_atomically
 
 FORMAT_VERSION = 1
 RECORD_FILE, POLICY_FILE, PROGRESS_FILE = "run.json", "policy.safetensors", "progress.csv"
+FILES_BEFORE_RECORD = (POLICY_FILE, PROGRESS_FILE)  # what `Run.write` has written if cut short
 _MAX_RECORD_BYTES = 2**26
 
 Tensors = dict[str, NDArray[Any]]
@@ -49,6 +50,8 @@ class ProgressRow(NamedTuple):
 
 
 class Run(NamedTuple):
+    """The contents of a run folder: its record, the acting network and the learning curve."""
+
     record: RunRecord
     policy: Tensors
     progress: list[ProgressRow]

@@ -16,12 +16,15 @@ FORMAT_VERSION = 1
 TEXT_COLUMNS = ("run", "env", "observation", "algo")
 
 
+def parsed(column, cell):
+    if column in TEXT_COLUMNS:
+        return cell
+    return float(cell) if cell else None
+
+
 def rows_of(sweep_folder):
     rows = csv.DictReader((sweep_folder / "results.csv").read_text().splitlines())
-    return [
-        {name: cell if name in TEXT_COLUMNS else float(cell) for name, cell in row.items()}
-        for row in rows
-    ]
+    return [{name: parsed(name, cell) for name, cell in row.items()} for row in rows]
 
 
 def reference_results(env_id):

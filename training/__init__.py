@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from .runs import train
-from .sweeps import Sweep, sweep
+from .summaries import Sweep
+from .sweeps import sweep
 
 if TYPE_CHECKING:
     from gymnasium.vector import VectorEnv
@@ -15,7 +16,20 @@ __all__ = ["Sweep", "as_sb3", "sweep", "train"]
 
 
 def as_sb3(envs: VectorEnv[Any, Any, Any]) -> VecEnv:
-    """A vector env from `gym.make_vec`, in any autoreset mode, as a Stable-Baselines3 `VecEnv`."""
+    """Turn our vector env into a Stable-Baselines3 `VecEnv`, with action masks.
+
+    Args:
+        envs: A vector env from `gym.make_vec`, in its default vectorization mode and in any
+            autoreset mode. It may be under Gymnasium's vector wrappers.
+
+    Returns:
+        A `VecEnv` that plays the same episodes as a `DummyVecEnv` of single envs. Its rewards are
+        not scaled.
+
+    Raises:
+        InputError: If `envs` is another kind of env, or has a wrapper that cannot work beneath
+            Stable-Baselines3. The message names what to use in its place.
+    """
     from .sb3_env import SB3Env  # loads torch
 
     return SB3Env(envs)

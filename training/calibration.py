@@ -16,6 +16,8 @@ _STEPS = 200
 
 @dataclass(frozen=True)
 class Sample:
+    """A divisor for each entry of an observation, and every step's reward and duration."""
+
     observation_scale: Observations
     rewards: Floats
     durations: Floats

@@ -1,22 +1,21 @@
-"""A run folder while it is being written: one writer at a time, and loadable at any moment."""
+"""A run folder while it is being written: loadable, or free to start again, at any moment."""
 
 import json
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from filelock import FileLock, Timeout
 from safetensors.numpy import save
 
-from maintenv.agents import ProgressRow, Run, Tensors
-from maintenv.core import InputError, write_atomically
+from maintenv.agents import FILES_BEFORE_RECORD, ProgressRow, Run, Tensors
+from maintenv.core import InputError, retry_while_held, write_atomically
+
+from .folders import is_clutter, remove_partial_files
 
 RESUME_FILE = "resume.safetensors"
 CHECKPOINT_SECONDS = 10.0
-_MOST_TIME_WRITING = 0.1
-_LOCK_FILE = ".lock"
+_MOST_TIME_WRITING = 0.1  # as a part of the whole time
 
 
 class ResumePoint(NamedTuple):
@@ -30,9 +29,19 @@ class ResumePoint(NamedTuple):
 
 
 def is_vacant(folder: Path) -> bool:
-    return not folder.exists() or (
-        folder.is_dir() and all(entry.name == _LOCK_FILE for entry in folder.iterdir())
-    )
+    """Whether a run may start in `folder`: it holds nothing that anyone could miss."""
+    if not folder.is_dir():
+        return not folder.exists()
+    names = {entry.name for entry in folder.iterdir() if not is_clutter(entry)}
+    if not names:
+        return True
+    # A kill can leave part of the first checkpoint, which is written before the first step.
+    if not names <= {RESUME_FILE, *FILES_BEFORE_RECORD}:
+        return False
+    try:
+        return Checkpoints(folder).resume_point().steps == 0
+    except InputError:
+        return False
 
 
 def refuse_occupied(folder: Path) -> None:
@@ -41,21 +50,6 @@ def refuse_occupied(folder: Path) -> None:
             f"{folder} already exists, and is never overwritten: choose another folder, or "
             "resume the run in it"
         )
-
-
-@contextmanager
-def sole_writer(folder: Path) -> Iterator[None]:
-    """The operating system drops the lock with the process, so a killed run leaves none."""
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / _LOCK_FILE, timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"{folder} is in use: another process is writing to this run") from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 class Checkpoints:
@@ -72,22 +66,20 @@ class Checkpoints:
         record = run.record
         position = json.dumps([record.steps, record.cpu_seconds, run.progress])
         content = save(tensors, {**metadata, "position": position})
-        is_first = is_vacant(self._folder)
-        try:
-            write_atomically(self._folder / RESUME_FILE, content)
-            run.write(self._folder)
-        except BaseException:
-            if is_first:  # half a first checkpoint could be neither resumed nor started again
-                for written in self._folder.glob("[!.]*"):
-                    written.unlink()
-            raise
+        write_atomically(self._folder / RESUME_FILE, content)
+        run.write(self._folder)
         taken = time.monotonic() - started
         self._next = started + max(CHECKPOINT_SECONDS, taken / _MOST_TIME_WRITING)
 
     def finish(self, run: Run) -> None:
         run.write(self._folder)
-        for leftover in (self._folder / RESUME_FILE, *self._folder.glob(".*.partial")):
-            leftover.unlink(missing_ok=True)
+        self.tidy()
+
+    def tidy(self) -> None:
+        """Remove what a finished run has no use for. A file that is held open may stay."""
+        remove_partial_files(self._folder)
+        with suppress(PermissionError):
+            retry_while_held(lambda: (self._folder / RESUME_FILE).unlink(missing_ok=True))
 
     def resume_point(self) -> ResumePoint:
         path = self._folder / RESUME_FILE

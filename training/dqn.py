@@ -9,12 +9,13 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 
 from maintenv.agents import pick_uniformly
+from maintenv.core import Floats, Ints
 
 from .learner_env import LearnerEnv
 from .replay import Returns, TimedReplay
 from .settings import DQNSettings
 
-_ANCHOR = 0.2
+_ANCHOR = 0.2  # for an average: the part of the values' mean that each target takes off
 _SB3_SETTINGS = {
     *("buffer_size", "learning_starts", "batch_size", "train_freq", "gradient_steps"),
     *("target_update_interval", "exploration_fraction", "exploration_final_eps", "max_grad_norm"),
@@ -69,7 +70,6 @@ class MaskedDQN(DQN):
                 "net_arch": list(settings.net_arch),
                 "optimizer_kwargs": {"fused": True},
             },
-            seed=seed,
             device="cpu",
             **settings.model_dump(include=_SB3_SETTINGS),
         )
@@ -81,18 +81,27 @@ class MaskedDQN(DQN):
         with torch.no_grad():
             values = self.q_net.q_net(torch.as_tensor(self._last_obs)).numpy()
         values = np.where(masks, values, -np.inf)
-        greedy = preferred = values.argmax(axis=1)
-        if self._settings.temperature:
-            noise = -np.log(self._generator.standard_exponential(values.shape, np.float32) + 1e-30)
-            preferred = (values + self._settings.temperature * noise).argmax(axis=1)  # a softmax
+        greedy = values.argmax(axis=1)
+        preferred = self._softmax_choice(values) if self._settings.temperature else greedy
+
+        # Each lane tosses its own coins; SB3 tosses one for all.
         epsilon = self.exploration_rate if self.num_timesteps >= learning_starts else 1.0
-        exploring = self._generator.random(n_envs) < epsilon  # a coin for each lane
-        acting = self._generator.random(n_envs) >= self._settings.exploration_idle
-        actions = np.where(exploring, pick_uniformly(masks, self._generator) * acting, preferred)
+        explores = self._generator.random(n_envs) < epsilon
+        idles = self._generator.random(n_envs) < self._settings.exploration_idle
+        trials = np.where(idles, 0, pick_uniformly(masks, self._generator))
+        actions = np.where(explores, trials, preferred)
         self.replay_buffer.greedy = actions == greedy
         return actions, actions
 
+    def _softmax_choice(self, values: Floats) -> Ints:
+        """The largest value plus Gumbel noise is a draw from the softmax."""
+        exponentials = self._generator.standard_exponential(values.shape, np.float32)
+        noise = -np.log(exponentials + 1e-30)
+        choices: Ints = (values + self._settings.temperature * noise).argmax(axis=1)
+        return choices
+
     def targets(self, batch: Returns) -> torch.Tensor:
+        """The online network picks the best allowed action, and the target network values it."""
         with torch.no_grad():
             ranked = self.q_net.q_net(batch.next_observations)
             best = ranked.masked_fill(~batch.next_masks, -torch.inf).argmax(dim=1, keepdim=True)

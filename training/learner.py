@@ -12,16 +12,23 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger
 
 from maintenv.agents import Tensors
-from maintenv.core import lane_capacity
+from maintenv.core import holder_of, lane_capacity
 
 from . import calibration
 from .dqn import DuelingHead, MaskedDQN
+from .isolation import seed_generators
 from .learner_env import LearnerEnv
 from .ppo import FallingEntropy, StepDiscounts, actor_layers, build_ppo
 from .recipes import used_columns
 from .rewards import LearnerRewards
 from .sb3_env import SB3Env
 from .settings import DQNSettings, PPOSettings, Settings
+
+_LARGEST_OUTPUT = 1e30  # sums of larger ones overflow a float32
+
+
+class DivergedError(ArithmeticError):
+    """The network's weights or outputs are no longer finite."""
 
 
 class Learner:
@@ -34,15 +41,20 @@ class Learner:
         seed: int,
         steps_done: int = 0,
     ) -> None:
-        streams = np.random.SeedSequence([seed, steps_done]).generate_state(2) >> 1
+        streams = np.random.SeedSequence([seed, steps_done]).generate_state(2)
+        calibration_seed, model_seed = (streams >> 1).tolist()  # halved, to fit an int32
         self.settings = settings
-        self.env = _calibrated_env(make_envs, settings, int(streams[0]))
+        self.env = _calibrated_env(make_envs, settings, calibration_seed)
+        # SB3's own `seed` argument would reseed the caller's GPUs too.
+        seed_generators(model_seed)
+        self.env.seed(model_seed)
         self.model: Any
         if isinstance(settings, DQNSettings):
-            self.model = MaskedDQN(self.env, settings, int(streams[1]))
+            self.model = MaskedDQN(self.env, settings, model_seed)
         elif isinstance(settings, PPOSettings):
-            self.model = build_ppo(self.env, settings, int(streams[1]))
-        self.model.num_timesteps = steps_done
+            self.model = build_ppo(self.env, settings)
+        self.model.seed, self.model.num_timesteps = model_seed, steps_done
+        self._acting_layers()[-1].register_forward_hook(_check_outputs)
 
     @property
     def steps(self) -> int:
@@ -61,15 +73,23 @@ class Learner:
             to_go = self.settings.steps - self.steps
             self.model.learn(to_go, callbacks, log_interval=None, reset_num_timesteps=False)
 
-    def is_finite(self) -> bool:
-        return all(weights.isfinite().all() for weights in self.model.policy.parameters())
+    def check_network(self) -> None:
+        """Raise `DivergedError` unless every weight is finite, and so is the network's output."""
+        policy = self.model.policy
+        if not all(weights.isfinite().all() for weights in policy.parameters()):
+            raise DivergedError
+        policy.predict(np.ones((1, len(self.env.columns)), np.float32), deterministic=True)
+
+    def _acting_layers(self) -> list[torch.nn.Module]:
+        if isinstance(self.model, MaskedDQN):
+            return list(self.model.q_net.q_net)
+        return actor_layers(self.model)
 
     def policy(self) -> Tensors:
         """The acting network, in the layout of `maintenv.agents.network`."""
-        is_dqn = isinstance(self.model, MaskedDQN)
         tensors: dict[str, Any] = {}
         dense = []
-        for layer in self.model.q_net.q_net if is_dqn else actor_layers(self.model):
+        for layer in self._acting_layers():
             if isinstance(layer, torch.nn.LSTM):
                 weights = dict(layer.named_parameters())
                 tensors["lstm.weight_ih"] = weights["weight_ih_l0"]
@@ -110,6 +130,11 @@ class Learner:
             self.model._n_calls = self.steps // self.env.num_envs  # times the target's updates
 
 
+def _check_outputs(layer: torch.nn.Module, inputs: object, outputs: torch.Tensor) -> None:
+    if not np.abs(outputs.detach().numpy()).max() < _LARGEST_OUTPUT:  # NaN fails this too
+        raise DivergedError
+
+
 class _BetweenUpdates(BaseCallback):
     def __init__(self, action: Callable[[], None]) -> None:
         super().__init__()
@@ -125,14 +150,15 @@ class _BetweenUpdates(BaseCallback):
 def _calibrated_env(
     make_envs: Callable[[int], VectorEnv[Any, Any, Any]], settings: Settings, seed: int
 ) -> LearnerEnv:
-    holder = SB3Env(make_envs(1)).vector_env
+    envs = make_envs(settings.n_envs)
+    holder = holder_of(envs)
     problem = holder.problem
     columns = used_columns(holder, settings.leave_out)
     probe = SB3Env(make_envs(min(calibration.LANES, lane_capacity(problem))))
     sample = calibration.sample_play(probe, settings, seed)
     rewards = LearnerRewards.fitted(problem.objective, settings, sample)
     scale = sample.observation_scale[columns]
-    return LearnerEnv(make_envs(settings.n_envs), columns, scale, rewards, settings.reward_field)
+    return LearnerEnv(envs, columns, scale, rewards, settings.reward_field)
 
 
 def _arrays(tensors: dict[str, torch.Tensor], prefix: str = "") -> Tensors:

@@ -79,6 +79,7 @@ class LearnerEnv(SB3Env):
             arrivals=self._inputs(step.arrivals) if step.ended.any() else observations,
             rewards=self.rewards.shaped(rewards, durations),
             info={},  # a dict per lane is slow to fill, and the learners read `last`
+            reset_info={},
         )
 
     def _inputs(self, observations: Observations) -> Observations:

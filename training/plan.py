@@ -1,5 +1,6 @@
 """A sweep's plan: every run that it asks for, checked before any is trained."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -12,8 +13,18 @@ from pydantic import Field
 
 from maintenv.agents import default_planner
 from maintenv.config import normalise_keys, read_config
-from maintenv.core import InputError, Params, Whole, make_env, parameter, short_name
+from maintenv.core import (
+    InputError,
+    Params,
+    Whole,
+    holder_of,
+    id_of,
+    make_env,
+    parameter,
+    short_name,
+)
 
+from .ids import folder_name, unique_name
 from .request import Request
 
 PLAN_FORMAT_VERSION = 1
@@ -34,13 +45,12 @@ class Plan(Params):
 
 @dataclass(frozen=True)
 class Job:
+    """One run of a plan."""
+
+    name: str  # of its run folder
     request: Request
     episodes: int
-    module: str  # registers the env, in a worker that has not imported it yet
-
-    @property
-    def name(self) -> str:
-        return f"{short_name(self.request.env_id)}-{self.request.algo}-{self.request.seed}"
+    module: str  # the one that the plan names in front of the id, or ""
 
 
 def jobs_of(source: str | PathLike[str] | Mapping[str, Any]) -> list[Job]:
@@ -60,22 +70,27 @@ def _jobs(plan: Plan) -> list[Job]:
     overrides = normalise_keys(plan.settings, "settings")
     if plan.steps is not None:
         overrides["steps"] = plan.steps
+    envs = [_env(name, params) for name in plan.envs]
+    short_names = Counter(short_name(id_of(holder_of(env)) or "").lower() for env in envs)
     jobs: dict[str, Job] = {}
-    envs = []
-    for name in plan.envs:
-        try:
-            envs.append(make_env(name, params))
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
+    for env_name, env in zip(plan.envs, envs, strict=True):
+        module = env_name.rpartition(":")[0]
         for algo, seed in product(plan.algos, plan.seeds):
-            request = Request.of(envs[-1], algo, seed, overrides)
-            job = Job(request, plan.episodes, name.rpartition(":")[0] or _module_of(envs[-1]))
-            if jobs.setdefault(job.name, job) is not job:
-                raise InputError(f"the run {job.name} is asked for twice")
+            request = Request.of(env, algo, seed, overrides)
+            label = short_name(request.env_id)
+            if short_names[label.lower()] > 1:  # the same name in two namespaces
+                label = unique_name(request.env_id)
+            name = folder_name(label, request.algo, request.seed)
+            if name in jobs:
+                raise InputError(f"the run {name} is asked for twice")
+            jobs[name] = Job(name, request, plan.episodes, module)
     for env in envs:
         default_planner(env)  # parameters that cannot be solved cannot be scored
     return list(jobs.values())
 
 
-def _module_of(env: gym.Env[Any, Any]) -> str:
-    return type(env.unwrapped).__module__
+def _env(name: str, params: Mapping[str, Any]) -> gym.Env[Any, Any]:
+    try:
+        return make_env(name, params)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

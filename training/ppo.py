@@ -1,5 +1,6 @@
 """SB3's PPO in its plain, masked and recurrent forms, with a discount for each step."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -20,17 +21,22 @@ _SB3_SETTINGS = {
 }
 
 
-def build_ppo(env: LearnerEnv, settings: PPOSettings, seed: int) -> OnPolicyAlgorithm:
+def build_ppo(env: LearnerEnv, settings: PPOSettings) -> OnPolicyAlgorithm:
     """Pass `StepDiscounts` to its `learn`: the model itself does not discount."""
-    network: dict[str, Any] = {"net_arch": list(settings.net_arch), "activation_fn": torch.nn.ReLU}
-    network["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}  # SB3's eps, in one quick call
+    network: dict[str, Any] = {
+        "net_arch": list(settings.net_arch),
+        "activation_fn": torch.nn.ReLU,
+        "optimizer_kwargs": {"eps": 1e-5, "fused": True},  # SB3's eps, in one quick call
+    }
+    rollout = settings.n_steps * settings.n_envs
+    # SB3 takes the rate from a rollout's end, so a lone update would have a rate of 0.
+    final_rate = 0.0 if rollout < settings.steps else settings.learning_rate
     arguments: dict[str, Any] = {
         **settings.model_dump(include=_SB3_SETTINGS),
-        "batch_size": _even_batches(settings.n_steps * settings.n_envs, settings.batch_size),
-        "learning_rate": LinearSchedule(settings.learning_rate, 0.0, 1.0),
+        "batch_size": _even_batch_size(rollout, settings.batch_size),
+        "learning_rate": LinearSchedule(settings.learning_rate, final_rate, 1.0),
         "gamma": 1.0,
         "policy_kwargs": network,
-        "seed": seed,
         "device": "cpu",
     }
     if isinstance(settings, RecurrentPPOSettings):
@@ -41,10 +47,13 @@ def build_ppo(env: LearnerEnv, settings: PPOSettings, seed: int) -> OnPolicyAlgo
     return PPO("MlpPolicy", env, **arguments)
 
 
-def _even_batches(rollout: int, wanted: int) -> int:
-    """The largest batch up to `wanted` that leaves no remainder, whose gradient would be noisy."""
+def _even_batch_size(rollout: int, wanted: int) -> int:
+    """A size near `wanted` that leaves no small last batch, whose gradient would be noisy."""
     largest = min(rollout, max(wanted, 2))
-    return next((size for size in range(largest, 1, -1) if rollout % size == 0), rollout)
+    sizes = range(largest, max(1, largest // 2 - 1), -1)
+    exact = (size for size in sizes if rollout % size == 0)
+    nearly_even = (size for size in sizes if rollout % size >= max(2, size / 2))
+    return next(chain(exact, nearly_even), rollout)
 
 
 def actor_layers(model: OnPolicyAlgorithm) -> list[torch.nn.Module]:
@@ -84,16 +93,33 @@ class StepDiscounts(BaseCallback):
         return True
 
     def _on_rollout_end(self) -> None:
+        """Every array here has the shape (steps of the rollout, lanes)."""
         buffer = self.locals["rollout_buffer"]
         rewards, discounts = np.array(self._rewards), np.array(self._discounts)
         self._rewards, self._discounts = [], []
+
         # At the step limit SB3 has added the last state's value to the reward, undiscounted.
-        rewards = rewards + discounts * (buffer.rewards - rewards)
-        carried = discounts * (1 - np.vstack([buffer.episode_starts[1:], self.locals["dones"]]))
-        next_values = np.vstack([buffer.values[1:], self.locals["values"].numpy().ravel()])
-        errors = rewards + carried * next_values - buffer.values
+        values_at_limit = buffer.rewards - rewards
+        rewards = rewards + discounts * values_at_limit
+
+        ended = np.vstack([buffer.episode_starts[1:], self.locals["dones"]])
+        next_weights = discounts * (1 - ended)
+        next_values = np.vstack([buffer.values[1:], self._values_reached()])
+        errors = rewards + next_weights * next_values - buffer.values
+
         advantage = 0.0
         for step in reversed(range(len(errors))):
-            advantage = errors[step] + buffer.gae_lambda * carried[step] * advantage
+            advantage = errors[step] + buffer.gae_lambda * next_weights[step] * advantage
             buffer.advantages[step] = advantage
         buffer.returns = buffer.advantages + buffer.values
+
+    def _values_reached(self) -> Floats:
+        """The value of where each lane stands after the rollout. Only plain PPO passes it on."""
+        model: Any = self.model
+        inputs = [torch.as_tensor(self.locals["new_obs"])]
+        if isinstance(model, RecurrentPPO):
+            starts = torch.as_tensor(self.locals["dones"], dtype=torch.float32)
+            inputs += [self.locals["lstm_states"].vf, starts]
+        with torch.no_grad():
+            values: Floats = model.policy.predict_values(*inputs).numpy().ravel()
+        return values

@@ -3,17 +3,21 @@
 import tomllib
 from collections.abc import Mapping
 from importlib import resources
+from itertools import chain
 from typing import Any
 
 import numpy as np
+from gymnasium.envs.registration import parse_env_id
 
-from maintenv.core import InputError, Ints, ProblemHolder, lane_capacity, short_name, unknown_name
+from maintenv import env_ids
+from maintenv.core import InputError, Ints, Problem, ProblemHolder, lane_capacity, unknown_name
 
-from .settings import SETTINGS, DQNSettings, PPOSettings, Settings
+from .budget import check_memory, fitted
+from .ids import problem_of_id
+from .settings import SETTINGS, DQNSettings, Settings
 
 MAX_BUFFER_BYTES = 2**30
-MAX_BATCH_SIZE = 2**17
-_FEWEST_STEPS_PER_LANE = 256
+_BYTES_OF_NUMBERS = 40  # of a stored step: its action, reward, duration and flags
 
 
 def settings_for(
@@ -24,16 +28,15 @@ def settings_for(
         raise unknown_name("algorithm", algo, SETTINGS)
     if "total_timesteps" in overrides:
         raise InputError("unknown setting 'total_timesteps'; the budget is called 'steps'")
-    recipe = _recipe(algo, short_name(env_id), env.objective.kind)
+    recipe = _recipe(algo, env_id, env.problem)
     settings = SETTINGS[algo].parse(recipe | dict(overrides), "setting")
     fields = env.problem.kernel.info_keys
     if settings.reward_field is not None and settings.reward_field not in fields:
         raise unknown_name("reward_field", settings.reward_field, fields)
     most_lanes = lane_capacity(env.problem)
     most_steps = MAX_BUFFER_BYTES // _step_bytes(env, settings)
-    fitted = _fitted(settings, most_lanes, most_steps)
-    settings = settings.model_copy(update={k: v for k, v in fitted.items() if k not in overrides})
-    _check_sizes(settings, most_lanes, most_steps)
+    settings = fitted(settings, overrides.keys(), most_lanes, most_steps)
+    check_memory(settings, most_lanes, most_steps)
     return settings
 
 
@@ -50,46 +53,44 @@ def used_columns(env: ProblemHolder, leave_out: tuple[str, ...]) -> Ints:
     return np.flatnonzero(np.repeat(used, [feature.size for feature in features]))
 
 
-def _recipe(algo: str, name: str, objective_kind: str) -> dict[str, Any]:
+def _recipe(algo: str, env_id: str, problem: Problem[Any]) -> dict[str, Any]:
     recipes = tomllib.loads((resources.files(__package__) / "recipes.toml").read_text("utf-8"))
+    kind = problem.objective.kind
     recipe: dict[str, Any] = {}
-    for section in ("any", objective_kind, name.removesuffix("Hard"), name):
+    for section in ("any", kind, *_own_sections(env_id, problem)):
         for key in ("all", algo):
             recipe |= recipes.get(section, {}).get(key, {})
-    if objective_kind == "discounted":
+    if kind == "discounted":
         recipe.pop("gamma", None)
     return recipe
 
 
+def _own_sections(env_id: str, problem: Problem[Any]) -> list[str]:
+    """The sections of recipes.toml for the problem and for its id; none for a user's problem.
+
+    A user's id on one of our problems counts as our id of the same name, in any version, or else
+    as the one with the same parameters.
+    """
+    problem_type = type(problem)
+    if not problem_type.__module__.startswith("maintenv.envs."):
+        return []
+    family = problem_type.__name__
+    our_ids = [each for each in env_ids() if each.startswith(f"maintenv/{family}")]
+    same_name = (each for each in our_ids if _name(each) == _name(env_id))
+    same_params = (each for each in our_ids if problem_of_id(each).identity == problem.identity)
+    match = next(chain(same_name, same_params), None)
+    return [family] if match is None else [family, _name(match)]
+
+
+def _name(env_id: str) -> str:
+    """The id without its namespace and version."""
+    return parse_env_id(env_id)[1]
+
+
 def _step_bytes(env: ProblemHolder, settings: Settings) -> int:
-    """What one step takes in a buffer: observations, masks and a few numbers."""
-    inputs, actions = len(used_columns(env, settings.leave_out)), len(env.problem.action_names)
-    return 40 + (
-        8 * inputs + actions if isinstance(settings, DQNSettings) else 4 * (inputs + actions)
-    )
-
-
-def _fitted(settings: Settings, most_lanes: int, most_steps: int) -> dict[str, int]:
-    # A short budget gets fewer lanes, so that it still holds whole episodes and several updates.
-    lanes = min(settings.n_envs, most_lanes, max(1, settings.steps // _FEWEST_STEPS_PER_LANE))
-    if not isinstance(settings, DQNSettings):
-        return {"n_envs": lanes}
-    return {
-        "n_envs": lanes,
-        "buffer_size": min(settings.buffer_size, most_steps),
-        "learning_starts": min(settings.learning_starts, settings.steps // 10),
-    }
-
-
-def _check_sizes(settings: Settings, most_lanes: int, most_steps: int) -> None:
-    sizes = [
-        ("n_envs", settings.n_envs, most_lanes),
-        ("batch_size", settings.batch_size, MAX_BATCH_SIZE),
-    ]
-    if isinstance(settings, DQNSettings):
-        sizes.append(("buffer_size", settings.buffer_size, most_steps))
-    if isinstance(settings, PPOSettings):
-        sizes.append(("n_steps times n_envs", settings.n_steps * settings.n_envs, most_steps))
-    for name, size, most in sizes:
-        if size > most:
-            raise InputError(f"{name}: {size} exceeds the limit of {most} for this env")
+    """What one step takes in a buffer."""
+    inputs = len(used_columns(env, settings.leave_out))
+    actions = len(env.problem.action_names)
+    if isinstance(settings, DQNSettings):  # two float32 observations, and a mask of bools
+        return _BYTES_OF_NUMBERS + 8 * inputs + actions
+    return _BYTES_OF_NUMBERS + 4 * (inputs + actions)  # an observation and a mask, in float32

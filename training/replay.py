@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from stable_baselines3.common.buffers import ReplayBuffer
 
 from maintenv.agents import Tensors
-from maintenv.core import Bools
+from maintenv.core import Bools, Ints
 
 from .learner_env import LearnerEnv
 
@@ -24,7 +25,7 @@ class Returns(NamedTuple):
     actions: torch.Tensor
     rewards: torch.Tensor
     discounts: torch.Tensor  # 0 after termination
-    times: torch.Tensor
+    times: torch.Tensor  # the discounted time that the return spans
     next_observations: torch.Tensor
     next_masks: torch.Tensor
 
@@ -52,19 +53,26 @@ class TimedReplay(ReplayBuffer):
         super().add(obs, next_obs, action, reward, done, infos)
 
     def draw(self, count: int, n_steps: int, generator: np.random.Generator) -> Returns:
+        """`count` returns of up to `n_steps` steps each, from random places in the buffer.
+
+        `first` and `last` index the flattened (row, lane) arrays, so the next step of the same
+        lane lies `n_envs` further on. Every array in the loop has the shape (count,).
+        """
         shaping = self._source.rewards
         first = last = generator.integers(self.size() * self.n_envs, size=count)
-        rewards, discounts, going = np.zeros(count), np.ones(count), np.ones(count, np.bool_)
-        times = np.zeros(count)
+        rewards, times, discounts = np.zeros(count), np.zeros(count), np.ones(count)
+        growing = np.ones(count, np.bool_)  # the returns that take one more step
         for step in range(n_steps):
-            if step:
-                going &= self.follows_on.take(last)
-                last = (last + going * self.n_envs) % self.follows_on.size
-            durations = self.durations.take(last) * going
-            rewards += discounts * shaping.shaped(self.raw_rewards.take(last) * going, durations)
+            if step > 0:
+                growing &= self.follows_on.take(last)
+                last = (last + growing * self.n_envs) % self.follows_on.size
+            durations = self.durations.take(last) * growing
+            raw_rewards = self.raw_rewards.take(last) * growing
+            rewards += discounts * shaping.shaped(raw_rewards, durations)
             times += discounts * durations
             discounts *= shaping.discounts(durations)
-        discounts *= 1 - self.dones.take(last) * (1 - self.timeouts.take(last))
+        terminated = self.dones.take(last) * (1 - self.timeouts.take(last))
+        discounts *= 1 - terminated
         arrays = (
             _rows(self.observations, first),
             _rows(self.actions, first),
@@ -87,5 +95,5 @@ class TimedReplay(ReplayBuffer):
         self.pos, self.full = int(contents["position"][0]), rows == self.buffer_size
 
 
-def _rows(array: Any, indices: Any) -> Any:
+def _rows(array: NDArray[Any], indices: Ints) -> NDArray[Any]:
     return array.reshape(-1, array.shape[-1]).take(indices, axis=0)

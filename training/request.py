@@ -1,8 +1,8 @@
 """What a training run is asked to do: checked before any work, and compared when resuming."""
 
 import json
-import shlex
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import Any
@@ -14,14 +14,18 @@ import maintenv
 from maintenv.agents import RunRecord
 from maintenv.core import (
     InputError,
+    MaintenanceVectorEnv,
+    Problem,
     brief,
-    holder_of,
+    command_line,
     id_of,
-    short_name,
+    inner_layers,
     unaltered_holder_of,
     whole_number,
 )
 
+from .budget import check_budget
+from .ids import problem_of_id, unique_name
 from .recipes import settings_for
 from .settings import SETTINGS, Settings
 
@@ -41,26 +45,30 @@ class Request:
     overrides: dict[str, Any]  # the settings that differ from the recipe by the user's wish
 
     @classmethod
-    def of(cls, env: Any, algo: str, seed: int, overrides: Mapping[str, Any]) -> "Request":
+    def of(cls, env: object, algo: str, seed: int, overrides: Mapping[str, Any]) -> "Request":
+        """What `train` was asked for, with the recipe filled in."""
         holder = unaltered_holder_of(env)
         env_id = id_of(holder)
         if env_id is None:
             raise InputError("env: register its problem with maintenv.register before training")
         algo = str(algo).lower()
         settings = settings_for(algo, env_id, holder, overrides)
-        spec = getattr(env, "spec", None) or gym.spec(env_id)
-        step_limit = spec.kwargs.get("max_episode_steps", spec.max_episode_steps)
+        # A cut renews the process for free, which would bias the learner's reward rate.
+        is_average = holder.objective.kind == "average"
         return cls(
-            env_id,
-            holder.params.as_json(),
-            holder.observation,
-            # A cut renews the process for free, which would bias the learner's reward rate.
-            None if holder.objective.kind == "average" else step_limit,
-            algo,
-            settings,
-            whole_number("seed", seed, 0, MAX_SEED),
-            {name: settings.as_json()[name] for name in overrides},
+            env_id=env_id,
+            params=holder.params.as_json(),
+            observation=holder.observation,
+            step_limit=None if is_average else _step_limit_of(env, env_id),
+            algo=algo,
+            settings=settings,
+            seed=whole_number("seed", seed, 0, MAX_SEED),
+            overrides={name: settings.as_json()[name] for name in overrides},
         )
+
+    def check_budget(self) -> None:
+        """For a new run only: one that has begun goes on with the sizes that it has."""
+        check_budget(self.settings, self.overrides.keys())
 
     def make_envs(self, lanes: int) -> VectorEnv[Any, Any, Any]:
         params: dict[str, Any] = self.params | {"observation": self.observation}
@@ -85,38 +93,99 @@ class Request:
 
     def continuing(self, record: RunRecord) -> "Request":
         """This request with the run's own settings; refused if it asks for another run."""
-        stored = SETTINGS.get(record.algo, Settings).parse(record.settings, "setting")
-        trained_on = {"env": record.env_id, "algorithm": record.algo}
-        trained_on |= {"observation mode": record.observation}
-        asked = {"env": self.env_id, "algorithm": self.algo, "observation mode": self.observation}
-        _refuse_changes("", trained_on, asked)
-        params = holder_of(gym.make(record.env_id, **record.params)).params.as_json()
-        _refuse_changes("parameter ", params, self.params)
-        _refuse_changes("", {"seed": record.seed}, {"seed": self.seed})
-        _refuse_changes("setting ", stored.as_json(), self.overrides)
-        return replace(self, settings=stored, step_limit=record.step_limit)
+        settings = SETTINGS.get(record.algo, Settings).parse(record.settings, "setting")
+        _refuse_change("env", record.env_id, self.env_id)
+        _refuse_change("algorithm", record.algo, self.algo)
+        _refuse_change("observation mode", record.observation, self.observation)
+        problem = problem_of_id(record.env_id, record.params)
+        for name, value in problem.params.as_json().items():
+            _refuse_change(f"parameter {name}", value, self.params[name])
+        _refuse_change(
+            "max_episode_steps",
+            _limit_in_force(record.step_limit, problem),
+            _limit_in_force(self.step_limit, problem),
+        )
+        _refuse_change("seed", record.seed, self.seed)
+        for name, value in self.overrides.items():
+            _refuse_change(f"setting {name}", settings.as_json()[name], value)
+        return replace(self, settings=settings, step_limit=record.step_limit)
 
     def _command(self) -> str:
-        defaults = holder_of(self.env_id).params.as_json()
-        changed = {name: value for name, value in self.params.items() if value != defaults[name]}
-        if self.observation != "belief":
-            changed["observation"] = self.observation
-        is_average = holder_of(self.make_envs(1)).objective.kind == "average"
-        if not is_average and self.step_limit != gym.spec(self.env_id).max_episode_steps:
-            changed["max_episode_steps"] = self.step_limit or -1
-        words = ["maintenv", "train", short_name(self.env_id), "--algo", self.algo]
+        """The command that makes this run again."""
+        words = ["maintenv", "train", _name_in_commands(self.env_id), "--algo", self.algo]
         words += ["--seed", str(self.seed), "--steps", str(self.settings.steps)]
-        options = {name: value for name, value in self.overrides.items() if name != "steps"}
-        for flag, values in (("--set", changed), ("--option", options)):
-            for name, value in values.items():
-                words += [flag, f"{name}={json.dumps(value)}"]
-        return shlex.join(words)
+        for name, value in self._changes_to_the_id().items():
+            words += ["--set", f"{name}={json.dumps(value)}"]
+        for name, value in self.overrides.items():
+            if name != "steps":
+                words += ["--option", f"{name}={json.dumps(value)}"]
+        return command_line(words)
+
+    def _changes_to_the_id(self) -> dict[str, Any]:
+        spec = gym.spec(self.env_id)
+        defaults = problem_of_id(self.env_id).params.as_json()
+        changes = {name: value for name, value in self.params.items() if value != defaults[name]}
+        if self.observation != spec.kwargs.get("observation", "belief"):
+            changes["observation"] = self.observation
+        problem = problem_of_id(self.env_id, self.params)
+        limit = _limit_in_force(self.step_limit, problem)
+        if limit != _limit_in_force(spec.max_episode_steps, problem):
+            changes["max_episode_steps"] = limit
+        return changes
 
 
-def _refuse_changes(kind: str, stored: Mapping[str, Any], asked: Mapping[str, Any]) -> None:
-    for name, value in asked.items():
-        if stored[name] != value:
-            raise InputError(
-                f"cannot resume with another {kind}{name}: the run has {brief(stored[name])}, "
-                f"not {brief(value)}"
-            )
+def chosen_settings(record: RunRecord) -> list[str]:
+    """The names of the settings that the user chose for a stored run, apart from its budget."""
+    return re.findall(r" --option \W*(\w+)=", record.command)
+
+
+def _name_in_commands(env_id: str) -> str:
+    """A problem from a user's module needs that module in front of its name."""
+    module = str(gym.spec(env_id).entry_point).partition(":")[0]
+    needs_import = module.partition(".")[0] not in ("maintenv", "__main__")
+    return f"{module}:{unique_name(env_id)}" if needs_import else unique_name(env_id)
+
+
+def _step_limit_of(env: object, env_id: str) -> int | None:
+    """The step at which `env` cuts its episodes, whichever of its layers does that."""
+    default = gym.spec(env_id).max_episode_steps
+    if isinstance(env, str):
+        return default
+    limits = set(_step_limits(env, None, default))
+    if len(limits) > 1:
+        listed = " and ".join(sorted(str(limit or -1) for limit in limits))
+        raise InputError(f"env: its sub-envs differ in max_episode_steps ({listed})")
+    return limits.pop()
+
+
+def _step_limits(layer: Any, outer: int | None, default: int | None) -> Iterator[int | None]:
+    """The limit of each env beneath `layer`, where the layers around it cut at `outer`."""
+    if isinstance(layer, gym.wrappers.TimeLimit):
+        outer = _tightest(outer, layer._max_episode_steps)
+    if inner := inner_layers(layer):
+        for each in inner:
+            yield from _step_limits(each, outer, default)
+    elif isinstance(layer, MaintenanceVectorEnv):
+        yield _tightest(outer, layer._step_limit)
+    elif outer is None and layer.spec is None:  # built from its class, so it stands for its id
+        yield default
+    else:
+        yield outer
+
+
+def _limit_in_force(limit: int | None, problem: Problem[Any]) -> int:
+    """Where training cuts episodes, as `max_episode_steps` gives it: -1 for nowhere."""
+    if problem.objective.kind == "average":
+        return -1
+    return _tightest(limit, problem.step_limit) or -1
+
+
+def _tightest(*limits: int | None) -> int | None:
+    return min((limit for limit in limits if limit is not None and limit > 0), default=None)
+
+
+def _refuse_change(name: str, stored: object, asked: object) -> None:
+    if stored != asked:
+        raise InputError(
+            f"cannot resume with another {name}: the run has {brief(stored)}, not {brief(asked)}"
+        )

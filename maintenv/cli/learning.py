@@ -1,15 +1,15 @@
 """`maintenv train` and `maintenv sweep`."""
 
-import shlex
 import sys
 from collections.abc import Iterator
 from itertools import chain, count, takewhile
 from pathlib import Path
 from typing import Any
 
-from ..agents import load
-from ..core import InputError, holder_of, id_of, printable, short_name
+from ..core import InputError, command_line, holder_of, id_of, printable
 from ..training import sweep, train
+from ..training.ids import folder_name, unique_name
+from ..training.runs import record_to_resume
 from .inputs import env_from, options_from
 from .output import Answer
 
@@ -30,23 +30,26 @@ def train_agent(
     for reserved in settings.keys() & {"env", "algo", "out", *flags}:
         raise InputError(f"--option: {reserved} is not a setting; see maintenv train --help")
     if algo is None:
-        algo = load(out).run.record.algo if out and flags["resume"] else "ppo"
-    env_name = short_name(id_of(holder_of(env)) or name)
+        stored = record_to_resume(out.expanduser()) if out and flags["resume"] else None
+        algo = stored.algo if stored else "ppo"
     if out is None:
-        out = _RUNS / f"{env_name}-{algo.lower()}-{flags['seed'] or 0}"
+        env_name = unique_name(id_of(holder_of(env)) or name)
+        out = _RUNS / folder_name(env_name, algo.lower(), flags["seed"] or 0)
         out = _latest(out) if flags["resume"] else _first_free(out)
     try:
         record = train(env, algo, out=out, **flags, **settings).run.record
     except KeyboardInterrupt:
-        hint = f"Interrupted. To carry on, repeat the command with --resume --out {out}"
-        print(printable(hint), file=sys.stderr)
+        if out.expanduser().exists():
+            further = command_line(["--resume", "--out", str(out)])
+            hint = f"Interrupted. To carry on, repeat the command with {further}"
+            print(printable(hint), file=sys.stderr)
         raise
     words = ["maintenv", "evaluate", name, "--agent", str(out)]
     words += ["--config", str(config)] if config else []
     words += [word for assignment in sets or [] for word in ("--set", assignment)]
     text = (
         f"Trained {record.algo} on {record.env_id} for {record.steps} steps, in "
-        f"{record.cpu_seconds:.0f} CPU seconds, into {out}\nTo score it: {shlex.join(words)}"
+        f"{record.cpu_seconds:.0f} CPU seconds, into {out}\nTo score it: {command_line(words)}"
     )
     return Answer({"out": str(out), **record.model_dump()}, [text])
 

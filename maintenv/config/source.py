@@ -6,6 +6,7 @@ import re
 import select
 import stat
 import time
+from io import FileIO
 from pathlib import Path
 
 from .._errors import InputError
@@ -20,6 +21,7 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF16_BE, "UTF-16"),
     (codecs.BOM_UTF8, "UTF-8"),
 )
+_CHUNK_BYTES = 2**16
 _NOT_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -45,9 +47,7 @@ def _read_bytes(path: Path) -> bytes:
             deadline = time.monotonic() + MAX_WAIT_SECONDS
             data = bytearray()
             while len(data) <= MAX_FILE_BYTES:
-                if is_stream:
-                    _wait_for_data(file.fileno(), deadline)
-                chunk = file.read(1 << 16)
+                chunk = _read_stream(file, deadline) if is_stream else file.read(_CHUNK_BYTES)
                 if chunk == b"":
                     return bytes(data)
                 data += chunk or b""
@@ -65,12 +65,21 @@ def _open_at_once(path: str, flags: int) -> int:
     return os.open(path, flags | getattr(os, "O_NONBLOCK", 0))
 
 
-def _wait_for_data(descriptor: int, deadline: float) -> None:
+def _read_stream(file: FileIO, deadline: float) -> bytes | None:
+    """The next bytes of a pipe or device: empty at its end, and None if none have come yet."""
     left = deadline - time.monotonic()
-    if left <= 0 or not select.select([descriptor], [], [], left)[0]:
+    if left <= 0 or not _wait_for_data(file, left):
         raise InputError(
             f"this pipe or device did not end within the limit of {MAX_WAIT_SECONDS:g} seconds"
         )
+    return file.read(_CHUNK_BYTES)
+
+
+def _wait_for_data(file: FileIO, seconds: float) -> bool:
+    try:
+        return bool(select.select([file.fileno()], [], [], seconds)[0])
+    except OSError:  # Windows watches only sockets; there the read itself waits for the writer
+        return True
 
 
 def _decode(data: bytes) -> str:

@@ -13,7 +13,7 @@ from .copying import OwnsArrays
 from .driver import RESET, SKIP
 from .env import MaintenanceEnv
 from .figures import BLUE, GREEN, IDLE, ORANGE, PALETTE, VERMILION, new_figure
-from .files import cache_folder, write_atomically
+from .files import cache_folder, retry_while_held, write_atomically
 from .holder import ProblemHolder
 from .jit import compile_with, compiled, jitable
 from .kernel import Kernel, outcome_record
@@ -34,6 +34,7 @@ from .rounded import (
     normalised,
     without_diagonal,
 )
+from .shell import command_line
 from .vector import MaintenanceVectorEnv
 from .views import Axis, Gauge, Metric, Scene, Table
 
@@ -84,6 +85,7 @@ __all__ = [
     "check_rate_matrix",
     "check_stochastic_matrix",
     "checked_actions",
+    "command_line",
     "compile_with",
     "compiled",
     "holder_of",
@@ -106,6 +108,7 @@ __all__ = [
     "record",
     "require_possible",
     "resolve_id",
+    "retry_while_held",
     "sampling",
     "short_name",
     "show_progress",

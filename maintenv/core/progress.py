@@ -22,6 +22,9 @@ def show_progress() -> Iterator[None]:
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
+    if not console.is_terminal:  # some versions of rich print a blank line even for hidden bars
+        yield
+        return
     bars = Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -31,7 +34,6 @@ def show_progress() -> Iterator[None]:
         transient=True,
         redirect_stdout=False,
         refresh_per_second=4,
-        disable=not console.is_terminal,
     )
     token = _bars.set(bars)
     try:

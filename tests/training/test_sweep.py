@@ -89,7 +89,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(local, tmp_path):
 def test_one_failed_run_is_reported_and_stops_no_other(tmp_path, monkeypatch):
     carry_out = workers.carry_out
 
-    def fail_seed_0(request, folder):
+    def fail_seed_0(request, folder, watch):
         return carry_out(request, folder) if request.seed else 1 / 0
 
     monkeypatch.setattr(workers, "carry_out", fail_seed_0)
