@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo test lint bench docs site
+.PHONY: floors demo test lint bench docs site
 
 demo: $(INSTALLED)
 	$(BIN)/maintenv train SignalSite --algo ppo --out $(DEMO)/ppo
@@ -12,6 +12,14 @@ demo: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal -rs
+
+# The tests on the oldest dependencies that pyproject.toml allows: make floors ARGS=tests/cli
+floors:
+	$(PYTHON) -m venv build/floors
+	$(PYTHON) scripts/floors.py > build/floors/floors.txt
+	build/floors/bin/python -m pip install --quiet torch==2.13.0
+	build/floors/bin/python -m pip install --quiet --constraint build/floors/floors.txt --editable '.[dev]'
+	build/floors/bin/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal -rs $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -21,8 +21,7 @@ def test_it_behaves_as_sb3s_own_vec_env(env_id, autoreset):
     np.testing.assert_array_equal(ours.reset(), theirs.reset())
     for actions in np.random.default_rng(0).integers(3, size=(20, 3)):
         step, expected = ours.step(actions), theirs.step(actions)
-        for info in step[3]:
-            info.setdefault("TimeLimit.truncated", False)
+        np.testing.assert_equal(ours.reset_infos, theirs.reset_infos)
         np.testing.assert_equal(step, expected)
         np.testing.assert_equal(ours.env_method("action_masks"), theirs.env_method("action_masks"))
 
@@ -32,6 +31,32 @@ def test_attributes_come_once_for_each_selected_lane():
     assert envs.get_attr("observation", [0, 2]) == ["belief", "belief"]
     assert envs.has_attr("action_masks")
     assert not envs.has_attr("absent")
+
+
+def test_single_lanes_are_set_and_reset_as_in_sb3s_own_vec_env():
+    answers = []
+    for envs in (as_sb3(gym.make_vec(STRING, 3)), DummyVecEnv([lambda: gym.make(STRING)] * 3)):
+        envs.seed(0)
+        envs.reset()
+        envs.step(np.ones(3, int))
+        envs.set_attr("note", 1)
+        envs.set_attr("note", 2, indices=-1)
+        restart = envs.env_method("reset", seed=5, indices=[1])
+        attributes = envs.get_attr("note"), envs.get_attr("action_space")
+        answers.append((restart, attributes, envs.step(np.zeros(3, int))))
+    np.testing.assert_equal(*answers)
+    with pytest.raises(InputError, match="frozen"):
+        as_sb3(gym.make_vec(STRING, 3)).set_attr("discount", 0.5)
+
+
+def test_a_vector_wrapper_works_or_is_refused_at_once():
+    wrappers, make = gym.wrappers.vector, lambda: gym.make_vec(STRING, 2, max_episode_steps=1)
+    envs = as_sb3(wrappers.RecordEpisodeStatistics(make()))
+    envs.reset()
+    assert [info["episode"]["l"] for info in envs.step(np.zeros(2, int))[3]] == [1, 1]
+    for wrapper in (wrappers.NormalizeObservation, wrappers.NormalizeReward):
+        with pytest.raises(InputError, match="VecNormalize"):
+            as_sb3(wrapper(make()))
 
 
 def test_anything_but_our_vector_env_is_refused():
