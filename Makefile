@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEMO := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: floors demo test lint bench docs site
+.PHONY: demo test test-long floors lint bench docs site
 
 demo: $(INSTALLED)
 	$(BIN)/maintenv train SignalSite --algo ppo --out $(DEMO)/ppo
@@ -12,6 +12,10 @@ demo: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal -rs
+
+# The checks that take too long for every change.
+test-long: $(INSTALLED)
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal -rs -m long
 
 # The tests on the oldest dependencies that pyproject.toml allows: make floors ARGS=tests/cli
 floors:
