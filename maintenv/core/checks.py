@@ -20,15 +20,17 @@ def whole_number(name: str, value: Any, low: int, high: int | None = None) -> in
     return int(value)
 
 
-def checked_actions(actions: Any, lanes: int, choices: int) -> Ints:
-    """`actions` as a new array with one valid action per lane."""
+def checked_actions(actions: Any, lanes: int, choices: int, shape: tuple[int, ...] = ()) -> Ints:
+    """`actions` as a new array with one valid action per lane, each of the problem's `shape`."""
     try:
         array = np.asarray(actions)
     except (TypeError, ValueError) as error:
         raise InputError(f"action: cannot read {brief(actions)}: {error}") from None
-    if array.size != lanes:
+    if shape:
+        _check_joint_shape(array.shape, lanes, shape[0])
+    elif array.size != lanes:
         raise InputError(f"action: expected {lanes}, one per env, but got shape {array.shape}")
-    array = array.reshape(lanes)
+    array = array.reshape(lanes, *shape)
     if array.dtype.kind in "iub":
         whole = array.astype(np.int64)
         if whole.view(np.uint64).max() < choices:  # negative ones wrap round to huge
@@ -42,6 +44,13 @@ def checked_actions(actions: Any, lanes: int, choices: int) -> Ints:
     raise InputError(
         f"action: should be a whole number from 0 to {choices - 1} (got {brief(wrong)})"
     )
+
+
+def _check_joint_shape(given: tuple[int, ...], lanes: int, parts: int) -> None:
+    """Refuse any shape but (lanes, parts). Axes of length 1 may be left out or added."""
+    if [size for size in given if size != 1] != [size for size in (lanes, parts) if size != 1]:
+        rows = f" for each of {lanes} envs" if lanes > 1 else ""
+        raise InputError(f"action: expected a length of {parts}{rows}, but got shape {given}")
 
 
 def checked_seeds(seed: Any, lanes: int) -> Sequence[int | None]:

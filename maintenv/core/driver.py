@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from .arrays import Ints, Masks, Observations, Record, record
-from .jit import compile_with
-from .kernel import Kernel
+from .jit import compile_with, jitable
+from .kernel import Kernel, allow_all
 from .lane_state import kernel_state_of_lane
 from .problem import OBSERVATION_MODES
 from .sampling import begin_step
 
-# A lane's command is an action, or one of these.
+# A lane's command is an action, or one of these. A joint action's first entry stands for it.
 RESET = -1  # start an episode
 OBSERVE = -2  # only write the observation and the mask
 SKIP = -3  # leave the lane and its observation alone
@@ -25,6 +25,14 @@ CLOCK = record(key=np.uint64, cursor=np.uint64, steps=np.int64, terminated=np.bo
 _RAW, _STATE = OBSERVATION_MODES.index("raw"), OBSERVATION_MODES.index("state")
 
 
+@jitable
+def _drop_masked_entries(action: Ints, masks: Masks) -> None:
+    """Put 0 in the place of each entry of a joint action that its row of `masks` forbids."""
+    for part in range(len(action)):
+        if not masks[part, action[part]]:
+            action[part] = 0
+
+
 @cache
 def driver_for(kernel: Kernel) -> Callable[..., None]:
     """The function that carries out one command in each lane of a batch, with `kernel`.
@@ -33,8 +41,8 @@ def driver_for(kernel: Kernel) -> Callable[..., None]:
         model: The problem's model.
         states: The state of the batch, from `Problem.allocate`. Changed in place.
         clocks: (lanes,) `CLOCK` records. Changed in place.
-        masks: (lanes, actions), 1 where an action is allowed. Changed in place.
-        commands: (lanes,), each an action, `RESET`, `OBSERVE` or `SKIP`.
+        masks: (lanes, *action_shape, actions), 1 where an action is allowed. Changed in place.
+        commands: (lanes, *action_shape), each an action, `RESET`, `OBSERVE` or `SKIP`.
         observations: (lanes, entries), to be filled.
         outcomes: (lanes,) records of `kernel.outcome`, to be filled. All zero without a step.
         mode: The observation mode's place in `OBSERVATION_MODES`.
@@ -44,6 +52,7 @@ def driver_for(kernel: Kernel) -> Callable[..., None]:
     reset, step, write_mask = kernel.reset, kernel.step, kernel.mask
     observe_belief, observe_raw = kernel.observe_belief, kernel.observe_raw
     observe_hidden = kernel.observe_hidden
+    has_masks = kernel.mask is not allow_all
     blank_outcomes = np.zeros(1, kernel.outcome)
 
     def run(
@@ -59,7 +68,8 @@ def driver_for(kernel: Kernel) -> Callable[..., None]:
         step_limit: int,
     ) -> None:
         for lane in range(len(commands)):
-            command = commands[lane]
+            # numba knows `ndim` as it compiles, and keeps only the branch that applies.
+            command = commands[lane] if commands.ndim == 1 else commands[lane, 0]
             outcomes[lane] = blank_outcomes[0]
             if command == SKIP:
                 continue
@@ -74,8 +84,12 @@ def driver_for(kernel: Kernel) -> Callable[..., None]:
             elif command != OBSERVE:
                 if not clock.terminated:  # a terminal state absorbs, and pays nothing
                     begin_step(clock)
-                    action = command if masks[lane, command] else 0
-                    step(model, state, clock, action, outcome)
+                    if commands.ndim == 1:
+                        step(model, state, clock, command if masks[lane, command] else 0, outcome)
+                    else:
+                        if has_masks:
+                            _drop_masked_entries(commands[lane], masks[lane])
+                        step(model, state, clock, commands[lane], outcome)
                     clock.terminated = outcome.terminated
                 clock.steps += 1
                 outcome.terminated = clock.terminated

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import frozen
-from .arrays import Bools, Observations
+from .arrays import Bools, Ints, Observations
 from .checks import checked_actions, whole_number
 from .driver import RESET
 from .holder import ProblemHolder, default_metadata
@@ -38,7 +38,8 @@ class MaintenanceEnv(ProblemHolder, gym.Env[Observations, Any]):
         self._configure(observation, render_mode, params)
         self.observation_space = self._problem.observation_space(observation)
         self.action_space = self._problem.action_space()
-        self._command = np.zeros(1, np.int64)
+        self._command = np.zeros((1, *self._action_shape), np.int64)
+        self._has_arrays = bool(self._action_shape or self._problem.kernel.reports)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -68,6 +69,7 @@ class MaintenanceEnv(ProblemHolder, gym.Env[Observations, Any]):
 
         Args:
             action: A whole number, or an array that holds one. A masked action acts as action 0.
+                For a `MultiDiscrete` space, one such number for each part.
 
         Returns:
             The observation, the reward, `terminated`, `truncated` and `info`. `info` holds the
@@ -77,17 +79,19 @@ class MaintenanceEnv(ProblemHolder, gym.Env[Observations, Any]):
             InputError: If the action is not a whole number within the action space.
         """
         command: Any = action
-        if type(command) not in (int, np.int64) or not 0 <= command < self._choices:
-            command = checked_actions(action, 1, self._choices)[0]
+        is_plain = type(command) in (int, np.int64) and 0 <= command < self._choices
+        if not is_plain or self._action_shape:
+            command = checked_actions(action, 1, self._choices, self._action_shape)[0]
         return self._run(self._lanes or self._started(), command)
 
     def action_masks(self) -> Bools:
         """Say which actions are allowed now.
 
         Returns:
-            One flag for each action. A masked action acts as action 0.
+            One flag for each action. A masked action acts as action 0. For a `MultiDiscrete`
+            space the parts' flags follow one another, as MaskablePPO takes them.
         """
-        mask: Bools = self._started().masks[0].astype(np.bool_)
+        mask: Bools = self._started().masks[0].astype(np.bool_).ravel()
         return mask
 
     def render(self) -> Frame | None:
@@ -130,7 +134,7 @@ class MaintenanceEnv(ProblemHolder, gym.Env[Observations, Any]):
         self._observations, self._outcomes = lanes.buffers()
 
     def _run(
-        self, lanes: Lanes, command: int
+        self, lanes: Lanes, command: int | Ints
     ) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         if self._np_random is not self._stream_source or self._np_random is None:
             self._stream_source = self.np_random  # newly seeded, or replaced by the user
@@ -141,4 +145,11 @@ class MaintenanceEnv(ProblemHolder, gym.Env[Observations, Any]):
         measures = outcome[FIRST_INFO_FIELD:]
         info = dict(zip(lanes.info_keys, measures))  # noqa: B905  (strict= slows every step)
         info["action_mask"] = lanes.masks[0].copy()
+        if self._has_arrays:
+            self._add_arrays(lanes, info)
         return self._observations[0].copy(), outcome[0], outcome[1], outcome[2], info
+
+    def _add_arrays(self, lanes: Lanes, info: dict[str, Any]) -> None:
+        info.update({name: rows[0] for name, rows in lanes.reports().items()})
+        if self._action_shape:  # `MultiDiscrete.sample` takes a tuple of rows, and no array
+            info["action_mask"] = tuple(info["action_mask"])

@@ -58,6 +58,7 @@ class ProblemHolder(OwnsArrays):
         self._problem.features(observation)
         self._observation = observation
         self._choices = len(self._problem.action_names)
+        self._action_shape = self._problem.action_shape
         self._lanes: Lanes | None = None  # built at the first reset: a model can be costly
         self.render_mode = render_mode
         self.metadata = copy.deepcopy(self.metadata)  # wrappers write into it

@@ -48,22 +48,25 @@ class Kernel:
         outcome: The layout of a step's outcome, from `outcome_record`.
         reset: `reset(model, state, rng)` starts an episode.
         step: `step(model, state, rng, action, outcome)` takes one step. A masked action arrives as
-            action 0.
+            action 0. A joint action arrives as an array, with an entry for each part.
         observe_belief: `observe_belief(model, state, observation)` writes the belief.
         observe_raw: Likewise, what the operator has just seen.
         observe_hidden: Likewise, the hidden state, which follows the belief in "state" mode.
         mask: `mask(model, state, mask)` writes 1 for each allowed action and 0 for the others.
             The mask arrives as the last call left it, at first all ones. Action 0 must stay
-            allowed. By default all are.
+            allowed. By default all are. For a joint action it has a row for each part.
+        reports: The arrays of the state that go into `info` under their own names, for measures
+            whose size depends on the parameters. Each step fills them, and a reset zeroes them.
     """
 
     outcome: np.dtype[Any]
     reset: Callable[[Any, Any, Record], None]
-    step: Callable[[Any, Any, Record, int, Record], None]
+    step: Callable[[Any, Any, Record, Any, Record], None]
     observe_belief: Callable[[Any, Any, Observations], None]
     observe_raw: Callable[[Any, Any, Observations], None]
     observe_hidden: Callable[[Any, Any, Observations], None]
     mask: Callable[[Any, Any, Masks], None] = allow_all
+    reports: tuple[str, ...] = ()
 
     @property
     def info_keys(self) -> tuple[str, ...]:

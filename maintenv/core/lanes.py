@@ -1,11 +1,12 @@
 """A batch of independent copies of a problem: the state behind every env and evaluation."""
 
 from collections.abc import Callable
+from math import prod
 from typing import Any
 
 import numba
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._errors import InputError
 from .arrays import Ints, Observations, Record
@@ -23,7 +24,8 @@ _NO_LIMIT = 2**62
 def lane_capacity(problem: Problem[Any]) -> int:
     """The most lanes of `problem` that one batch may hold."""
     lane_bytes = sum(array.nbytes for array in problem.allocate(1))
-    lane_bytes += 4 * problem.observation_size("state") + len(problem.action_names)
+    lane_bytes += 4 * problem.observation_size("state")
+    lane_bytes += prod(problem.action_shape) * len(problem.action_names)
     return max(1, min(MAX_LANES, MAX_BATCH_BYTES // int(lane_bytes)))
 
 
@@ -54,7 +56,7 @@ class Lanes(OwnsArrays):
     Attributes:
         states: The state of the batch, from `Problem.allocate`.
         clocks: (lanes,) records of each lane's random stream and count of steps.
-        masks: (lanes, actions), 1 where an action is allowed now.
+        masks: (lanes, *action_shape, actions), 1 where an action is allowed now.
         info_keys: The fields of an outcome that go into `info`.
     """
 
@@ -65,7 +67,7 @@ class Lanes(OwnsArrays):
         self.observation = observation
         self.states = problem.allocate(count)
         self.clocks = np.zeros(count, CLOCK)
-        self.masks = np.ones((count, len(problem.action_names)), np.int8)
+        self.masks = np.ones((count, *problem.action_shape, len(problem.action_names)), np.int8)
         self.info_keys = problem.kernel.info_keys
         self._model = problem.model
         self._shape = (count, problem.observation_size(observation))
@@ -92,6 +94,8 @@ class Lanes(OwnsArrays):
     def run(self, commands: Ints) -> tuple[Observations, Record]:
         """Carry out one command per lane. Returns new arrays; a skipped lane's rows are zero."""
         observations, outcomes = self.buffers()
+        if np.ndim(commands) < self.masks.ndim - 1:  # one command for a whole joint action
+            commands = np.repeat(commands, self.masks.shape[1]).reshape(self.masks.shape[:2])
         self.run_into(np.ascontiguousarray(commands, np.int64), observations, outcomes)
         return observations, outcomes
 
@@ -119,7 +123,7 @@ class Lanes(OwnsArrays):
             self.states,
             self.clocks,
             self.masks,
-            np.full(count, OBSERVE),
+            np.full(self.masks.shape[:-1], OBSERVE),
             beliefs,
             np.empty(count, self._outcome),
             OBSERVATION_MODES.index("belief"),
@@ -127,6 +131,10 @@ class Lanes(OwnsArrays):
             self._step_limit,
         )
         return beliefs
+
+    def reports(self) -> dict[str, NDArray[Any]]:
+        """A copy of each array in the kernel's `reports`, with the lane as first axis."""
+        return {name: getattr(self.states, name).copy() for name in self.problem.kernel.reports}
 
     def state_of(self, lane: int) -> Any:
         """The state of one lane, as a kernel sees it."""
@@ -141,7 +149,7 @@ class Lanes(OwnsArrays):
         driver: Any = driver_for(self.problem.kernel)
         if not JIT_IS_DISABLED:
             batch = (self._model, self.states, self.clocks, self.masks)
-            commands, settings = np.zeros(1, np.int64), (0, 0, 0)
+            commands, settings = np.zeros(self.masks.shape[:-1], np.int64), (0, 0, 0)
             example_arguments = (*batch, commands, *self.buffers(), *settings)
             driver = driver.compile(tuple(map(numba.typeof, example_arguments)))
         entry: Callable[..., None] = driver

@@ -97,7 +97,12 @@ class Problem(ABC, Generic[ParamsT]):
     @property
     @abstractmethod
     def action_names(self) -> tuple[str, ...]:
-        """One name per action; action 0 does nothing, or stops."""
+        """One name per action, or per choice of one part; action 0 does nothing, or stops."""
+
+    @property
+    def action_shape(self) -> tuple[int, ...]:
+        """`(parts,)` if an action is joint, with a choice for each part. By default it is `()`."""
+        return ()
 
     @property
     @abstractmethod
@@ -173,9 +178,9 @@ class Problem(ABC, Generic[ParamsT]):
             beliefs: A batch of belief observations.
 
         Returns:
-            An array of shape (beliefs, actions), with 1 where the action is allowed.
+            An array of shape (beliefs, *action_shape, actions), with 1 where it is allowed.
         """
-        return np.ones((len(beliefs), len(self.action_names)), np.int8)
+        return np.ones((len(beliefs), *self.action_shape, len(self.action_names)), np.int8)
 
     def check_beliefs(self, beliefs: Observations) -> None:
         """Refuse beliefs whose entries are each within bounds, but cannot occur together.
@@ -258,10 +263,13 @@ class Problem(ABC, Generic[ParamsT]):
         low, high = (np.repeat(bound, sizes).astype(np.float32) for bound in (lows, highs))
         return spaces.Box(low, high, dtype=np.float32)
 
-    def action_space(self) -> spaces.Space[np.int64]:
+    def action_space(self) -> spaces.Space[Any]:
         """Build the action space.
 
         Returns:
-            A new `Discrete` with one action for each of `action_names`.
+            A new `Discrete` with one action for each of `action_names`. For a joint action, a
+            `MultiDiscrete` with those choices for each part.
         """
+        if self.action_shape:
+            return spaces.MultiDiscrete(np.full(self.action_shape, len(self.action_names)))
         return spaces.Discrete(len(self.action_names))

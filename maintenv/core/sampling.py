@@ -52,6 +52,17 @@ def uniform(rng: Record) -> float:
 
 
 @jitable
+def skip(rng: Record, draws: int) -> None:
+    """Pass over uniform draws, so that those after them are the same whatever was decided.
+
+    Args:
+        rng: The lane's random stream, as the kernel got it.
+        draws: How many to pass over.
+    """
+    rng.cursor += _DRAW_STRIDE * np.uint64(draws)
+
+
+@jitable
 def exponential(rng: Record) -> float:
     """Draw from the exponential distribution.
 

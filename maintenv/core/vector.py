@@ -134,7 +134,7 @@ class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
                 is disabled and an ended lane has not been reset.
         """
         lanes = self._started()
-        commands = checked_actions(actions, self.num_envs, self._choices)
+        commands = checked_actions(actions, self.num_envs, self._choices, self._action_shape)
         if self._awaiting_reset.any():
             if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise InputError(
@@ -162,9 +162,10 @@ class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
         """Say which actions are allowed now.
 
         Returns:
-            Flags of shape (lanes, actions). A masked action acts as action 0.
+            Flags of shape (lanes, actions). A masked action acts as action 0. For a
+            `MultiDiscrete` space a lane's row holds the parts' flags, one after another.
         """
-        return self._started().masks.astype(np.bool_)
+        return self._started().masks.astype(np.bool_).reshape(self.num_envs, -1)
 
     def render(self) -> tuple[Frame, ...] | None:
         """Show the hidden truth beside the agent's belief.
@@ -208,7 +209,9 @@ class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
         final_observations = np.full(self.num_envs, None, object)
         for lane in np.flatnonzero(ended):
             final_observations[lane] = observations[lane]
-        final_masks = lanes.masks * ended[:, None]
+        final_arrays = {"action_mask": lanes.masks.copy(), **lanes.reports()}
+        for array in final_arrays.values():
+            array[~ended] = 0
 
         observations, final_outcomes = lanes.run(np.where(ended, RESET, OBSERVE))
         # A reset's outcomes are blank. For an ended lane, they trade places with the step's.
@@ -217,7 +220,7 @@ class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
             **self._info(outcomes, lanes.masks.copy()),
             "final_obs": final_observations,
             "_final_obs": ended.copy(),
-            "final_info": self._info(final_outcomes, final_masks, ended),
+            "final_info": self._info(final_outcomes, lanes.masks, ended) | final_arrays,
             "_final_info": ended.copy(),
         }
 
@@ -225,6 +228,8 @@ class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
         """Gymnasium's batched info: beside each `key`, `_key` flags the lanes that have it."""
         info = {key: outcomes[key] for key in self._started().info_keys}
         info["action_mask"] = masks
+        if self._problem.kernel.reports:
+            info.update(self._started().reports())
         flags = np.empty((len(info), self.num_envs), np.bool_)
         flags[:] = present
         info.update({"_" + key: flags[row] for row, key in enumerate(info)})
