@@ -9,7 +9,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
 
 from maintenv.core import BLUE, IDLE, Floats, Table
 from maintenv.envs.two_unit import SAMPLE, UNIT2_FAILURE, Epochs, TwoUnitParams
@@ -87,8 +86,7 @@ class Thresholds:
         return np.unique(np.linspace(1, last, min(most, last)).round())
 
     def _unit2_ages(self, quantiles: Floats | float) -> Floats:
-        params = self._params
-        ages: Floats = params.life_scale * special.gammaincinv(params.life_shape, quantiles)
+        ages = self._params.unit2_life.age_reached(1 - quantiles)
         return np.minimum(ages, self._grid.age_nodes.oldest * quantiles)
 
     def table(self) -> Table:

@@ -99,6 +99,12 @@ class Params(BaseModel):
         """
         return self.model_dump(mode="json")
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # A pickle from an earlier version lacks the fields added since. They take their defaults.
+        stored, fields = state["__dict__"], type(self).model_fields
+        values = {name: stored.get(name, field.default) for name, field in fields.items()}
+        super().__setstate__({**state, "__dict__": values})
+
 
 def plain(value: Any, name: str, depth: int = 0) -> Any:
     """`value` with NumPy's arrays and scalars, and any mapping, turned into Python's own."""

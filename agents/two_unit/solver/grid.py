@@ -16,17 +16,17 @@ _NEGLIGIBLE = 1e-12  # the grid stops where either unit's chance of lasting so l
 STENCIL = 4  # unit 2's age is interpolated by cubics
 
 # At resolution 1. The two budgets hold a backward pass to about a second, whatever the parameters.
-_BELIEF_NODES, _AGE_NODES = 120, 32
+_BELIEF_NODES, _AGE_NODES, _MOST_AGE_NODES = 120, 32, 400
 _LEAST_STEPS, _MOST_STEPS = 4, 384  # in a sampling interval
 _STEPS_TO_AGE_LIMIT = 200
 _STEPS_PER_TRANSITION = 25  # in the mean time between changes of unit 1's state
-_STEPS_PER_LIFE_SPREAD = 8  # in a standard deviation of unit 2's life
+_STEPS_PER_LIFE_SPREAD = 8  # see `Life.spread`
 _AGE_NODES_PER_LIFE_SPREAD = 3
 _TABLE_BUDGET = 12e6  # entries
 _RENEWAL_BUDGET = 1.5e8  # terms in the sums over unit 2's failures
 _BELIEFS_PART_OF_CUT = 0.25  # as a power of the excess over the table's budget; ages take the rest
 
-_NARROW_LIFE_SHAPE = 9  # from here on, unit 2 hardly ever fails young
+_NARROW_LIFE = 1 / 3  # with a life that varies no more than this, unit 2 hardly ever fails young
 _DECAY_PER_THINNING = 4  # time nodes thin out as this root of unit 1's chance of lasting
 _LEAST_THINNING = 1e-3  # less is not worth uneven steps
 
@@ -164,22 +164,21 @@ def _time_nodes(params: TwoUnitParams, span: float, steps: int) -> Floats:
 
 def _age_nodes(params: TwoUnitParams, horizon: float) -> AgeNodes:
     """Nodes up to the oldest that unit 2 gets, closest where its hazard changes most."""
-    shape, scale = params.life_shape, params.life_scale
-    oldest = min(horizon, scale * float(special.gammainccinv(shape, _NEGLIGIBLE)))
-    if shape < 1:  # the hazard is infinite at age 0
+    life = params.unit2_life
+    oldest = min(horizon, float(life.age_reached(_NEGLIGIBLE)))
+    if life.shape < 1:  # the hazard is infinite at age 0
         return AgeNodes(_AGE_NODES, oldest, power=4.0)
     # A life that is nearly fixed leaves features as narrow as its spread, at every age.
-    spreads = oldest / (scale * math.sqrt(shape))
-    size = max(_AGE_NODES, math.ceil(_AGE_NODES_PER_LIFE_SPREAD * spreads))
-    return AgeNodes(size, oldest, power=2.0 if shape < _NARROW_LIFE_SHAPE else 1.0)
+    wanted = math.ceil(_AGE_NODES_PER_LIFE_SPREAD * oldest / life.spread)
+    size = min(max(wanted, _AGE_NODES), _MOST_AGE_NODES)
+    return AgeNodes(size, oldest, power=2.0 if life.variation > _NARROW_LIFE else 1.0)
 
 
 def _steps(params: TwoUnitParams, span: float, intervals: int, belief_count: float) -> int:
     """Into how many steps to cut a sampling interval."""
-    life_spread = min(params.unit2_mean_life, params.life_scale * math.sqrt(params.life_shape))
     wanted = max(
         span * _transition_rate(params) * _STEPS_PER_TRANSITION,
-        span / life_spread * _STEPS_PER_LIFE_SPREAD,
+        span / params.unit2_life.spread * _STEPS_PER_LIFE_SPREAD,
         _STEPS_TO_AGE_LIMIT / intervals,
     )
     # The renewal equation has a term for each pair of time nodes and each line that has begun.

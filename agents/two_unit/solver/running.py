@@ -68,11 +68,12 @@ def _integrate(params: TwoUnitParams, times: Floats, age: float) -> tuple[Floats
     """
     if len(times) == 1:
         return np.zeros(3), np.zeros((1, 3)), np.array(_P_AT_START)
+    life = params.unit2_life
     # Gauss-Legendre points on every piece. Summing over them integrates P R, and P' R.
     cuts = _cuts(params, times, age)
     half_widths = np.diff(cuts)[:, None] / 2
     moments = (cuts[:-1, None] + half_widths * (1 + _POINTS)).ravel()
-    weights = (half_widths * _WEIGHTS).ravel() * _unit2_lasts(params, age, moments)
+    weights = (half_widths * _WEIGHTS).ravel() * life.lasts(age, moments)
     chances = _unit1_chances(params, moments) * weights  # (entries of P, moments)
     slopes = _generator(params) @ chances
 
@@ -83,7 +84,7 @@ def _integrate(params: TwoUnitParams, times: Floats, age: float) -> tuple[Floats
     shares = np.zeros((len(times), 3))
     np.add.at(shares, steps, (slopes * (1 - later_hat) - chances / widths).T)
     np.add.at(shares, steps + 1, (slopes * later_hat + chances / widths).T)
-    both_last = (_unit1_chances(params, times[-1:]) * _unit2_lasts(params, age, times[-1:]))[:, 0]
+    both_last = (_unit1_chances(params, times[-1:]) * life.lasts(age, times[-1:]))[:, 0]
     shares[0] += _P_AT_START
     shares[-1] -= both_last
     return chances.sum(axis=1), shares, both_last
@@ -94,21 +95,12 @@ def _cuts(params: TwoUnitParams, times: Floats, age: float) -> Floats:
     fastest = max(
         params.warning_rate + params.sudden_failure_rate,
         params.worn_failure_rate,
-        1 / params.unit2_mean_life,
+        1 / params.unit2_life.spread,
         1 / times[-1],
     )
     halvings = times[-1] / 2.0 ** np.arange(math.log2(times[-1] * fastest / _FINEST))
-    lasting = special.gammaincc(params.life_shape, age / params.life_scale) * _LIFE_TAILS
-    quantiles = params.life_scale * special.gammainccinv(params.life_shape, lasting) - age
+    quantiles = params.unit2_life.age_reached(_LIFE_TAILS, age) - age
     return np.unique(np.concatenate([times, halvings, quantiles.clip(0.0, times[-1])]))
-
-
-def _unit2_lasts(params: TwoUnitParams, age: float, times: Floats) -> Floats:
-    """R: the chance that unit 2 runs for `times` more, from `age`."""
-    shape, scale = params.life_shape, params.life_scale
-    lasted = special.gammaincc(shape, age / scale)
-    lasts: Floats = special.gammaincc(shape, (age + times) / scale) / lasted
-    return lasts
 
 
 def _unit1_chances(params: TwoUnitParams, times: Floats) -> Floats:

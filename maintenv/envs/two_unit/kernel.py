@@ -138,7 +138,10 @@ def _replace_unit1(cost: float, time: float, outcome: Record) -> None:
 @jitable
 def _renew_unit2(model: Model, status: Record, rng: Record) -> None:
     status.unit2_age = 0.0
-    status.unit2_life = model.life_scale * gamma(rng, model.life_shape)
+    if model.life_is_weibull:
+        status.unit2_life = model.life_scale * exponential(rng) ** (1.0 / model.life_shape)
+    else:
+        status.unit2_life = model.life_scale * gamma(rng, model.life_shape)
 
 
 @jitable

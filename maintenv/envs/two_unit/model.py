@@ -37,6 +37,7 @@ class Model(NamedTuple):
     spreads: Floats  # (dimension,)
     log_spread: float  # the logarithm of the product of `spreads`
     mixing: Floats  # (dimension, dimension), to readings in healthy standard deviations
+    life_is_weibull: bool  # else it is gamma
     life_shape: float
     life_scale: float
     unit2_age_scale: float  # the age of unit 2 that is observed as 0.5
@@ -84,6 +85,7 @@ def model_of(params: TwoUnitParams) -> Model:
         "spreads": spreads,
         "log_spread": float(np.log(spreads).sum()),
         "mixing": np.ascontiguousarray(mixing / healthy_deviations[:, None]),
+        "life_is_weibull": params.life_distribution == "weibull",
         "unit2_age_scale": min(params.unit2_mean_life, params.horizon),
     }
     return Model._make(

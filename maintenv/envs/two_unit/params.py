@@ -1,13 +1,14 @@
 """Parameters of the two-unit system."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ...core import ROUNDING_TOLERANCE, Floats, Money, Params, Real, parameter
+from .life import LIVES, Life
 
 MAX_SAMPLES = 5000  # intervals up to the age limit; the planner keeps a table for each
 MAX_DIMENSION = 100
@@ -32,6 +33,10 @@ def _not_minute(value: float) -> float:
     if value < 1 / MAX_MAGNITUDE:
         raise ValueError(f"should be at least {1 / MAX_MAGNITUDE:g} (got {value:g})")
     return value
+
+
+def _lower_case(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
 
 
 def symmetrised(matrix: ArrayLike) -> Floats:
@@ -65,6 +70,7 @@ def _positive_definite(rows: tuple[tuple[float, ...], ...]) -> tuple[tuple[float
     return rows
 
 
+_Law = Annotated[Literal["gamma", "weibull"], BeforeValidator(_lower_case)]
 _Size = Annotated[Real, Field(ge=0, le=MAX_MAGNITUDE)]
 _Span = Annotated[Real, Field(gt=0, le=MAX_MAGNITUDE), AfterValidator(_not_minute)]
 _Entry = Annotated[Real, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
@@ -106,12 +112,11 @@ class TwoUnitParams(Params):
         unit="reading squared",
         symbol="Sigma1",
     )
+    life_distribution: _Law = parameter("gamma", "The law of unit 2's life: gamma or weibull")
     life_shape: Real = parameter(
-        2, "Shape of unit 2's gamma life", symbol="k", ge=MIN_LIFE_SHAPE, le=MAX_LIFE_SHAPE
+        2, "Shape of unit 2's life", symbol="k", ge=MIN_LIFE_SHAPE, le=MAX_LIFE_SHAPE
     )
-    life_scale: _Span = parameter(
-        20, "Scale of unit 2's gamma life", unit="time units", symbol="theta"
-    )
+    life_scale: _Span = parameter(20, "Scale of unit 2's life", unit="time units", symbol="theta")
     sampling_interval: _Span = parameter(
         2, "Running time between samples of unit 1", unit="time units", symbol="Delta"
     )
@@ -166,9 +171,14 @@ class TwoUnitParams(Params):
         return self.setup_cost if self.setup_at_planned_stops else 0.0
 
     @property
+    def unit2_life(self) -> Life:
+        """The law of the running time from a new unit 2 to its failure."""
+        return LIVES[self.life_distribution](self.life_shape, self.life_scale)
+
+    @property
     def unit2_mean_life(self) -> float:
         """The mean running time from a new unit 2 to its failure."""
-        return self.life_shape * self.life_scale
+        return self.unit2_life.mean
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

@@ -4,7 +4,6 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from ...core import (
     Axis,
@@ -112,7 +111,7 @@ class TwoUnit(Problem[TwoUnitParams]):
     def _unit2_age_edges(self) -> Floats:
         params = self.params
         thirds = np.array([1, 2]) / 3
-        quantiles = params.life_scale * special.gammaincinv(params.life_shape, thirds)
+        quantiles = params.unit2_life.age_reached(1 - thirds)
         edges: Floats = np.minimum(quantiles, thirds * params.horizon)
         return edges
 
@@ -145,10 +144,8 @@ class TwoUnit(Problem[TwoUnitParams]):
     def scene(self, state: State) -> Scene:
         params, status = self.params, state.status
         age, unit2_age = unit1_age(self.model, status), float(status.unit2_age)
-        shapes = params.life_shape + np.arange(2)
-        surviving, weighted = special.gammaincc(shapes, unit2_age / params.life_scale)
-        expected_life = float(params.unit2_mean_life * weighted / surviving)
-        longest = params.life_scale * float(special.gammainccinv(params.life_shape, 0.005))
+        expected_life = params.unit2_life.mean_given(unit2_age)
+        longest = float(params.unit2_life.age_reached(0.005))
         warned = float(in_warning(self.model, status))
         life = float(status.unit2_life)
         return Scene(
@@ -167,10 +164,10 @@ class TwoUnitEnv(MaintenanceEnv):
 
     ## Problem
     Unit 1 moves unseen from healthy to warning, and can fail from either. At fixed ages it gives
-    a multivariate normal sample whose law depends on its state. Unit 2 has a gamma life, and every
-    stop renews it. A step runs from one epoch to the next: a sample, a failure of unit 2, or a
-    restart with both units new. After Jafari, Makis and Khaleghei, "Optimal Maintenance Policy for
-    a Partially Observable Two-Unit System".
+    a multivariate normal sample whose law depends on its state. Unit 2 has a gamma or a Weibull
+    life, and every stop renews it. A step runs from one epoch to the next: a sample, a failure of
+    unit 2, or a restart with both units new. After Jafari, Makis and Khaleghei, "Optimal
+    Maintenance Policy for a Partially Observable Two-Unit System".
 
     ## Actions
     0 continues; 1 inspects unit 1, and replaces it if it is in warning. At a restart the action is
