@@ -3,9 +3,9 @@
 docs/architecture.md says which of these names are for users; the rest serve the sibling packages.
 """
 
-from .base import Agent, Planner, RandomAgent, pick_uniformly
-from .factory import agent_names, make_agent
-from .fit import check_fit
+from .base import Agent, EnvOrId, Planner, RandomAgent, pick_uniformly
+from .factory import agent_names, make_agent, make_baseline, run_to_failure_rule
+from .fit import changed_parameters, check_fit, check_spaces
 from .learned import LearnedAgent, load
 from .run_folder import FILES_BEFORE_RECORD, ProgressRow, Run, RunRecord, Tensors
 from .shipped import SHIPPED_ALGORITHMS
@@ -23,6 +23,7 @@ __all__ = [
     "FILES_BEFORE_RECORD",
     "SHIPPED_ALGORITHMS",
     "Agent",
+    "EnvOrId",
     "LearnedAgent",
     "Planner",
     "ProgressRow",
@@ -32,14 +33,18 @@ __all__ = [
     "Tensors",
     "Toolkit",
     "agent_names",
+    "changed_parameters",
     "check_fit",
+    "check_spaces",
     "default_planner",
     "heuristic_names",
     "load",
     "make_agent",
+    "make_baseline",
     "method_options",
     "pick_uniformly",
     "pomdp_lines",
+    "run_to_failure_rule",
     "solve",
     "summary_label",
 ]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +16,12 @@ from maintenv.core import (
     Observations,
     OwnsArrays,
     Problem,
+    ProblemHolder,
     Table,
     brief,
     holder_of,
     number,
+    overridden_methods,
     whole_number,
 )
 
@@ -26,6 +29,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TIE = 1e-12  # relative; so that rounding, and with it the currency, never picks the action
+
+
+class AnyEnv(Protocol):
+    """A Gymnasium env or vector env, or a `VecEnv` of Stable-Baselines3, under any wrappers."""
+
+    def reset(self) -> object:
+        """Start an episode."""
+
+
+EnvOrId: TypeAlias = AnyEnv | ProblemHolder | Problem[Any] | str
 
 
 def as_batch(observation: ArrayLike, sizes: dict[str, int]) -> tuple[Observations, bool]:
@@ -45,8 +58,18 @@ def as_batch(observation: ArrayLike, sizes: dict[str, int]) -> tuple[Observation
     return np.atleast_2d(array), array.ndim == 1
 
 
-def problem_of(env: Any) -> Problem[Any]:
-    return env if isinstance(env, Problem) else holder_of(env).problem
+def problem_of(env: EnvOrId) -> Problem[Any]:
+    """The problem beneath `env`, with a warning if a subclass of the env plays another."""
+    if isinstance(env, Problem):
+        return env
+    holder = holder_of(env)
+    if methods := overridden_methods(holder):
+        warnings.warn(
+            f"{type(holder).__name__} overrides {methods[0]}, which planners and heuristics do not "
+            f"see: they answer for {type(holder.problem).__name__}",
+            stacklevel=3,
+        )
+    return holder.problem
 
 
 def first_best(values: Floats, scale: float) -> Ints:
@@ -57,26 +80,51 @@ def first_best(values: Floats, scale: float) -> Ints:
 
 
 class Agent(OwnsArrays, ABC):
-    """A policy that acts on belief observations, with no memory. It takes a problem or an env."""
+    """A policy that acts on belief observations, with no memory.
+
+    Args:
+        problem: A problem, or an env or id that holds one.
+
+    Attributes:
+        problem: The problem that it plays.
+        name: What results call it.
+        description: What it is, in a sentence, for tables and reports.
+        observation: The observation mode that it reads.
+    """
 
     name = "agent"
+    description = "Your agent."
     observation = "belief"
 
-    def __init__(self, problem: Any) -> None:
-        problem = problem_of(problem)
-        self.problem: Problem[Any] = problem
-        self._sizes = {mode: problem.observation_size(mode) for mode in ("belief", "state")}
+    def __init__(self, problem: EnvOrId) -> None:
+        self.problem: Problem[Any] = problem_of(problem)
+        self._sizes = {mode: self.problem.observation_size(mode) for mode in ("belief", "state")}
 
     @abstractmethod
     def act(self, beliefs: Observations) -> Ints:
-        """One action for each row of a batch of belief observations. Nothing is checked."""
+        """The policy itself, which a subclass gives. Nothing is checked.
+
+        Args:
+            beliefs: A batch of belief observations, one in each row.
+
+        Returns:
+            An action for each row.
+        """
 
     def computed_value(self) -> float | None:
-        """The policy's value by calculation, not simulation, where a method for that is known."""
+        """The policy's value by calculation, not simulation.
+
+        Returns:
+            The value under the problem's objective, or None where no method for it is known.
+        """
         return None
 
     def set_random_seed(self, seed: int | None = None) -> None:
-        """Restart the random choices of an agent that makes any."""
+        """Restart the random choices of an agent that makes any.
+
+        Args:
+            seed: A whole number from 0 up, or None for fresh randomness.
+        """
 
     def predict(
         self,
@@ -86,7 +134,21 @@ class Agent(OwnsArrays, ABC):
         deterministic: bool = True,
         action_masks: ArrayLike | None = None,
     ) -> tuple[Ints, Any]:
-        """Stable-Baselines3's signature. The masks follow from the belief, so none is needed."""
+        """Choose actions, with the signature of Stable-Baselines3's `predict`.
+
+        Args:
+            observation: One belief observation, or a batch of them.
+            state: Not used, since the belief holds all that there is to remember.
+            episode_start: Not used.
+            deterministic: Not used.
+            action_masks: Not used, since the masks follow from the belief.
+
+        Returns:
+            One action or a batch of them, and None for the state.
+
+        Raises:
+            InputError: If an observation has the wrong shape, or cannot occur.
+        """
         beliefs, single = self._beliefs(observation)
         actions = self.act(beliefs)
         return (actions.reshape(()) if single else actions), None
@@ -101,13 +163,25 @@ class Agent(OwnsArrays, ABC):
 class Planner(Agent):
     """The best policy that a method found, and what is known of the optimum.
 
-    `value` is in the objective's units. `certified` says that the optimum is proven to lie from
-    `lower` to `upper`; otherwise these are estimates, such as a grid's `refinement_error` either
-    way. `converged` is false if the method stopped at a limit, and `note` then says which.
-    `exact_q` says that `q_values` are the optimal ones, at any belief that can be reached.
+    Args:
+        problem: The problem that was solved.
+        value: The policy's value, in the objective's units.
+        lower: A bound from below on the optimum.
+        upper: A bound from above on the optimum.
+        certified: Whether both bounds are proven. Otherwise they are estimates, such as a grid's
+            `refinement_error` either way.
+        exact_q: Whether `q_values` are the optimal ones, at any belief that can be reached.
+        converged: False if the method stopped at a limit.
+        refinement_error: A grid method's estimate of its own error.
+        note: Which limit was met, or anything else that a user should know.
+
+    Attributes:
+        method: The name of the method that made it.
+        objective: That of `value`. Each of the arguments is an attribute too.
     """
 
     name = "optimal"
+    description = "The planner's policy, computed from the parameters."
     method = ""  # `solve` fills it in
 
     def __init__(
@@ -132,9 +206,14 @@ class Planner(Agent):
 
     @abstractmethod
     def action_values(self, beliefs: Observations) -> Floats:
-        """Q*, of shape (len(beliefs), actions). A masked action has the value of action 0.
+        """The action values, which a subclass gives. Nothing is checked.
 
-        For an average objective these are relative values: of reward - `value` * duration.
+        Args:
+            beliefs: A batch of belief observations.
+
+        Returns:
+            Q*, of shape (len(beliefs), actions). A masked action has the value of action 0. For an
+            average objective these are relative values: of reward - `value` * duration.
         """
 
     def lookahead(self, beliefs: Observations, actions: Ints) -> tuple[Floats, Floats]:
@@ -170,18 +249,34 @@ class Planner(Agent):
 
     @abstractmethod
     def tables(self) -> list[Table]:
-        """The policy, written so that an engineer can act on it."""
+        """The policy, written so that an engineer can act on it.
+
+        Returns:
+            The tables that `maintenv solve` prints.
+        """
 
     @abstractmethod
     def plot(self, figure: Figure) -> None:
-        """Draw the policy on an empty figure."""
+        """Draw the policy on an empty figure.
+
+        Args:
+            figure: The matplotlib figure to draw on.
+        """
 
     def summary(self) -> dict[str, float | str | None]:
-        """The policy's few main figures: for JSON, and the columns of a sensitivity table."""
+        """The policy's few main figures: for JSON, and the columns of a sensitivity table.
+
+        Returns:
+            Each figure by its name.
+        """
         return {}
 
     def guarantee(self) -> str:
-        """In words, how well the optimum is known."""
+        """How well the optimum is known.
+
+        Returns:
+            A sentence or two.
+        """
         span = f"from {number(self.lower, 10)} to {number(self.upper, 10)}"
         if self.certified:
             claim = f"Certified: the optimum lies {span}."
@@ -194,13 +289,31 @@ class Planner(Agent):
         return f"{claim} {self.note}".strip()
 
     def q_values(self, observation: ArrayLike) -> Floats:
-        """The value of each action, for one belief observation or for a batch."""
+        """The value of each action.
+
+        Args:
+            observation: One belief observation, or a batch of them.
+
+        Returns:
+            A value for each action, with a row for each observation of a batch.
+
+        Raises:
+            InputError: If an observation has the wrong shape, or cannot occur.
+        """
         beliefs, single = self._beliefs(observation)
         values = self.action_values(beliefs)
         return values[0] if single else values
 
     def choose(self, beliefs: Observations, values: Floats) -> Ints:
-        """The best action given `action_values(beliefs)`; of tied ones, the first."""
+        """The best actions, given their values.
+
+        Args:
+            beliefs: A batch of belief observations.
+            values: What `action_values` gives for them.
+
+        Returns:
+            An action for each belief; of tied ones, the first.
+        """
         return first_best(values, self.value)
 
     def act(self, beliefs: Observations) -> Ints:
@@ -208,6 +321,15 @@ class Planner(Agent):
 
     def computed_value(self) -> float | None:
         return self.value if self.objective == self.problem.objective else None
+
+
+class IdleAgent(Agent):
+    """Always takes action 0."""
+
+    name = "always action 0"
+
+    def act(self, beliefs: Observations) -> Ints:
+        return np.zeros(len(beliefs), np.int64)
 
 
 class RandomAgent(Agent):

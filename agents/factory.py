@@ -1,33 +1,76 @@
 """Agents by name."""
 
+import inspect
+import warnings
 from typing import Any
 
-from maintenv.core import InputError, unknown_name
+from maintenv.core import InputError, Problem, holder_of, unknown_name
 
-from .base import Agent, problem_of
+from .base import Agent, EnvOrId, IdleAgent, problem_of
+from .fit import check_fit
 from .shipped import SHIPPED_ALGORITHMS, shipped_policy
-from .toolkit import call_with_options, default_planner, solve, toolkit_of
+from .toolkit import Toolkit, call_with_options, default_planner, heuristic_names, solve, toolkit_of
 
 
-def agent_names(env: Any) -> list[str]:
-    return ["optimal", *toolkit_of(problem_of(env)).heuristics, "random", *SHIPPED_ALGORITHMS]
+def agent_names(env: EnvOrId) -> list[str]:
+    """Every name that `make_agent` knows for the env's parameters."""
+    return ["optimal", *heuristic_names(env), "random", *SHIPPED_ALGORITHMS]
 
 
-def make_agent(name: str, env: Any, **options: Any) -> Agent:
-    """`optimal`, `random`, one of the problem's heuristics, or the shipped `ppo` or `dqn`."""
-    problem = problem_of(env)
-    toolkit = toolkit_of(problem)
-    builders = {"random": toolkit.random, **toolkit.heuristics}
-    if name == "optimal":
-        return solve(problem, **options) if options else default_planner(problem)
+def make_agent(name: str, env: EnvOrId, **options: Any) -> Agent:
+    """One of maintenv's own agents, by its name.
+
+    Args:
+        name: `optimal`, `random`, one of the problem's heuristics, or the shipped `ppo` or `dqn`.
+        env: An env, a vector env or an id. It gives the problem and its parameters.
+        **options: Those of the heuristic, or for `optimal` those of `solve`.
+
+    Returns:
+        The agent. A shipped policy warns if it was trained on other parameters.
+
+    Raises:
+        InputError: If the name or an option is unknown, or the agent does not fit the env.
+    """
+    agent = make_baseline(name, env, **options)
+    if name in SHIPPED_ALGORITHMS:
+        holder = holder_of(env)
+        if caution := check_fit(agent, holder.problem, holder.observation):
+            warnings.warn(caution, stacklevel=2)
+    return agent
+
+
+def make_baseline(name: str, env: EnvOrId, **options: Any) -> Agent:
+    """`make_agent` for a comparison, where each agent has its own observation mode and notes."""
     if name in SHIPPED_ALGORITHMS:
         if options:
             raise InputError(f"{name} takes no options (got {next(iter(options))!r})")
-        return shipped_policy(name, env)
+        return shipped_policy(name, holder_of(env))
+    problem = problem_of(env)
+    if name == "optimal":
+        return solve(problem, **options) if options else default_planner(problem)
+    toolkit = toolkit_of(problem)
+    builders = {"random": toolkit.random, **toolkit.heuristics}
     if name not in builders:
         raise unknown_name("agent", name, agent_names(problem))
     if obstacle := toolkit.obstacle(problem, name):
         raise InputError(f"{name}: {obstacle}")
     agent = call_with_options(builders[name], name, problem, options)
-    agent.name = name
+    agent.name, agent.description = name, _description_of(name, toolkit)
     return agent
+
+
+def run_to_failure_rule(problem: Problem[Any]) -> Agent:
+    """The rule whose gap is a relative gap of 1."""
+    name = toolkit_of(problem).run_to_failure
+    return IdleAgent(problem) if name is None else make_baseline(name, problem)
+
+
+def _description_of(name: str, toolkit: Toolkit) -> str:
+    if name in toolkit.descriptions:
+        return toolkit.descriptions[name]
+    if name == "random":
+        return "Picks among the allowed actions at random."
+    build = toolkit.heuristics[name]
+    has_own_manual = inspect.isfunction(build) or inspect.isclass(build)
+    manual = inspect.cleandoc(build.__doc__ or "") if has_own_manual else ""
+    return " ".join(manual.partition("\n\n")[0].split()) or "A heuristic."

@@ -1,21 +1,19 @@
 """Whether an agent can play a problem in an observation mode."""
 
-from typing import Any
+from typing import Any, TypeAlias
+
+from gymnasium import spaces
 
 from maintenv.core import OBSERVATION_MODES, InputError, Problem
 
 from .base import Agent
 from .learned import LearnedAgent
 
+Spaces: TypeAlias = tuple[spaces.Space[Any], spaces.Space[Any]]  # of observations and of actions
 
-def check_fit(agent: Any, problem: Problem[Any], observation: str) -> str:
+
+def check_fit(agent: Agent, problem: Problem[Any], observation: str) -> str:
     """Refuse an agent made for other spaces. Returns a caution about one that fits, or ""."""
-    if not callable(getattr(agent, "predict", None)):
-        raise InputError(f"agent: {type(agent).__name__} has no predict method")
-    if not isinstance(agent, Agent):
-        sees, does = (getattr(agent, name, None) for name in ("observation_space", "action_space"))
-        _check_spaces("the agent", sees, does, problem, observation)
-        return ""
     learned = isinstance(agent, LearnedAgent)
     made_for = agent.trained_on if isinstance(agent, LearnedAgent) else agent.problem
     if type(made_for) is not type(problem):
@@ -26,35 +24,55 @@ def check_fit(agent: Any, problem: Problem[Any], observation: str) -> str:
     if learned and agent.observation != observation:
         raise _other_mode(agent.name, agent.observation, observation)
     mode = agent.observation
-    _check_spaces(
-        agent.name, made_for.observation_space(mode), made_for.action_space(), problem, mode
-    )
+    _refuse_other_spaces(agent.name, _spaces_of(made_for, mode), _spaces_of(problem, mode))
     if made_for.identity == problem.identity:
         return ""
-    theirs, ours = made_for.params.as_json(), problem.params.as_json()
-    changed = ", ".join(name for name in ours if ours[name] != theirs[name])
-    return f"{agent.name} was {'trained on' if learned else 'made for'} other parameters: {changed}"
+    verb = "trained on" if learned else "made for"
+    return f"{agent.name} was {verb} other parameters: {changed_parameters(made_for, problem)}"
 
 
-def _check_spaces(
-    name: str, observation_space: Any, action_space: Any, problem: Problem[Any], observation: str
+def check_spaces(
+    agent: object, problem: Problem[Any], observation: str, wrapped: Spaces | None = None
 ) -> None:
-    faults = []
-    expected = problem.observation_space(observation)
-    if observation_space is not None and observation_space != expected:
+    """Refuse a user's agent whose own `observation_space` or `action_space` is not the env's.
+
+    `wrapped` are the spaces above the env's wrappers, where it has any.
+    """
+    given = wrapped or _spaces_of(problem, observation)
+    sees, does = (getattr(agent, name, None) for name in ("observation_space", "action_space"))
+    own = (given[0] if sees is None else sees, given[1] if does is None else does)
+    if wrapped is None and own[0] != given[0]:
         for mode in OBSERVATION_MODES:
-            if observation_space == problem.observation_space(mode):
-                raise _other_mode(name, mode, observation)
-        shape = getattr(observation_space, "shape", None)
+            if own[0] == problem.observation_space(mode):
+                raise _other_mode("the agent", mode, observation)
+    _refuse_other_spaces(
+        "the agent", own, given, ". Pass the env under the wrappers of its training"
+    )
+
+
+def changed_parameters(first: Problem[Any], second: Problem[Any]) -> str:
+    """The names of the parameters in which two problems of one kind differ."""
+    ours, theirs = first.params.as_json(), second.params.as_json()
+    return ", ".join(name for name in ours if ours[name] != theirs[name])
+
+
+def _spaces_of(problem: Problem[Any], observation: str) -> Spaces:
+    return problem.observation_space(observation), problem.action_space()
+
+
+def _refuse_other_spaces(name: str, own: Spaces, given: Spaces, advice: str = "") -> None:
+    faults = []
+    if own[0] != given[0]:
+        shape = getattr(own[0], "shape", None)
         faults.append(
             "its observation space has other bounds"
-            if shape == expected.shape
-            else f"its observation space has shape {shape}, and the env's {expected.shape}"
+            if shape == given[0].shape
+            else f"its observation space has shape {shape}, and the env's {given[0].shape}"
         )
-    if action_space is not None and action_space != problem.action_space():
-        faults.append(f"its action space is {action_space}, and the env's {problem.action_space()}")
+    if own[1] != given[1]:
+        faults.append(f"its action space is {own[1]}, and the env's {given[1]}")
     if faults:
-        raise InputError(f"{name} was made for other spaces: {'; '.join(faults)}")
+        raise InputError(f"{name} was made for other spaces: {'; '.join(faults)}{advice}")
 
 
 def _other_mode(name: str, trained: str, given: str) -> InputError:

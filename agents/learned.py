@@ -28,6 +28,7 @@ class LearnedAgent(Agent):
         self.trained_on = holder_of(make_env(record.env_id, record.params)).problem
         super().__init__(problem or self.trained_on)
         self.run, self.name, self.observation = run, record.algo, record.observation
+        self.description = f"Your run of {record.algo}, after {record.steps} steps."
         self.observation_space = self.trained_on.observation_space(record.observation)
         self.action_space = self.trained_on.action_space()
         self._sizes = {record.observation: self.trained_on.observation_size(record.observation)}
@@ -38,7 +39,7 @@ class LearnedAgent(Agent):
         self._generator = np.random.default_rng(seed)
 
     def act(self, beliefs: Observations) -> Ints:
-        return self.predict(beliefs)[0]
+        return self.decide(beliefs)[0]
 
     def predict(
         self,
@@ -53,9 +54,21 @@ class LearnedAgent(Agent):
         Without `deterministic`, PPO samples its action; DQN is always greedy.
         """
         batch, single = as_batch(observation, self._sizes)
+        self.problem.check_observations(batch, self.observation)
         if state is not None and episode_start is not None:
             going_on = ~np.asarray(episode_start, np.bool_).reshape(1, -1, 1)
             state = (state[0] * going_on, state[1] * going_on)
+        actions, state = self.decide(batch, state, deterministic, action_masks)
+        return (actions.reshape(()) if single else actions), state
+
+    def decide(
+        self,
+        batch: Observations,
+        state: Memory | None = None,
+        deterministic: bool = True,
+        action_masks: ArrayLike | None = None,
+    ) -> tuple[Ints, Memory | None]:
+        """`predict` for a batch that comes straight from an env, and so needs no checks."""
         scores, state = self._network(batch, state)
         if not deterministic and self.run.record.algo != "dqn":
             scores = scores + self._generator.gumbel(size=scores.shape).astype(np.float32)
@@ -69,8 +82,7 @@ class LearnedAgent(Agent):
                     f"action_masks: expected shape {scores.shape}, not {allowed.shape}"
                 )
             scores = np.where(allowed.reshape(scores.shape), scores, -np.inf)
-        actions = scores.argmax(axis=1)
-        return (actions.reshape(()) if single else actions), state
+        return scores.argmax(axis=1), state
 
     def _checked_network(self) -> Network:
         try:
@@ -87,7 +99,17 @@ class LearnedAgent(Agent):
 
 
 def load(folder: str | PathLike[str]) -> LearnedAgent:
-    """The policy in a run folder, finished or not."""
+    """Read the policy in a run folder, finished or not. Nothing is unpickled.
+
+    Args:
+        folder: What `train` wrote.
+
+    Returns:
+        The policy, as an agent. Its `run.record` says how it was trained.
+
+    Raises:
+        InputError: If the folder is no run folder, is damaged, or has a newer format.
+    """
     run = Run.read(Path(folder).expanduser())
     try:
         agent = LearnedAgent(run)

@@ -1,10 +1,11 @@
 """The trained baselines that come with the package: policies/<id>/<algorithm>/ are run folders."""
 
-import warnings
 from pathlib import Path
-from typing import Any
 
-from maintenv.core import InputError, Problem, holder_of, id_of, short_name
+import gymnasium as gym
+
+from maintenv import env_ids
+from maintenv.core import InputError, ProblemHolder, id_of, short_name
 
 from .fit import check_fit
 from .learned import LearnedAgent
@@ -14,23 +15,28 @@ SHIPPED_ALGORITHMS = ("ppo", "dqn")
 POLICIES = Path(__file__).parent / "policies"
 
 
-def shipped_policy(algo: str, env: Any) -> LearnedAgent:
+def shipped_policy(algo: str, holder: ProblemHolder) -> LearnedAgent:
     """The policy trained on the env's own parameters, or else the nearest one that fits."""
-    holder = holder_of(env)
-    problem: Problem[Any] = holder.problem
-    env_id = id_of(holder) or ""
-    family = short_name(env_id).removesuffix("Hard") if env_id.startswith("maintenv/") else None
-    folders = sorted(POLICIES.glob(f"{family}*/{algo}")) if family else []
-    if not folders:
+    problem, env_id = holder.problem, id_of(holder)
+    folders = [POLICIES / short_name(sibling) / algo for sibling in _ids_of_same_problem(env_id)]
+    agents = [LearnedAgent(Run.read(folder), problem) for folder in folders if folder.is_dir()]
+    if not agents:
         raise InputError(f"no {algo} policy is shipped for {type(problem).__name__}; train one")
-    agents = [LearnedAgent(Run.read(folder), problem) for folder in folders]
-    agents.sort(
+    nearest = min(
+        agents,
         key=lambda agent: (
             agent.trained_on.identity != problem.identity,
             agent.trained_on.action_space() != problem.action_space(),
             agent.run.record.env_id != env_id,
-        )
+        ),
     )
-    if caution := check_fit(agents[0], problem, holder.observation):
-        warnings.warn(caution, stacklevel=3)
-    return agents[0]
+    check_fit(nearest, problem, nearest.observation)
+    nearest.description = f"The {algo.upper()} policy that ships with maintenv; not one of yours."
+    return nearest
+
+
+def _ids_of_same_problem(env_id: str | None) -> list[str]:
+    if env_id is None:
+        return []
+    ours = (other for other in env_ids() if other.startswith("maintenv/"))
+    return [other for other in ours if gym.spec(other).entry_point == gym.spec(env_id).entry_point]

@@ -9,23 +9,34 @@ from typing import Any, TypeVar
 
 from maintenv.core import InputError, Problem, unknown_name
 
-from .base import Agent, Planner, RandomAgent, problem_of
+from .base import Agent, EnvOrId, Planner, RandomAgent, problem_of
 
 Built = TypeVar("Built")
 
+_WITHOUT_A_PLANNER = (
+    "An agent's value needs no planner: score it with planner=False, or with --no-planner"
+)
 _MOST_PLANNERS_KEPT = 2  # one can hold hundreds of megabytes
 _planners: OrderedDict[tuple[type, str], Planner] = OrderedDict()
 
 
 @dataclass(frozen=True)
 class Toolkit:
-    """Each method and heuristic takes the problem, then its own options by keyword.
+    """A problem's planners and heuristics.
 
-    The first method is the default, unless `default_method` picks one for the parameters.
-    `obstacle(problem, name)` says why a heuristic does not apply to the parameters, or gives None.
-    `export` gives the lines of the problem in Cassandra's .pomdp format.
-    `units` has the unit of each number in a planner's summary, by its key without a final number.
-    `descriptions` says in one plain sentence what each heuristic does.
+    Each method and heuristic is called with the problem, and then its own options by keyword.
+
+    Attributes:
+        methods: What makes a planner, by the method's name. The first is the default.
+        heuristics: What makes each simple rule, by its name.
+        default_method: Picks the default method for a problem, where its parameters decide that.
+        obstacle: Says why a named heuristic does not apply to a problem, or gives None.
+        random: Makes the agent that plays at random.
+        export: Gives the lines of a problem in Cassandra's .pomdp format.
+        units: The unit of each number in a planner's summary, by its key without a final number.
+        descriptions: What each heuristic does, in one plain sentence.
+        run_to_failure: The heuristic whose gap is a relative gap of 1, where that is not the rule
+            that always takes action 0.
     """
 
     methods: Mapping[str, Callable[..., Planner]]
@@ -36,6 +47,7 @@ class Toolkit:
     export: Callable[[Any], Iterable[str]] | None = None
     units: Mapping[str, str] = field(default_factory=dict)
     descriptions: Mapping[str, str] = field(default_factory=dict)
+    run_to_failure: str | None = None
 
 
 def toolkit_of(problem: Problem[Any]) -> Toolkit:
@@ -43,8 +55,20 @@ def toolkit_of(problem: Problem[Any]) -> Toolkit:
     return toolkit
 
 
-def solve(env: Any, method: str | None = None, **options: Any) -> Planner:
-    """The planner for `env`: an env, a vector env or an id. `options` go to the method."""
+def solve(env: EnvOrId, method: str | None = None, **options: Any) -> Planner:
+    """Compute the best policy of a problem, and what is known of its optimum.
+
+    Args:
+        env: An env, a vector env or an id. It gives the problem and its parameters.
+        method: One of those on the problem's page, if not the default.
+        **options: Those of the method.
+
+    Returns:
+        The planner, which is also an agent.
+
+    Raises:
+        InputError: If the method or an option is unknown, or the problem is past its limit.
+    """
     problem = problem_of(env)
     toolkit = toolkit_of(problem)
     default = (
@@ -53,16 +77,22 @@ def solve(env: Any, method: str | None = None, **options: Any) -> Planner:
     method = default if method is None else method
     if not isinstance(method, str) or method not in toolkit.methods:
         raise unknown_name("method", method, toolkit.methods)
-    planner = call_with_options(toolkit.methods[method], method, problem, options)
+    is_default = method == default and not options
+    try:
+        planner = call_with_options(toolkit.methods[method], method, problem, options)
+    except InputError as error:
+        if is_default:  # the parameters are valid, so the planner has met a limit
+            raise InputError(f"{str(error).rstrip('.')}. {_WITHOUT_A_PLANNER}") from None
+        raise
     planner.method = method
-    if method == default and not options:
+    if is_default:
         _planners[problem.identity] = planner
         while len(_planners) > _MOST_PLANNERS_KEPT:
             _planners.popitem(last=False)
     return planner
 
 
-def default_planner(env: Any) -> Planner:
+def default_planner(env: EnvOrId) -> Planner:
     """`solve(env)`, or its result from a recent call on the same parameters."""
     problem = problem_of(env)
     if problem.identity not in _planners:
@@ -71,20 +101,20 @@ def default_planner(env: Any) -> Planner:
     return _planners[problem.identity]
 
 
-def heuristic_names(env: Any) -> list[str]:
+def heuristic_names(env: EnvOrId) -> list[str]:
     """The heuristics that apply to the env's parameters."""
     problem = problem_of(env)
     toolkit = toolkit_of(problem)
     return [name for name in toolkit.heuristics if toolkit.obstacle(problem, name) is None]
 
 
-def method_options(env: Any) -> dict[str, list[str]]:
+def method_options(env: EnvOrId) -> dict[str, list[str]]:
     """Each method of the env's problem, with the names of its options."""
     methods = toolkit_of(problem_of(env)).methods
     return {name: _option_names(build) for name, build in methods.items()}
 
 
-def summary_label(env: Any, key: str) -> str:
+def summary_label(env: EnvOrId, key: str) -> str:
     """A key of a planner's summary as an axis shows it, with its unit."""
     unit = toolkit_of(problem_of(env)).units.get(key.rstrip("_0123456789"))
     return key.replace("_", " ") + (f" ({unit})" if unit else "")
@@ -94,7 +124,7 @@ def _option_names(build: Callable[..., Any]) -> list[str]:
     return list(inspect.signature(build).parameters)[1:]
 
 
-def pomdp_lines(env: Any) -> Iterable[str]:
+def pomdp_lines(env: EnvOrId) -> Iterable[str]:
     """The problem in Cassandra's .pomdp format, line by line."""
     problem = problem_of(env)
     export = toolkit_of(problem).export

@@ -1,20 +1,28 @@
 """Scoring against the optimum, comparisons and reports."""
 
-from .comparison import Comparison, compare
+from .comparison import Comparison, Named, compare, own_env_of
+from .entrants import agent_from
 from .papers import PaperTable, paper_of
-from .players import agent_from
+from .players import raised_by_agent
 from .plots import draw_variation
 from .report import write_report
-from .scoring import Result, evaluate
+from .result import Result
+from .sb3_files import is_sb3_file, load_trusted
+from .scoring import evaluate
 
 __all__ = [
     "Comparison",
+    "Named",
     "PaperTable",
     "Result",
     "agent_from",
     "compare",
     "draw_variation",
     "evaluate",
+    "is_sb3_file",
+    "load_trusted",
+    "own_env_of",
     "paper_of",
+    "raised_by_agent",
     "write_report",
 ]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from maintenv.core import Problem
+from maintenv.core import Floats, Ints, Problem
 
 from .simulation import Step
 
@@ -16,7 +16,15 @@ _STEPS_PER_TALLY = 64
 
 @dataclass(frozen=True)
 class Mistake:
-    """`cost` is this decision's part of the gap, and `share` its part of all decisions."""
+    """One kind of wrong decision.
+
+    Attributes:
+        situation: Where it was made, in words.
+        action: What the agent chose.
+        best_action: What the planner chooses there.
+        cost: Its part of the gap.
+        share: Its part of all the agent's decisions.
+    """
 
     situation: str
     action: str
@@ -32,16 +40,16 @@ class Mistakes:
         self._shape = (*bins, len(problem.action_names), len(problem.action_names))
         self._costs: dict[int, float] = {}
         self._counts: Counter[int] = Counter()
-        self._pending: list[tuple[Any, Any]] = []
+        self._pending: list[tuple[Ints, Floats]] = []
 
     def add(self, step: Step) -> None:
-        if step.losses is None or step.best is None:
+        if step.verdict is None:
             return
-        wrong = np.flatnonzero(step.losses)
+        wrong = np.flatnonzero(step.verdict.regrets)
         if len(wrong):
             situations = self._problem.situations(step.beliefs[wrong])
-            places = (*situations, step.actions[wrong], step.best[wrong])
-            costs = step.losses[wrong] * step.weights[wrong]
+            places = (*situations, step.actions[wrong], step.verdict.best[wrong])
+            costs = step.verdict.regrets[wrong] * step.weights[wrong]
             self._pending.append((np.ravel_multi_index(places, self._shape), costs))
         if len(self._pending) >= _STEPS_PER_TALLY:
             self._tally()

@@ -1,76 +1,129 @@
-"""One way to ask any agent for a batch of actions: ours, or anything with SB3's `predict`."""
+"""One way to ask any agent for its actions, whether it takes one observation or a batch."""
 
 import inspect
-from os import PathLike
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
 
-from maintenv.agents import Agent, agent_names, load, make_agent
-from maintenv.core import Bools, InputError, Ints, Masks, Observations, Problem, checked_actions
+from .answers import checked_batch, checked_single
 
-
-def agent_from(given: Any, env: Any, **options: Any) -> Any:
-    """An agent as it is, by a name that `make_agent` knows, or from a run folder."""
-    if isinstance(given, str):
-        is_path = Path(given).name != given or Path(given).exists()
-        if given in agent_names(env) or not is_path:
-            return make_agent(given, env, **options)
-    if options:
-        raise InputError(f"only a named agent takes options (got {next(iter(options))!r})")
-    return load(given) if isinstance(given, str | PathLike) else given
+_SB3_KEYWORDS = frozenset(("state", "episode_start", "deterministic"))
+_AGENTS_NOTE = "maintenv: the agent raised this"
 
 
-def name_of(agent: Any) -> str:
-    return agent.name if isinstance(agent, Agent) else type(agent).__name__
+@dataclass
+class Memory:
+    """What is carried from step to step, for one episode or for a batch of them."""
+
+    state: Any = None
+    steps: int = 0
 
 
-def acts_on_beliefs(agent: Any) -> bool:
-    """Planners and heuristics get the env's belief, whatever its observation mode."""
-    return isinstance(agent, Agent) and type(agent).predict is Agent.predict
-
-
+@dataclass(frozen=True)
 class Player:
-    """Plays one batch of episodes through `predict`, and carries its recurrent state.
+    """An agent's function, and how to call it.
 
-    Every call holds every lane, ended ones too, so that a row always means the same episode.
+    Attributes:
+        function: Takes an observation, or a batch, and those of SB3's keywords in `keywords`.
+        keywords: Of `state`, `episode_start`, `deterministic` and `action_masks`.
+        returns_state: Whether a pair that it returns means (actions, state).
+        action_space: Where its actions must lie, above any wrappers.
+        takes_batches: Whether it is given a batch, or one observation at a time.
+        deterministic: The value of that keyword.
+        restart: Called before each episode of an agent that plays them one after another.
     """
 
-    def __init__(self, agent: Any, problem: Problem[Any], lanes: int, deterministic: bool) -> None:
-        self._agent, self._deterministic = agent, deterministic
-        self._choices = len(problem.action_names)
-        self._state: Any = None
-        self._starts: Bools = np.ones(lanes, np.bool_)
-        parameters = inspect.signature(agent.predict).parameters
-        self._accepted = set(parameters)
-        if any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
-            self._accepted |= {"state", "episode_start", "deterministic"}
-            if problem.has_masks:
-                self._accepted.add("action_masks")
+    function: Callable[..., Any]
+    keywords: frozenset[str]
+    returns_state: bool
+    action_space: spaces.Space[Any]
+    takes_batches: bool
+    deterministic: bool = True
+    restart: Callable[[], object] | None = None
 
-    def actions(self, observations: Observations, masks: Masks) -> Ints:
+    @property
+    def wants_masks(self) -> bool:
+        return "action_masks" in self.keywords
+
+    def action(self, observation: Any, mask: Any, memory: Memory) -> Any:
+        """One checked action."""
+        answer = self.answer(observation, mask, 1, memory)
+        return checked_single(answer, self.action_space, memory.steps)
+
+    def actions(self, observations: Any, masks: Any, rows: int, memory: Memory) -> NDArray[Any]:
+        """A checked action for each of a batch's `rows`."""
+        answer = self.answer(observations, masks, rows, memory)
+        return checked_batch(answer, self.action_space, rows, memory.steps)
+
+    def answer(self, observations: Any, masks: Any, rows: int, memory: Memory) -> Any:
+        """What the agent returns, less its state, which goes into `memory`."""
+        arguments = self._arguments(masks, rows, memory) if self.keywords else {}
+        memory.steps += 1
+        try:
+            answer = self.function(observations, **arguments)
+        except Exception as error:  # the user's own code, which keeps its traceback
+            given = "a batch of observations" if self.takes_batches else "one observation"
+            shape = f" of shape {observations.shape}" if hasattr(observations, "shape") else ""
+            error.add_note(f"{_AGENTS_NOTE} at step {memory.steps}, given {given}{shape}")
+            raise
+        is_pair = isinstance(answer, tuple) and len(answer) == 2
+        if is_pair and (self.returns_state or answer[1] is None):
+            answer, memory.state = answer
+        return answer
+
+    def _arguments(self, masks: Any, rows: int, memory: Memory) -> dict[str, Any]:
         offered = {
-            "state": self._state,
-            "episode_start": self._starts,
-            "deterministic": self._deterministic,
-            "action_masks": masks.astype(np.bool_),
+            "state": memory.state,
+            "episode_start": np.full(rows, memory.steps == 0),
+            "deterministic": self.deterministic,
+            "action_masks": masks,
         }
-        arguments = {name: offered[name] for name in offered if name in self._accepted}
-        try:
-            answer = self._agent.predict(observations.copy(), **arguments)
-        except Exception as error:  # the user's own code
-            raise InputError(
-                f"the agent's predict failed on a batch of observations of shape "
-                f"{observations.shape}: {type(error).__name__}: {error}"
-            ) from error
-        if not isinstance(answer, tuple) or len(answer) != 2:
-            raise InputError("the agent's predict should return the pair (actions, state)")
-        actions, self._state = answer
-        self._starts = np.zeros_like(self._starts)
-        try:
-            return checked_actions(actions, len(observations), self._choices)
-        except InputError as error:
-            raise InputError(
-                f"the agent's predict got a batch of {len(observations)} observations; {error}"
-            ) from None
+        return {name: offered[name] for name in self.keywords}
+
+
+def keywords_of(function: Callable[..., Any], is_predict: bool, has_masks: bool) -> frozenset[str]:
+    """The keywords of Stable-Baselines3's `predict` that `function` takes."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):  # a compiled function may not tell
+        return frozenset()
+    # The first is the observation, even where it is called `state`.
+    named = {each.name for each in parameters[1:] if each.kind is not each.POSITIONAL_ONLY}
+    keywords = named & {*_SB3_KEYWORDS, "action_masks"}
+    if is_predict and any(each.kind is each.VAR_KEYWORD for each in parameters):
+        keywords |= _SB3_KEYWORDS - {parameters[0].name}
+        keywords |= {"action_masks"} if has_masks else set()
+    return frozenset(keywords)
+
+
+def raised_by_agent(error: BaseException) -> bool:
+    """Whether `error` came from the agent's own code while it was being scored."""
+    return any(note.startswith(_AGENTS_NOTE) for note in getattr(error, "__notes__", ()))
+
+
+def batch_of(rows: Sequence[Any]) -> Any:
+    """Observations, which wrappers may have made dicts, tuples or tensors, as one batch."""
+    first = rows[0]
+    if isinstance(first, dict):
+        return {key: batch_of([row[key] for row in rows]) for key in first}
+    if isinstance(first, tuple):
+        return tuple(batch_of(parts) for parts in zip(*rows, strict=True))
+    if type(first).__module__ == "torch":
+        import torch
+
+        return torch.stack(list(rows))
+    return None if first is None else np.array(rows)
+
+
+def rows_of(batch: Any) -> list[Any]:
+    """The reverse of `batch_of`."""
+    if isinstance(batch, dict):
+        parts = zip(*map(rows_of, batch.values()), strict=True)
+        return [dict(zip(batch, row, strict=True)) for row in parts]
+    if isinstance(batch, tuple):
+        return list(zip(*map(rows_of, batch), strict=True))
+    return list(batch)

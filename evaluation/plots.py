@@ -20,7 +20,7 @@ _LINE_STYLES = ("-", "--", "-.")
 def draw_learning_curves(
     figure: Figure,
     curves: Mapping[str, Sequence[ProgressRow]],
-    optimum: float,
+    optimum: float | None,
     objective: Objective,
 ) -> None:
     axes = figure.subplots()
@@ -29,14 +29,18 @@ def draw_learning_curves(
         steps, _, values = zip(*rows, strict=True)
         style = _LINE_STYLES[index // 7 % len(_LINE_STYLES)]
         lines += axes.plot(np.divide(steps, 1e6), values, style, color=f"C{index % 7}")
-    lines.append(axes.axhline(optimum, color="black", linestyle=":"))
-    # The first, nearly random values would squeeze all the rest against the optimum.
-    shortfalls = [optimum - row.value for rows in curves.values() for row in rows]
+    labels = [printable(name)[-40:] for name in curves]
+    if optimum is not None:
+        lines.append(axes.axhline(optimum, color="black", linestyle=":"))
+        labels.append("optimum")
+    # The first, nearly random values would squeeze all the rest against the top.
+    all_values = [row.value for rows in curves.values() for row in rows]
+    top = max(all_values) if optimum is None else optimum
+    shortfalls = [top - value for value in all_values]
     depth = 1.5 * float(np.quantile(shortfalls, 0.85))
     if 0 < depth < max(shortfalls):
-        axes.set_ylim(optimum - depth, optimum + max(0.1 * depth, -1.1 * min(shortfalls)))
+        axes.set_ylim(top - depth, top + max(0.1 * depth, -1.1 * min(shortfalls)))
     axes.set(xlabel="env steps (millions)", ylabel=f"value ({objective.unit})")
-    labels = [*(printable(name)[-40:] for name in curves), "optimum"]
     figure.legend(lines, labels, loc="outside lower center", ncols=2)
 
 

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from maintenv.agents import Planner
-from maintenv.core import IDLE, PALETTE, Axis, Ints, Problem, printable
+from maintenv.core import IDLE, PALETTE, Axis, Ints, printable
 
+from .entrants import Entrant
 from .simulation import Match, Step
 
 if TYPE_CHECKING:
@@ -23,22 +24,23 @@ _MOST_TICKS = 8
 
 
 class PolicyMap:
-    def __init__(
-        self, agent: Any, problem: Problem[Any], observation: str, planner: Planner, seed: int
-    ) -> None:
-        self._problem = problem
+    """`chosen` and `best` hold an action for each situation; with no planner they agree."""
+
+    def __init__(self, entrant: Entrant, planner: Planner | None, seed: int) -> None:
+        self._problem = problem = entrant.problem
         self._shape = tuple(len(axis.labels) for axis in problem.situation_axes)
         steps: list[Ints] = []
-        room = _MOST_STEPS
+        steps_left = _MOST_STEPS
 
         def watch(step: Step) -> None:
-            nonlocal room
-            if room > 0:
+            nonlocal steps_left
+            if steps_left > 0:
                 cells = np.ravel_multi_index(problem.situations(step.beliefs), self._shape)
-                steps.append(np.array([cells, step.actions, step.best]))
-                room -= len(cells)
+                best = planner.act(step.beliefs) if planner else step.actions
+                steps.append(np.array([cells, step.actions, best]))
+                steps_left -= len(cells)
 
-        match = Match(agent, problem, observation, planner)
+        match = Match(entrant)
         for lanes in match.batches(_EPISODES, seed):
             match.play(lanes, watch)
         cells, chosen, best = np.hstack(steps)

@@ -13,19 +13,20 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 
-from maintenv.agents import LearnedAgent
+from maintenv.agents import LearnedAgent, Planner
 from maintenv.core import Table, cell_text, id_of, new_figure, number, task, write_atomically
 
-from .comparison import Comparison
 from .plots import draw_learning_curves, draw_timeline
 from .policy_map import PolicyMap
+from .result import shown
+from .standings import Standings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def write_report(
-    path: Path, comparisons: Sequence[Comparison], summary: Table | None = None
+    path: Path, comparisons: Sequence[Standings], summary: Table | None = None
 ) -> None:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["text"] = cell_text
@@ -36,18 +37,19 @@ def write_report(
     )
 
 
-def _section(comparison: Comparison) -> dict[str, Any]:
+def _section(comparison: Standings) -> dict[str, Any]:
     env, planner = comparison.env, comparison.planner
-    seed = comparison.results["optimal"].seed
+    seed = next(iter(comparison.results.values())).seed
     curves = {
         name: agent.run.progress
         for name, agent in comparison.agents.items()
         if isinstance(agent, LearnedAgent) and agent.run.progress
     }
+    optimum = planner.value if planner else None
     learning = partial(
-        draw_learning_curves, curves=curves, optimum=planner.value, objective=env.objective
+        draw_learning_curves, curves=curves, optimum=optimum, objective=env.objective
     )
-    others = [name for name in comparison.agents if name != "optimal"]
+    others = [name for name in comparison.agents if not (planner and name == "optimal")]
     agents = []
     with task("drawing the report", len(others)) as report:
         for name in others:
@@ -57,38 +59,45 @@ def _section(comparison: Comparison) -> dict[str, Any]:
     return {
         "title": id_of(env) or type(env.problem).__name__,
         "objective": str(env.objective),
-        "optimum": number(planner.value),
-        "guarantee": planner.guarantee(),
+        "planner": _planner_part(planner, seed) if planner else None,
         "table": comparison.table(),
         "metrics": _metrics_table(comparison),
         "curves": _picture(learning, 6.0, 4.2) if curves else None,
-        "policy_tables": planner.tables(),
-        "policy": _picture(planner.plot, 9.0, 4.5),
-        "timeline": _picture(partial(draw_timeline, planner=planner, seed=seed), 6.0, 3.4),
         "agents": agents,
         "params": Table("Parameters", ("name", "value"), params),
     }
 
 
-def _metrics_table(comparison: Comparison) -> Table:
-    names = list(comparison.results["optimal"].metrics)
+def _planner_part(planner: Planner, seed: int) -> dict[str, Any]:
+    return {
+        "optimum": number(planner.value),
+        "guarantee": planner.guarantee(),
+        "tables": planner.tables(),
+        "policy": _picture(planner.plot, 9.0, 4.5),
+        "timeline": _picture(partial(draw_timeline, planner=planner, seed=seed), 6.0, 3.4),
+    }
+
+
+def _metrics_table(comparison: Standings) -> Table:
+    names = [metric.name.replace("_", " ") for metric in comparison.env.problem.metrics]
     rows = [
         (agent, *(number(value, 4) for value in result.metrics.values()))
         for agent, result in comparison.results.items()
     ]
-    return Table("Measures", ("agent", *(name.replace("_", " ") for name in names)), rows)
+    return Table("Measures", ("agent", *names), rows)
 
 
-def _agent_part(comparison: Comparison, name: str) -> dict[str, Any]:
-    env, result = comparison.env, comparison.results[name]
-    agent = comparison.agents[name]
-    policy = PolicyMap(agent, env.problem, env.observation, comparison.planner, result.seed)
+def _agent_part(comparison: Standings, name: str) -> dict[str, Any]:
+    result, planner = comparison.results[name], comparison.planner
+    policy = PolicyMap(comparison.entrants[name], planner, result.seed)
+    draw_chosen, draw_best = (partial(policy.draw, actions=a) for a in (policy.chosen, policy.best))
     return {
         "name": name,
         "result": result,
+        "relative_gap": shown(result.relative_gap, 3),
         "legend": policy.legend(),
-        "chosen": _picture(partial(policy.draw, actions=policy.chosen), *policy.size()),
-        "best": _picture(partial(policy.draw, actions=policy.best), *policy.size()),
+        "chosen": _picture(draw_chosen, *policy.size()),
+        "best": _picture(draw_best, *policy.size()) if planner else None,
     }
 
 

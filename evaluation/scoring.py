@@ -1,164 +1,201 @@
 """Score an agent against the optimum. docs/evaluation.md shows why the gap estimate holds."""
 
 import math
-from dataclasses import asdict, dataclass, replace
-from typing import Any, Literal
+from collections.abc import Callable
+from dataclasses import replace
+from os import PathLike
+from typing import Any, Protocol, TypeAlias
 from weakref import WeakKeyDictionary
 
-from maintenv.agents import Agent, Planner, check_fit, default_planner, make_agent
-from maintenv.core import (
-    InputError,
-    Table,
-    number,
-    task,
-    unaltered_holder_of,
-    whole_number,
-    with_margin,
+from maintenv.agents import (
+    Agent,
+    EnvOrId,
+    Planner,
+    default_planner,
+    make_agent,
+    run_to_failure_rule,
 )
+from maintenv.core import InputError, Problem, brief, task, whole_number
 
-from .mistakes import Mistake, Mistakes
-from .players import acts_on_beliefs, agent_from, name_of
-from .simulation import MAX_EPISODE_STEPS, Match, Step
+from . import simulation
+from .entrants import Entrant, agent_from, entrant_for
+from .judging import ROUNDING, Judge
+from .mistakes import Mistakes
+from .result import Result
+from .simulation import Match, Step, batch_size
 from .totals import Estimate, Totals
+from .wrappers import Stack
 
 MAX_EPISODES = 5_000_000
-_Z_95 = 1.96
+_CLEAR_STANDARD_ERRORS = 3
 
 
-@dataclass(frozen=True)
-class Result:
-    """`value` is the objective by plain simulation, and `gap` estimates `optimum - value`.
+class Predictor(Protocol):
+    """Anything with Stable-Baselines3's `predict`, or with its first argument alone."""
 
-    `gap_method` is "decisions" where the gap adds up what each decision lost, and "values" where
-    it is the plain difference. `score` is 0 for the random agent and 1 for the optimal one.
-    """
-
-    agent: str
-    value: float
-    stderr: float
-    optimum: float
-    gap: float
-    gap_stderr: float
-    score: float
-    metrics: dict[str, float]
-    gap_method: Literal["decisions", "values"]
-    mistakes: tuple[Mistake, ...]
-    episodes: int
-    steps: int
-    seed: int
-    notes: tuple[str, ...] = ()
-
-    def as_json(self) -> dict[str, Any]:
-        return asdict(self)
-
-    def interval(self, quantity: Literal["value", "gap"]) -> tuple[str, str]:
-        """The estimate and half its 95% interval, as text with the digits that mean something."""
-        mean, stderr = (
-            (self.value, self.stderr) if quantity == "value" else (self.gap, self.gap_stderr)
-        )
-        return with_margin(mean, _Z_95 * stderr)
-
-    def mistakes_table(self) -> Table:
-        columns = ("situation", "chose", "best", "part of the gap", "of all decisions")
-        rows = [
-            (
-                each.situation,
-                each.action,
-                each.best_action,
-                number(each.cost, 3),
-                f"{each.share:.3%}",
-            )
-            for each in self.mistakes
-        ]
-        return Table("Costliest decisions", columns, rows)
+    predict: Callable[..., Any]
 
 
-_random_results: WeakKeyDictionary[Planner, Result] = WeakKeyDictionary()
+AnyAgent: TypeAlias = Agent | Predictor | Callable[..., Any] | str | PathLike[str]
+
+# For each planner, the latest results of the two rules that scale a gap.
+_references: WeakKeyDictionary[Planner, dict[str, Result]] = WeakKeyDictionary()
 
 
 def evaluate(
-    agent: Any,
-    env: Any,
+    agent: AnyAgent,
+    env: EnvOrId,
     episodes: int = 1000,
     seed: int = 0,
     *,
     deterministic: bool = True,
-    planner: Planner | None = None,
+    planner: Planner | bool | None = None,
 ) -> Result:
-    """Score `agent`: anything with SB3's `predict`, a name for `make_agent`, or a run folder.
+    """Score an agent against the optimum of its env's problem.
 
-    `env` is an env, a vector env or an id; it gives the parameters and the observation mode, and
-    is not stepped. `planner` replaces the default one as the source of the optimum.
+    Args:
+        agent: A function of one observation; a `torch.nn.Module` of a batch, whose largest allowed
+            output is the action; an object with `predict`, such as a Stable-Baselines3 model; a
+            name that `make_agent` knows; or the path of a run folder.
+        env: An id, or an env or a vector env under any wrappers. The agent plays through copies of
+            the wrappers, and the env itself is left as it was.
+        episodes: How many to play.
+        seed: Of the episodes. Under one seed, every agent meets the same random numbers.
+        deterministic: Passed on to an agent that takes it.
+        planner: The source of the optimum, in the place of the default planner. False gives the
+            value and the metrics alone, and plans nothing.
+
+    Returns:
+        The agent's value, its gap to the optimum, and its costliest decisions.
+
+    Raises:
+        InputError: If the agent does not fit the env or returns something that is no action, if a
+            wrapper changes the dynamics or cannot be copied, or if no planner can run. An
+            exception in the agent's own code passes through as it is.
     """
-    holder = unaltered_holder_of(env)
-    problem = holder.problem
+    stack = Stack(env)
     episodes, seed = check_counts(episodes, seed)
-    agent = agent_from(agent, holder)
-    caution = check_fit(agent, problem, holder.observation)
-    planner = planner or default_planner(problem)
-    if planner.problem.identity != problem.identity or planner.objective != problem.objective:
-        raise InputError("planner: it was solved for other parameters than the env's")
-    sees_hidden_state = holder.observation == "state" and not acts_on_beliefs(agent)
-    judge = planner if planner.exact_q and not sees_hidden_state else None
-    match = Match(agent, problem, holder.observation, judge, deterministic)
-    result = _unscored(match, planner, episodes, seed)
-    score = 1.0
-    if result.gap != 0:
-        random_gap = _random_gap(planner, episodes, seed)
-        score = 1 - result.gap / random_gap if random_gap > 0 else math.nan
-    notes = (caution, *result.notes, "" if planner.converged else planner.note)
-    return replace(
-        result, score=score, notes=tuple(f"{note.rstrip('.')}." for note in notes if note)
-    )
+    rows = batch_size(stack.problem, episodes)
+    entrant = entrant_for(agent_from(agent, stack.holder), stack, rows, seed, deterministic)
+    return score(entrant, planner_for(stack.problem, planner), episodes, seed)
 
 
 def check_counts(episodes: int, seed: int) -> tuple[int, int]:
     return whole_number("episodes", episodes, 1, MAX_EPISODES), whole_number("seed", seed, 0)
 
 
-def _random_gap(planner: Planner, episodes: int, seed: int) -> float:
-    latest = _random_results.get(planner)
+def planner_for(problem: Problem[Any], given: Planner | bool | None) -> Planner | None:
+    """The planner that the `planner` argument asks for."""
+    if given is False:
+        return None
+    if given is None or given is True:
+        return default_planner(problem)
+    if not isinstance(given, Planner):
+        raise InputError(f"planner: should be what solve returns, or False (got {brief(given)})")
+    if given.problem.identity != problem.identity or given.objective != problem.objective:
+        raise InputError("planner: it was solved for other parameters than the env's")
+    return given
+
+
+def score(entrant: Entrant, planner: Planner | None, episodes: int, seed: int) -> Result:
+    """The entrant's whole result; without a planner, its value and metrics alone."""
+    result = _played(entrant, planner, episodes, seed)
+    notes = [*entrant.notes, *result.notes]
+    if planner is not None and result.gap is not None:
+        notes.append("" if planner.converged else planner.note)
+        to_bound = planner.upper - planner.value
+        result = replace(
+            result,
+            score=_score(result.gap, entrant, planner, episodes, seed),
+            relative_gap=_relative_gap(result.gap, entrant, planner, episodes, seed),
+            gap_at_most=result.gap + to_bound if planner.upper_is_proven else None,
+        )
+    return replace(result, notes=tuple(f"{note.rstrip('.')}." for note in notes if note))
+
+
+def _score(gap: float, entrant: Entrant, planner: Planner, episodes: int, seed: int) -> float:
+    if gap == 0:
+        return 1.0
+    rule = make_agent("random", planner.problem)
+    random_gap = _reference(rule, entrant, planner, episodes, seed).gap or 0.0
+    return 1 - gap / random_gap if random_gap > 0 else math.nan
+
+
+def _relative_gap(
+    gap: float, entrant: Entrant, planner: Planner, episodes: int, seed: int
+) -> float | None:
+    rule = _reference(run_to_failure_rule(planner.problem), entrant, planner, episodes, seed)
+    rule_gap, rule_stderr = rule.gap or 0.0, rule.gap_stderr or 0.0
+    # By exact action values any loss is real; the other estimates must stand out from their noise.
+    is_noise = rule.gap_method != "decisions" and rule_gap <= _CLEAR_STANDARD_ERRORS * rule_stderr
+    if is_noise or rule_gap <= ROUNDING * abs(planner.value):
+        return None
+    return gap / rule_gap
+
+
+def _reference(rule: Agent, like: Entrant, planner: Planner, episodes: int, seed: int) -> Result:
+    """The result of `rule` on the problem that `like` plays, on the same episodes."""
+    results = _references.setdefault(planner, {})
+    latest = results.get(rule.name)
     if latest is None or (latest.episodes, latest.seed) != (episodes, seed):
-        problem = planner.problem
-        judge = planner if planner.exact_q else None
-        match = Match(make_agent("random", problem), problem, "belief", judge)
-        latest = _random_results[planner] = _unscored(match, planner, episodes, seed)
-    return latest.gap
+        entrant = entrant_for(rule, like.trials.stack.bare("belief"), episodes, seed)
+        latest = results[rule.name] = _played(entrant, planner, episodes, seed)
+    return latest
 
 
-def _unscored(match: Match, planner: Planner, episodes: int, seed: int) -> Result:
-    name = name_of(match.agent)
-    if isinstance(match.agent, Agent):
-        match.agent.set_random_seed(seed)
-    totals, mistakes = Totals(match.problem, episodes), Mistakes(match.problem)
-    played = cut = 0
-    with task(f"scoring {name}", episodes) as report:
-
-        def watch(step: Step) -> None:
-            totals.add(step)
-            mistakes.add(step)
-            report(played - len(step.actions), f"{totals.steps} steps")
-
-        for lanes in match.batches(episodes, seed):
-            totals.open_batch(len(lanes.masks))
-            played += len(lanes.masks)
-            cut += match.play(lanes, watch)
+def _played(entrant: Entrant, planner: Planner | None, episodes: int, seed: int) -> Result:
+    """The figures that come from the entrant's own episodes."""
+    judge = None if entrant.knows_more_than_beliefs else Judge.of(planner)
+    totals, mistakes, cut = _add_up(Match(entrant, judge), episodes, seed)
     value = totals.value()
-    gap = totals.loss() if match.judge else Estimate(planner.value - value.mean, value.stderr)
-    cut_note = f"{cut} episodes were cut at {MAX_EPISODE_STEPS} steps, so the figures are biased"
-    return Result(
-        agent=name,
+    limit = simulation.MAX_EPISODE_STEPS
+    cut_note = f"{cut} episodes were cut at {limit} steps, so the figures are biased"
+    result = Result(
+        agent=entrant.name,
         value=value.mean,
         stderr=value.stderr,
-        optimum=planner.value,
-        gap=gap.mean,
-        gap_stderr=gap.stderr,
-        score=math.nan,
+        optimum=None,
+        gap=None,
+        gap_stderr=None,
+        score=None,
         metrics=totals.metrics(),
-        gap_method="decisions" if match.judge else "values",
+        gap_method=None,
         mistakes=mistakes.costliest(float(totals.sizes.sum()), totals.steps),
         episodes=episodes,
         steps=totals.steps,
         seed=seed,
         notes=(cut_note,) if cut else (),
+        description=entrant.description,
     )
+    if planner is None:
+        return result
+    gap = totals.loss() if judge else Estimate(planner.value - value.mean, value.stderr)
+    return replace(
+        result,
+        optimum=planner.value,
+        gap=gap.mean,
+        gap_stderr=gap.stderr,
+        gap_method=judge.method if judge else "values",
+    )
+
+
+def _add_up(match: Match, episodes: int, seed: int) -> tuple[Totals, Mistakes, int]:
+    """Play the match. The last item counts the episodes that were cut."""
+    problem = match.entrant.problem
+    totals, mistakes = Totals(problem, episodes), Mistakes(problem)
+    begun = cut = 0
+    with task(f"scoring {match.entrant.name}", episodes) as report:
+
+        def watch(step: Step) -> None:
+            totals.add(step)
+            mistakes.add(step)
+            report(begun - len(step.actions), f"{totals.steps} steps")
+
+        def watch_rehearsal(done: int) -> None:
+            report(begun - len(lanes.masks) + done, "playing")
+
+        for lanes in match.batches(episodes, seed):
+            totals.open_batch(len(lanes.masks))
+            begun += len(lanes.masks)
+            cut += match.play(lanes, watch, watch_rehearsal)
+    return totals, mistakes, cut

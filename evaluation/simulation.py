@@ -1,21 +1,15 @@
-"""Play episodes side by side, adding up rewards and what each decision lost.
-
-An episode stops where stopping adds no bias: at termination; once its discount weight is
-negligible; or, for an average, at the first renewal after `MIN_AVERAGE_STEPS`, so that it is made
-of whole cycles. The env's step limit plays no part.
-"""
+"""Play episodes side by side on the bare problem, and show each step to a watcher."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from maintenv.agents import Planner
+from maintenv.agents import Agent
 from maintenv.core import (
     RESET,
     SKIP,
-    Bools,
     Floats,
     InputError,
     Ints,
@@ -27,79 +21,97 @@ from maintenv.core import (
     lane_capacity,
 )
 
-from .players import Player, acts_on_beliefs
+from .answers import wrong_answer
+from .ending import NEGLIGIBLE_WEIGHT, STEPS_TO_FORECAST, Ending
+from .entrants import Entrant
+from .judging import Judge, Verdict, carried_out
+from .players import Memory
+from .wrappers import rehearse
 
-MIN_AVERAGE_STEPS = 200
-NEGLIGIBLE_WEIGHT = 1e-7
 MAX_EPISODE_STEPS = 500_000
-_ROUNDING = 1e-12  # relative; a smaller loss is a tie
-_STEPS_TO_FORECAST = 200
 _BATCH_LANES = 4096
 _BATCH_ACTION_VALUES = 2**22
 _EVALUATION_STREAM = 0xE7A1  # keeps these episodes apart from those of training under one seed
 
+Playing: TypeAlias = Ints | slice  # the lanes whose episodes have not ended
+# From the step's number, all lanes' observations, and the beliefs of those playing, to the actions
+# of those playing. None leaves the choice to the judge.
+Chooser: TypeAlias = Callable[[int, Observations, Observations, Playing], Ints | None]
+
 
 class Step(NamedTuple):
-    """One step of the lanes that were still playing. `best` and `losses` need a planner."""
+    """One step of the lanes that were still playing."""
 
     beliefs: Observations
     actions: Ints  # as carried out: a masked action is 0
-    best: Ints | None
-    losses: Floats | None  # V*(b) - Q*(b, a)
+    verdict: Verdict | None
     weights: Floats  # the discount so far
     outcomes: Record
-    playing: Ints | slice
+    playing: Playing
+
+
+def batch_size(problem: Problem[Any], episodes: int) -> int:
+    """How many of `episodes` are played side by side."""
+    widest = max(1, _BATCH_ACTION_VALUES // len(problem.action_names))
+    return min(episodes, _BATCH_LANES, widest, lane_capacity(problem))
 
 
 @dataclass(frozen=True)
 class Match:
-    """An agent on a problem, with the planner that judges its decisions, if there is one."""
+    """An entrant, with the judge of its decisions if there is one."""
 
-    agent: Any
-    problem: Problem[Any]
-    observation: str
-    judge: Planner | None
-    deterministic: bool = True
+    entrant: Entrant
+    judge: Judge | None = None
 
     def batches(self, episodes: int, seed: int) -> Iterator[Lanes]:
         """Episode i gets the same random numbers under a seed, whoever plays it."""
+        if isinstance(self.entrant.agent, Agent):
+            self.entrant.agent.set_random_seed(seed)
         keys = np.random.default_rng([_EVALUATION_STREAM, seed]).bit_generator
-        widest = max(1, _BATCH_ACTION_VALUES // len(self.problem.action_names))
-        size = min(_BATCH_LANES, widest, lane_capacity(self.problem))
-        mode = "belief" if acts_on_beliefs(self.agent) else self.observation
+        size = batch_size(self.entrant.problem, episodes)
+        mode = "belief" if self._is_rehearsed else self.entrant.observation
         for first in range(0, episodes, size):
             count = min(size, episodes - first)
-            lanes = Lanes(self.problem, count, mode)
+            lanes = Lanes(self.entrant.problem, count, mode)
             lanes.set_keys(keys.random_raw(count))
             yield lanes
 
-    def play(self, lanes: Lanes, watch: Callable[[Step], object]) -> int:
+    def play(
+        self,
+        lanes: Lanes,
+        watch: Callable[[Step], object],
+        report: Callable[[int], object] = lambda rehearsed: None,
+    ) -> int:
         """Play a batch to its end. Returns how many episodes were cut at `MAX_EPISODE_STEPS`."""
-        count = len(lanes.masks)
-        player = None
-        if not acts_on_beliefs(self.agent):
-            player = Player(self.agent, self.problem, count, self.deterministic)
+        problem, count = lanes.problem, len(lanes.masks)
+        objective = problem.objective
+        ending = Ending(objective, MAX_EPISODE_STEPS)
+        choose = self._chooser(lanes, ending, report)
         observations, all_outcomes = lanes.buffers()
         commands = np.full(count, RESET)
         lanes.run_into(commands, observations, all_outcomes)
-        objective = self.problem.objective
-        playing: Ints | slice = slice(None)
+        playing: Playing = slice(None)
         weights = np.ones(count)
-        for steps in range(1, MAX_EPISODE_STEPS + 1):
+        for step in range(1, ending.most_steps + 1):
             beliefs = (observations if lanes.observation == "belief" else lanes.beliefs())[playing]
             if isinstance(playing, slice):
                 beliefs = beliefs.copy()  # the next step overwrites the buffer
-            chosen = player.actions(observations, lanes.masks)[playing] if player else None
-            actions, best, losses = self._decide(beliefs, chosen, lanes.masks[playing])
+            actions = choose(step, observations, beliefs, playing)
+            if actions is not None and problem.has_masks:
+                actions = carried_out(actions, lanes.masks[playing])
+            verdict = self.judge.verdict(beliefs, actions, step == 1) if self.judge else None
+            actions = verdict.actions if verdict else actions
+            assert actions is not None
             commands[playing] = actions
             lanes.run_into(commands, observations, all_outcomes)
             outcomes = all_outcomes[playing]
-            watch(Step(beliefs, actions, best, losses, weights, outcomes, playing))
+            watch(Step(beliefs, actions, verdict, weights, outcomes, playing))
             if objective.kind == "discounted":
                 weights = weights * objective.discount ** outcomes["duration"]
-                if steps == _STEPS_TO_FORECAST:
-                    _check_discounting_ends(weights, objective.discount)
-            ended = self._ended(outcomes, weights, steps)
+            if step == STEPS_TO_FORECAST:
+                ending.check_forecast(weights.min())
+            negligible = weights < NEGLIGIBLE_WEIGHT
+            ended = ending.has_ended(outcomes["terminated"], outcomes["renewed"], negligible, step)
             if ended.any():
                 lanes_playing = np.arange(count)[playing]
                 commands[lanes_playing[ended]] = SKIP
@@ -108,39 +120,49 @@ class Match:
                     return 0
         return len(weights)
 
-    def _decide(
-        self, beliefs: Observations, chosen: Ints | None, masks: Any
-    ) -> tuple[Ints, Ints | None, Floats | None]:
-        rows = np.arange(len(beliefs))
-        actions, best = chosen, None
-        if self.judge is not None:
-            values = self.judge.action_values(beliefs)
-            best = self.judge.choose(beliefs, values)
-            if self.agent is self.judge:
-                actions = best
-        if actions is None:
-            actions = checked_actions(self.agent.act(beliefs), len(rows), masks.shape[1])
-        if self.problem.has_masks:
-            actions = actions * masks[rows, actions]
-        if best is None or self.judge is None:
-            return actions, None, None
-        losses = values[rows, best] - values[rows, actions]
-        losses[losses <= _ROUNDING * abs(self.judge.value)] = 0.0
-        return actions, best, losses
+    @property
+    def _is_rehearsed(self) -> bool:
+        """Whether the agent plays on copies of its env first, and its actions are then replayed."""
+        player = self.entrant.player
+        has_wrappers = bool(self.entrant.trials.stack.wrappers)
+        return player is not None and (has_wrappers or not player.takes_batches)
 
-    def _ended(self, outcomes: Record, weights: Floats, steps: int) -> Bools:
-        ended: Bools = outcomes["terminated"]
-        kind = self.problem.objective.kind
-        if kind == "discounted":
-            return ended | (weights < NEGLIGIBLE_WEIGHT)
-        if kind == "average" and steps >= MIN_AVERAGE_STEPS:
-            ended = ended | outcomes["renewed"]
-        return ended
+    def _chooser(self, lanes: Lanes, ending: Ending, report: Callable[[int], object]) -> Chooser:
+        agent, player = self.entrant.agent, self.entrant.player
+        if player is None:
+            is_judge = self.judge is not None and agent is self.judge.planner
+            return (lambda *_: None) if is_judge else _by_beliefs(agent, lanes.masks.shape[1])
+        if self._is_rehearsed:
+            keys = lanes.clocks["key"].tolist()
+            return _by_replay(rehearse(player, self.entrant.trials, keys, ending, report))
+        memory = Memory()
+
+        # Every call holds every lane, ended ones too, so that a row always means the same episode.
+        def choose(step: int, observations: Observations, _: Any, playing: Playing) -> Ints:
+            masks = lanes.masks.astype(np.bool_)
+            return player.actions(observations.copy(), masks, len(masks), memory)[playing]
+
+        return choose
 
 
-def _check_discounting_ends(weights: Floats, discount: float) -> None:
-    if weights.min() > NEGLIGIBLE_WEIGHT ** (_STEPS_TO_FORECAST / MAX_EPISODE_STEPS):
-        raise InputError(
-            f"discount: at {discount:.12g}, a simulated episode would need more than the limit of "
-            f"{MAX_EPISODE_STEPS} steps before the rest of it is negligible"
-        )
+def _by_beliefs(agent: Agent, choices: int) -> Chooser:
+    def choose(step: int, _: Any, beliefs: Observations, playing: Playing) -> Ints:
+        answer = agent.act(beliefs)
+        try:
+            return checked_actions(answer, len(beliefs), choices)
+        except InputError as error:
+            raise wrong_answer(step, answer, str(error)) from None
+
+    return choose
+
+
+def _by_replay(episodes: list[list[int]]) -> Chooser:
+    lengths = np.array([len(actions) for actions in episodes])
+    starts, all_actions = np.cumsum(lengths) - lengths, np.concatenate(episodes)
+
+    def choose(step: int, _: Any, beliefs: Observations, playing: Playing) -> Ints:
+        # Rounding of the discount may make an episode one weightless step longer here.
+        actions: Ints = all_actions[starts[playing] + np.minimum(step, lengths[playing]) - 1]
+        return actions
+
+    return choose

@@ -42,8 +42,8 @@ class Totals:
         rewards, losses, times = self._batch
         rewards[step.playing] += step.weights * step.outcomes["reward"]
         times[step.playing] += step.outcomes["duration"]
-        if step.losses is not None:
-            losses[step.playing] += step.weights * step.losses
+        if step.verdict is not None:
+            losses[step.playing] += step.weights * step.verdict.losses
         self.steps += len(step.actions)
         for metric in self._measures:
             amounts = step.outcomes[metric.field]

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pytest
 
-import maintenv
 from maintenv.agents import make_agent
 from maintenv.evaluation import evaluate
 from maintenv.training.request import Request
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BASELINES = json.loads((ROOT / "docs" / "results" / "baselines.json").read_text())
 
 
 def python_blocks(page):
@@ -44,9 +44,9 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
-@pytest.mark.parametrize("env_id", maintenv.env_ids())
+@pytest.mark.parametrize("env_id", BASELINES["references"])
 def test_a_shipped_policy_is_the_leaderboards_median_run_of_todays_recipe(env_id, algo):
-    stored = json.loads((ROOT / "docs" / "results" / "baselines.json").read_text())["runs"]
+    stored = BASELINES["runs"]
     kind = (env_id, algo, "belief")
     runs = [run for run in stored if (run["env"], run["algo"], run["observation"]) == kind]
     median = sorted(runs, key=lambda run: run["gap"])[2]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from .runs import train
+from .ids import folder_name, unique_name
+from .runs import record_to_resume, train
 from .summaries import Sweep
 from .sweeps import sweep
 
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
     from gymnasium.vector import VectorEnv
     from stable_baselines3.common.vec_env import VecEnv
 
-__all__ = ["Sweep", "as_sb3", "sweep", "train"]
+__all__ = ["Sweep", "as_sb3", "folder_name", "record_to_resume", "sweep", "train", "unique_name"]
 
 
 def as_sb3(envs: VectorEnv[Any, Any, Any]) -> VecEnv:

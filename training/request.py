@@ -166,7 +166,7 @@ def _step_limits(layer: Any, outer: int | None, default: int | None) -> Iterator
         for each in inner:
             yield from _step_limits(each, outer, default)
     elif isinstance(layer, MaintenanceVectorEnv):
-        yield _tightest(outer, layer._step_limit)
+        yield _tightest(outer, layer.step_limit)
     elif outer is None and layer.spec is None:  # built from its class, so it stands for its id
         yield default
     else:

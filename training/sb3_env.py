@@ -121,7 +121,7 @@ class SB3Env(VecEnv):
         if method_name == "reset":
             return self._reset_singly(lanes, *args, **kwargs)
         if method_name == "get_wrapper_attr":
-            return self.get_attr(*args, indices=lanes)
+            return self.get_attr(args[0], lanes)
         if method_name == "has_wrapper_attr":
             return [self.has_attr(*args)] * len(lanes)
         if method_name == "set_wrapper_attr":

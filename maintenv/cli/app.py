@@ -33,6 +33,14 @@ Options = Annotated[
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Episodes = Annotated[int, Option(metavar="N", help="Episodes to simulate.")]
 Seed = Annotated[int, Option(metavar="S", help="Seed of the episodes.")]
+NoPlanner = Annotated[bool, Option("--no-planner", help="Give values alone, with no optimum.")]
+TrustPickle = Annotated[
+    bool, Option("--trust-pickle", help="Load Stable-Baselines3 files, which can run any code.")
+]
+VecNormalize = Annotated[
+    Path | None, Option(metavar="FILE", help="The VecNormalize statistics of such a file.")
+]
+Frames = Annotated[int | None, Option(metavar="N", help="The n_stack of its VecFrameStack.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -113,37 +121,52 @@ def train(
 @app.command()
 def evaluate(
     env: Env,
-    agent: Annotated[str, Option(metavar="NAME|RUN_DIR|module:object", help="The agent to score.")],
+    agent: Annotated[
+        str, Option(metavar="NAME|RUN_DIR|module:name|FILE.zip", help="The agent to score.")
+    ],
     episodes: Episodes = 1000,
     seed: Seed = 0,
+    no_planner: NoPlanner = False,
+    trust_pickle: TrustPickle = False,
+    vec_normalize: VecNormalize = None,
+    frames: Frames = None,
     options: Options = None,
     config: Config = None,
     sets: Sets = None,
     as_json: AsJson = False,
 ) -> None:
     """Score one agent against the optimum."""
-    from . import output, scoring
+    from . import agent_input, output, scoring
 
-    output.run(as_json, scoring.evaluate_agent, env, config, sets, agent, options, episodes, seed)
+    sb3 = agent_input.SB3Flags(trust_pickle, vec_normalize, frames)
+    flags = scoring.Scoring(episodes, seed, not no_planner, sb3)
+    output.run(as_json, scoring.evaluate_agent, env, config, sets, agent, options, flags)
 
 
 @app.command()
 def compare(
     env: Env,
     runs: Annotated[
-        list[str] | None, Argument(metavar="[RUN_DIR]...", help="Run folders, or module:object.")
+        list[str] | None,
+        Argument(metavar="[AGENT]...", help="Run folders, module:name or FILE.zip."),
     ] = None,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a report.")] = None,
     episodes: Episodes = 1000,
     seed: Seed = 0,
+    no_planner: NoPlanner = False,
+    trust_pickle: TrustPickle = False,
+    vec_normalize: VecNormalize = None,
+    frames: Frames = None,
     config: Config = None,
     sets: Sets = None,
     as_json: AsJson = False,
 ) -> None:
     """Score the heuristics, the shipped policies and your runs together."""
-    from . import output, scoring
+    from . import agent_input, output, scoring
 
-    output.run(as_json, scoring.compare_agents, env, config, sets, runs, report, episodes, seed)
+    sb3 = agent_input.SB3Flags(trust_pickle, vec_normalize, frames)
+    flags = scoring.Scoring(episodes, seed, not no_planner, sb3)
+    output.run(as_json, scoring.compare_agents, env, config, sets, runs, report, flags)
 
 
 @app.command()

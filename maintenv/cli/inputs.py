@@ -1,7 +1,5 @@
-"""From a command's flags to an env, an agent, or a place to write."""
+"""From a command's flags to an env, or a place to write."""
 
-import inspect
-import pkgutil
 import re
 import sys
 from pathlib import Path
@@ -22,7 +20,7 @@ def env_from(
 ) -> gym.Env[Any, Any]:
     """The config's parameters, then those of --set. A fault in the config names its file."""
     if ":" in name:
-        _look_in_working_folder()
+        look_in_working_folder()
     env_id, values = resolve_id(name), {**parameters(config, sets), **varied}
     try:
         return make_env(env_id, values)
@@ -38,28 +36,6 @@ def options_from(options: list[str] | None) -> dict[str, Any]:
     return parse_assignments(options or [], "--option")
 
 
-def imported_or_named(text: str, env: gym.Env[Any, Any]) -> Any:
-    """The agent at "module:object", or else `text`, which names an agent or a run folder.
-
-    The object is an agent, or a class or function that makes one, given the env if it asks for it.
-    """
-    if not re.fullmatch(r"[\w.]+:[\w.]+", text) or Path(text).exists():
-        return text
-    _look_in_working_folder()
-    try:
-        found = pkgutil.resolve_name(text)
-        if inspect.isclass(found) or (callable(found) and not hasattr(found, "predict")):
-            return found(env) if _asks_for_env(found) else found()
-    except Exception as error:  # the user's own code
-        raise InputError(f"cannot load {text}: {type(error).__name__}: {error}") from error
-    return found
-
-
-def _asks_for_env(make: Any) -> bool:
-    first = next(iter(inspect.signature(make).parameters.values()), None)
-    return first is not None and (first.name == "env" or first.default is first.empty)
-
-
 def check_writable(path: Path | None, *suffixes: str) -> None:
     """Refuse before long work what would fail after it, or would replace another kind of file."""
     if path is None:
@@ -73,6 +49,6 @@ def check_writable(path: Path | None, *suffixes: str) -> None:
         raise InputError(f"cannot write {path}: {nearest} is not a folder")
 
 
-def _look_in_working_folder() -> None:
+def look_in_working_folder() -> None:
     if str(Path.cwd()) not in sys.path:
         sys.path.insert(0, str(Path.cwd()))

@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core import InputError, command_line, holder_of, id_of, printable
-from ..training import sweep, train
-from ..training.ids import folder_name, unique_name
-from ..training.runs import record_to_resume
+from ..training import folder_name, record_to_resume, sweep, train, unique_name
 from .inputs import env_from, options_from
 from .output import Answer
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from .._registry import env_ids, short_name, summary_of
-from ..agents import SHIPPED_ALGORITHMS, heuristic_names, method_options
+from ..agents import agent_names, method_options
 from ..config import config_template, describe_parameters
 from ..core import InputError, Table, holder_of, id_of
 from .inputs import env_from
@@ -27,7 +27,7 @@ def list_envs(
     rows = describe_parameters(holder.params)
     values = holder.params.as_json()
     methods = method_options(holder)
-    agents = ["optimal", *heuristic_names(holder), "random", *SHIPPED_ALGORITHMS]
+    agents = agent_names(holder)
     data = {
         "env": env_id,
         "objective": str(holder.objective),

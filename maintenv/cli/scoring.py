@@ -1,11 +1,29 @@
 """`maintenv evaluate` and `maintenv compare`."""
 
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from ..core import InputError, Table, holder_of, id_of, number
-from ..evaluation import agent_from, compare, evaluate
-from .inputs import check_writable, env_from, imported_or_named, options_from
+import typer
+
+from ..core import InputError, Table, holder_of, id_of, number, printable
+from ..evaluation import Named, agent_from, compare, evaluate, own_env_of, raised_by_agent
+from .agent_input import SB3Flags, entry_from
+from .inputs import check_writable, env_from, options_from
 from .output import Answer
+
+
+class Scoring(NamedTuple):
+    """The flags that the two commands share."""
+
+    episodes: int
+    seed: int
+    planner: bool
+    sb3: SB3Flags
 
 
 def evaluate_agent(
@@ -14,27 +32,21 @@ def evaluate_agent(
     sets: list[str] | None,
     agent_text: str,
     options: list[str] | None,
-    episodes: int,
-    seed: int,
+    flags: Scoring,
 ) -> Answer:
     env = env_from(name, config, sets)
     holder, chosen = holder_of(env), options_from(options)
     for reserved in chosen.keys() & {"name", "env", "given"}:
         raise InputError(f"--option: {reserved} is not an option of an agent")
-    agent = agent_from(imported_or_named(agent_text, env), env, **chosen)
-    result = evaluate(agent, env, episodes, seed)
-    rows: list[tuple[str, str, str | None]] = [
-        ("value", *result.interval("value")),
-        ("optimum", number(result.optimum), None),
-        ("gap", *result.interval("gap")),
-        ("score", f"{result.score:.4f}", None),
-    ]
-    rows += [
-        (key.replace("_", " "), number(value, 5), None) for key, value in result.metrics.items()
-    ]
-    method = f"Objective: {holder.objective}. {episodes} episodes, seed {seed}."
-    note = " ".join((method, *result.notes))
-    tables = [Table(f"{result.agent} on {id_of(holder)}", ("", "estimate", "± 95%"), rows, note)]
+    flags.sb3.refuse_if_unused([agent_text])
+    entry = entry_from(agent_text, env, flags.sb3)
+    given, own_env = own_env_of(entry, env)
+    agent = agent_from(given, env, **chosen)
+    with _agents_own_traceback():
+        result = evaluate(agent, own_env, flags.episodes, flags.seed, planner=flags.planner)
+    result = replace(result, agent=_name_of(entry, agent_text) or result.agent)
+    method = f"Objective: {holder.objective}. {flags.episodes} episodes, seed {flags.seed}."
+    tables = [result.table(f"{result.agent} on {id_of(holder)}", method)]
     if result.mistakes:
         tables.append(result.mistakes_table())
     return Answer({"env": id_of(holder), **result.as_json()}, tables)
@@ -44,23 +56,44 @@ def compare_agents(
     name: str,
     config: Path | None,
     sets: list[str] | None,
-    runs: list[str] | None,
+    texts: list[str] | None,
     report: Path | None,
-    episodes: int,
-    seed: int,
+    flags: Scoring,
 ) -> Answer:
     check_writable(report, ".html", ".htm")
     env = env_from(name, config, sets)
-    agents = [imported_or_named(text, env) for text in runs or []]
-    comparison = compare(env, agents, episodes=episodes, seed=seed)
-    planner = comparison.planner
-    blocks: list[Table | str] = [
-        str(id_of(comparison.env)),
-        f"Optimum: {number(planner.value, 8)} ({comparison.env.objective})",
-        planner.guarantee(),
-        comparison.table(),
-    ]
+    flags.sb3.refuse_if_unused(texts or [])
+    entries = [(text, entry_from(text, env, flags.sb3)) for text in texts or []]
+    agents = [Named(_name_of(entry, text), entry) for text, entry in entries]
+    with _agents_own_traceback():
+        comparison = compare(
+            env, agents, episodes=flags.episodes, seed=flags.seed, planner=flags.planner
+        )
+        if report:
+            comparison.write_report(report)
+    blocks: list[Table | str] = [str(id_of(comparison.env))]
+    if planner := comparison.planner:
+        blocks.append(f"Optimum: {number(planner.value, 8)} ({comparison.env.objective})")
+        blocks.append(planner.guarantee())
+    blocks.append(comparison.table())
     if report:
-        comparison.write_report(report)
         blocks.append(f"\nWrote {report}")
     return Answer(comparison.as_json(), blocks)
+
+
+def _name_of(entry: Any, text: str) -> str | None:
+    """The user's own words for a pair, whose agent's class would say little."""
+    return text if isinstance(entry, tuple) else None
+
+
+@contextmanager
+def _agents_own_traceback() -> Iterator[None]:
+    """Show where an agent failed, even with an error that the command would put in one line."""
+    try:
+        yield
+    except Exception as error:
+        if not raised_by_agent(error):
+            raise
+        for line in "".join(traceback.format_exception(error)).splitlines():
+            print(printable(line), file=sys.stderr)
+        raise typer.Exit(1) from None

@@ -1,38 +1,11 @@
-import json
 import resource
-import sys
-from typing import NamedTuple
 
 import pytest
 from support.processes import run_command
 
 import maintenv
-from maintenv.cli import main
 from maintenv.evaluation.papers import signal_site
 from maintenv.evaluation.papers.figures import Figure, PaperTable
-
-
-class Exit(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-    def json(self):
-        assert self.status == 0, self.err
-        return json.loads(self.out, parse_constant=pytest.fail)
-
-
-@pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", sys.path[:])
-
-    def run(line, *more):
-        with pytest.raises(SystemExit) as ending:
-            main([*line.split(), *more])
-        return Exit(ending.value.code, *capsys.readouterr())
-
-    return run
 
 
 def test_list_names_every_id(cli):
@@ -188,3 +161,18 @@ def test_a_limit_is_named_under_a_memory_cap(arguments, cause):
     done = run_command("solve", *arguments.split(), preexec_fn=cap)
     assert done.returncode == 2
     assert cause in done.stderr
+
+
+def test_a_function_is_scored_by_its_name_with_or_without_a_planner(cli, tmp_path):
+    (tmp_path / "my_rules.py").write_text(
+        "def on_red(observation):\n    return 4 * int(observation[2])\n"
+        "def faulty(observation):\n    return int('four')\n"
+    )
+    command = "evaluate SignalSite --episodes 5 --json --agent"
+    rule = cli(f"{command} h6").json()
+    assert cli(f"{command} my_rules:on_red").json()["relative_gap"] == rule["relative_gap"]
+    alone = cli(f"{command} my_rules:on_red --no-planner").json()
+    assert (alone["value"], alone["gap"]) == (rule["value"], None)
+    failure = cli(f"{command} my_rules:faulty")
+    assert failure.status == 1
+    assert 'my_rules.py", line 4, in faulty' in failure.err

@@ -3,8 +3,6 @@ import shutil
 import pytest
 
 import maintenv
-from maintenv.agents import default_planner, make_agent
-from maintenv.core import holder_of
 from maintenv.evaluation import compare
 from maintenv.evaluation.policy_map import PolicyMap
 
@@ -14,16 +12,15 @@ QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-backgro
 
 
 def test_a_policy_map_shows_the_agents_action_and_the_best_one():
-    policy = PolicyMap(
-        make_agent("h1", SITE), holder_of(SITE).problem, "belief", default_planner(SITE), 0
-    )
+    comparison = compare(SITE, ["h1"], episodes=2, baselines=False)
+    policy = PolicyMap(comparison.entrants["h1"], comparison.planner, 0)
     yellow = (0, 1, slice(1, 6))
     assert policy.chosen[yellow].tolist() == [0, 0, 0, 2, -1]
     assert policy.best[yellow].tolist() == [0, 0, 0, 0, -1]
     assert [name for _, name in policy.legend()] == ["wait", "visit with 2 spares"]
 
 
-@pytest.mark.parametrize("env_id", maintenv.env_ids()[1::2])
+@pytest.mark.parametrize("env_id", [each for each in maintenv.env_ids() if "Hard" in each])
 def test_every_problem_gets_a_whole_report(env_id, tmp_path):
     compare(env_id, ["ppo"], episodes=20, baselines=False).write_report(tmp_path / "report.html")
     # The learning curve, the policy, the timeline and the two maps.

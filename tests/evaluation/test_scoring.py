@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from maintenv import InputError
-from maintenv.agents import Agent, make_agent, solve
+from maintenv.agents import Agent, Planner, make_agent, solve
 from maintenv.evaluation import compare, evaluate, simulation
 from maintenv.evaluation.scoring import MAX_EPISODES
 
@@ -39,6 +39,76 @@ class CountsYellows:
 def test_the_score_runs_from_random_to_optimal():
     scores = [evaluate(name, SITE, 100).score for name in ("random", "h1", "optimal")]
     assert scores[0] == 0 < scores[1] < scores[2] == 1
+
+
+def test_the_relative_gap_runs_from_optimal_to_running_to_failure():
+    def never_ask(observation):
+        return 0
+
+    optimal, h1, idle = (evaluate(agent, SITE, 300) for agent in ("optimal", "h1", never_ask))
+    assert (optimal.relative_gap, idle.relative_gap) == (0, 1)
+    exact_gaps = [
+        optimal.optimum - make_agent(rule, SITE).computed_value() for rule in ("h1", "h5")
+    ]
+    assert h1.relative_gap == pytest.approx(exact_gaps[0] / exact_gaps[1], rel=0.05)
+    assert h1.gap_at_most == pytest.approx(h1.gap)
+
+
+def test_there_is_no_relative_gap_where_running_to_failure_is_optimal():
+    env = gym.make(SITE, components=1, corrective_cost=100, preventive_cost=100)
+    result = evaluate("h1", env, 50)
+    assert result.gap > 0
+    assert result.relative_gap is None
+
+
+def test_without_a_planner_the_value_is_the_same_and_nothing_is_planned(monkeypatch):
+    planned = evaluate("h4", SITE, 50)
+    monkeypatch.setattr("maintenv.evaluation.scoring.default_planner", None)
+    alone = evaluate("h4", SITE, 50, planner=False)
+    assert (alone.value, alone.metrics) == (planned.value, planned.metrics)
+    assert {alone.gap, alone.optimum, alone.relative_gap, alone.gap_at_most, alone.score} == {None}
+    ranking = compare(SITE, ["h3", "h1"], episodes=50, baselines=False, planner=False)
+    assert list(ranking.results) == ["h1", "h3"]
+
+
+class PoorBounds(Planner):
+    """A planner with loose bounds, which offers its values only as a lookahead."""
+
+    def __init__(self, exact):
+        value = exact.value
+        super().__init__(exact.problem, value, value - 3, value + 2, certified=True, exact_q=False)
+        self.exact = exact
+
+    def action_values(self, beliefs):
+        return self.exact.action_values(beliefs)
+
+    def lookahead(self, beliefs, actions):
+        values = self.exact.action_values(beliefs)
+        return values.max(axis=1), values[np.arange(len(actions)), actions]
+
+    tables = plot = None
+
+
+def test_a_lookahead_gives_the_gap_and_the_bound_gives_its_limit():
+    exact = evaluate("picbm", STRING, 20)
+    bounded = evaluate("picbm", STRING, 20, planner=PoorBounds(solve(STRING)))
+    assert (exact.gap_method, bounded.gap_method) == ("decisions", "lookahead")
+    assert bounded.gap == pytest.approx(exact.gap, rel=1e-5)
+    assert bounded.gap_at_most == pytest.approx(bounded.gap + 2)
+
+
+def test_a_grid_planner_proves_no_limit_to_the_gap():
+    assert evaluate("cbm", "maintenv/MachiningCenter-v0", 10).gap_at_most is None
+
+
+def test_an_exception_in_the_agent_keeps_its_traceback():
+    def faulty(observation):
+        return 1 // 0 if observation[1] else 0
+
+    with pytest.raises(ZeroDivisionError) as caught:
+        evaluate(faulty, SITE, 5)
+    assert caught.traceback[-1].name == "faulty"
+    assert "the agent raised this at step" in caught.value.__notes__[0]
 
 
 def test_recurrent_state_is_carried_and_the_gap_uses_the_belief():
@@ -134,15 +204,17 @@ def test_a_discount_too_near_one_to_simulate_is_refused():
         ({"agent": "h7"}, "unknown agent 'h7'; the nearest is 'h"),
         ({"agent": "no/such/run"}, "no such folder"),
         ({"agent": object()}, "no predict"),
-        ({"agent": Function(lambda seen: 0)}, "a batch of 1000"),
+        ({"agent": Function}, "is a class"),
+        ({"agent": Function(lambda seen: [0, 0])}, r"step 1 the agent returned \[0, 0\]"),
         ({"agent": Function(lambda seen: seen[:, 0] + 0.5)}, "whole number"),
-        ({"agent": Function(lambda seen: 1 / 0)}, "ZeroDivisionError"),
+        ({"agent": lambda seen: float("nan")}, "step 1 the agent returned nan"),
+        ({"agent": lambda seen: 5 * int(seen[1])}, r"step \d+ the agent returned 5;.*0 to 4"),
+        ({"agent": lambda seen: None}, "returned None"),
+        ({"planner": "exact"}, "planner: should be what solve returns"),
         ({"episodes": 0}, "episodes"),
         ({"episodes": MAX_EPISODES + 1}, f"episodes.*{MAX_EPISODES}"),
         ({"seed": -1}, "seed"),
         ({"env": gym.make("CartPole-v1")}, "maintenv"),
-        ({"env": gym.wrappers.NormalizeObservation(gym.make(SITE))}, "NormalizeObservation"),
-        ({"env": gym.wrappers.NormalizeReward(gym.make(SITE))}, "NormalizeReward"),
         ({"agent": OutOfRange(gym.make(SITE))}, "whole number from 0 to 4"),
     ],
 )

@@ -113,7 +113,7 @@ def _check_flags(study: Study, beliefs: Observations) -> None:
         row, column = _first_fault(is_whole)
         feature = "picks" if 1 + column < len(study.actions) else "readings"
         fault = f"entry {1 + column} ({feature}) should be 0 or 1 (got {flags[row, column]:g})"
-        require_possible(is_whole.all(axis=1), fault)
+        require_possible(np.asarray(is_whole.all(axis=1)), fault)
 
 
 def _check_picks(study: Study, beliefs: Observations, plans: Picks) -> None:

@@ -1,0 +1,198 @@
+"""From whatever agent and env a user brings, to an entrant that is ready to be scored."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import wraps
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from maintenv.agents import (
+    Agent,
+    LearnedAgent,
+    agent_names,
+    check_fit,
+    check_spaces,
+    load,
+    make_agent,
+)
+from maintenv.core import InputError, Problem, brief
+
+from . import sb3_models
+from .players import Player, keywords_of
+from .probing import shares_draws, takes_batches
+from .sb3_files import is_sb3_file, untrusted
+from .torch_modules import is_torch_module, module_player
+from .wrappers import Stack, Trials
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """An agent, with how it plays.
+
+    Attributes:
+        agent: As the user gave it, or as its name or its run folder did.
+        name: What results call it.
+        description: What it is, in a sentence or two.
+        trials: The env that it plays on, and what is known of that env's wrappers.
+        player: How to ask it for actions; None for a planner or a rule, which acts on beliefs.
+        notes: Cautions for its result.
+    """
+
+    agent: Any
+    name: str
+    description: str
+    trials: Trials
+    player: Player | None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def problem(self) -> Problem[Any]:
+        return self.trials.stack.problem
+
+    @property
+    def observation(self) -> str:
+        return self.trials.stack.observation
+
+    @property
+    def knows_more_than_beliefs(self) -> bool:
+        """Whether it may see something of the hidden state that the belief does not hold."""
+        return self.observation == "state" or self.trials.passes_on_outcomes
+
+
+def agent_from(given: Any, env: Any, **options: Any) -> Any:
+    """An agent as it is, by a name that `make_agent` knows, or from a run folder."""
+    if isinstance(given, str):
+        is_path = Path(given).name != given or Path(given).exists() or given.endswith(".zip")
+        if given in agent_names(env) or not is_path:
+            return make_agent(given, env, **options)
+    if options:
+        raise InputError(f"only a named agent takes options (got {next(iter(options))!r})")
+    if not isinstance(given, str | PathLike):
+        return given
+    if is_sb3_file(Path(given).expanduser()):
+        raise untrusted(Path(given))
+    return load(given)
+
+
+def entrant_for(
+    agent: Any, stack: Stack, rows: int, seed: int, deterministic: bool = True
+) -> Entrant:
+    """`agent` on `stack`, where it will be given batches of about `rows` if it takes them."""
+    owner = getattr(agent, "__self__", None)
+    if owner is not None and getattr(agent, "__name__", "") == "predict":
+        agent = owner
+    if is_ours(agent):
+        return _our_entrant(agent, stack, deterministic)
+    notes = [check_fit(agent, stack.problem, stack.observation)] if isinstance(agent, Agent) else []
+    if sb3_models.is_sb3_model(agent):
+        stack = sb3_models.stack_for(agent, stack)
+        notes += sb3_models.cautions_for(agent, stack)
+    trials = Trials(stack)
+    player = _player_for(agent, trials, rows, seed, deterministic)
+    notes += stack.cautions()
+    if not deterministic and player.takes_batches and shares_draws(player, *trials.first_sight()):
+        notes.append(
+            "The agent's rows share their random draws, so the episodes are not independent and "
+            "the standard errors are too small"
+        )
+    if trials.passes_on_outcomes:
+        notes.append(
+            "The wrappers may show the agent rewards or info, which can tell more than the belief "
+            "holds, so its gap is a plain difference of values"
+        )
+    name, kind = _name_and_kind(agent)
+    return Entrant(agent, name, _described(f"Your {kind}.", stack), trials, player, tuple(notes))
+
+
+def is_ours(agent: Any) -> bool:
+    """Whether `agent` was made for the problem itself: a planner, a rule or a run folder's."""
+    return isinstance(agent, Agent) and type(agent).predict in (Agent.predict, LearnedAgent.predict)
+
+
+def _our_entrant(agent: Agent, given: Stack, deterministic: bool) -> Entrant:
+    notes = [check_fit(agent, given.problem, given.observation)]
+    if given.wrappers:
+        names = ", ".join(given.wrapper_names)
+        notes.append(f"{agent.name} was made for the problem itself, so it played without {names}")
+    stack = given.bare(agent.observation)
+    player = None
+    if isinstance(agent, LearnedAgent):
+        keywords = frozenset(("state", "deterministic", "action_masks"))
+        space = stack.action_space
+        player = Player(agent.decide, keywords, True, space, True, deterministic)
+    description = _described(agent.description, stack)
+    return Entrant(agent, agent.name, description, Trials(stack), player, tuple(notes))
+
+
+def _player_for(agent: Any, trials: Trials, rows: int, seed: int, deterministic: bool) -> Player:
+    stack = trials.stack
+    has_predict = callable(getattr(agent, "predict", None))
+    if inspect.isclass(agent):
+        raise InputError(f"agent: {agent.__name__} is a class; pass an instance of it")
+    if not has_predict and not callable(agent):
+        raise InputError(
+            f"agent: {brief(agent)} has no predict method, and is no function or torch module"
+        )
+    if not isinstance(agent, Agent):
+        wrapped = (stack.observation_space, stack.action_space) if stack.wrappers else None
+        check_spaces(agent, stack.problem, stack.observation, wrapped)
+    if not has_predict and is_torch_module(agent):
+        return module_player(agent, stack.action_space)
+    function = agent.predict if has_predict else agent
+    is_sb3_model = sb3_models.is_sb3_model(agent)
+    if is_sb3_model and not deterministic and hasattr(agent, "exploration_rate"):
+        function = sb3_models.with_a_coin_for_each_row(agent, seed)
+    keywords = keywords_of(function, has_predict, trials.has_masks)
+    if is_sb3_model and (normaliser := sb3_models.normaliser_for(agent, stack)):
+        function = _after(normaliser.normalize_obs, function)
+    player = Player(
+        function,
+        keywords,
+        returns_state=has_predict or "state" in keywords,
+        action_space=stack.action_space,
+        takes_batches=has_predict,
+        deterministic=deterministic,
+    )
+    if is_sb3_model or sb3_models.is_sb3_policy(agent):
+        return player
+    if has_predict and takes_batches(player, *trials.first_sight(), rows):
+        return player
+    return replace(player, takes_batches=False, restart=_restart_of(agent))
+
+
+def _after(prepare: Callable[[Any], Any], function: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(function)
+    def prepared(observations: Any, **keywords: Any) -> Any:
+        return function(prepare(observations), **keywords)
+
+    return prepared
+
+
+def _restart_of(agent: Any) -> Callable[[], object] | None:
+    """The agent's `reset`, if it has one that needs no argument."""
+    reset: Callable[[], object] | None = getattr(getattr(agent, "__self__", agent), "reset", None)
+    try:
+        inspect.signature(reset).bind()  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return None
+    return reset
+
+
+def _name_and_kind(agent: Any) -> tuple[str, str]:
+    if inspect.isroutine(agent):
+        return agent.__name__.strip("<>"), "function"
+    name = agent.name if isinstance(agent, Agent) else type(agent).__name__
+    if sb3_models.is_sb3_model(agent) or sb3_models.is_sb3_policy(agent):
+        return name, "Stable-Baselines3 model"
+    return name, "torch module" if is_torch_module(agent) else "agent"
+
+
+def _described(what: str, stack: Stack) -> str:
+    sentences = [what]
+    if stack.observation != "belief":
+        sentences.append(f"Its observation mode is {stack.observation}.")
+    if stack.wrappers:
+        sentences.append(f"It plays through {', '.join(stack.wrapper_names)}.")
+    return " ".join(sentences)

@@ -1,0 +1,129 @@
+"""Stable-Baselines3's models: the wrappers that they were trained behind, and their exploring."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from maintenv.core import InputError, Ints, layers_of
+
+from .players import rows_of
+from .wrappers import Stack
+
+_PASS_THE_STATISTICS = (
+    "Pass the env under its VecNormalize, as VecNormalize.load(file, venv) gives it, or "
+    "--vec-normalize FILE. To score the model on these observations anyway, pass its .policy"
+)
+
+
+def is_sb3_model(agent: Any) -> bool:
+    base = sys.modules.get("stable_baselines3.common.base_class")
+    return base is not None and isinstance(agent, base.BaseAlgorithm)
+
+
+def is_sb3_policy(agent: Any) -> bool:
+    policies = sys.modules.get("stable_baselines3.common.policies")
+    return policies is not None and isinstance(agent, policies.BasePolicy)
+
+
+def stack_for(model: Any, given: Stack) -> Stack:
+    """`given`; or, if that is bare and the model cannot read it, the env of its training."""
+    if given.wrappers or _fits(model, given):
+        return given
+    trained = _training_stack(model)
+    if trained is None or trained.problem.identity != given.problem.identity:
+        return given
+    return trained if trained.observation == given.observation else given
+
+
+def normaliser_for(model: Any, stack: Stack) -> Any:
+    """The model's own `VecNormalize`, where `stack` lacks it; or else None."""
+    if _normaliser_in(stack.env) is not None:
+        return None
+    own = _normaliser_in(model.get_env())
+    if own is None:
+        refuse_lost_statistics(vars(model))
+        return None
+    trained = _training_stack(model)
+    if trained is None:  # its envs ran in other processes, so only its outer layers can be read
+        is_all_that_lacks = not stack.wrappers and own.observation_space == model.observation_space
+    else:
+        is_outermost = trained.wrappers[0] is own
+        is_all_that_lacks = is_outermost and trained.wrapper_names[1:] == stack.wrapper_names
+    if not is_all_that_lacks:
+        raise InputError(f"the model was trained under VecNormalize. {_PASS_THE_STATISTICS}")
+    return own
+
+
+def refuse_lost_statistics(saved: dict[str, Any]) -> None:
+    """Refuse a model whose `saved` attributes show that it learned on normalised observations.
+
+    A model keeps no note of that, but its last observations then lie outside their space.
+    """
+    last, space = saved.get("_last_obs"), saved.get("observation_space")
+    if saved.get("_last_original_obs") is None or last is None or space is None:
+        return
+    if not all(space.contains(row) for row in rows_of(last)):
+        raise InputError(
+            "the model was trained under VecNormalize, whose statistics are not saved with it. "
+            + _PASS_THE_STATISTICS
+        )
+
+
+def cautions_for(model: Any, stack: Stack) -> list[str]:
+    """Where the env of the model's training differs from `stack` in a way that may be a slip."""
+    own, given = _normaliser_in(model.get_env()), _normaliser_in(stack.env)
+    cautions = []
+    if own is not None and given is not None and not _same_statistics(own, given):
+        cautions.append("The env's VecNormalize has other statistics than the model's own")
+    saved = vars(model)
+    if given is None and saved["_last_obs"] is None and saved["_last_original_obs"] is not None:
+        cautions.append("The model was trained under VecNormalize, which this env does not have")
+    trained = _training_stack(model)
+    names = trained.wrapper_names if trained else []
+    if missing := [name for name in names if name not in ("VecNormalize", *stack.wrapper_names)]:
+        cautions.append(f"The model was trained behind {', '.join(missing)}, which this env lacks")
+    return cautions
+
+
+def with_a_coin_for_each_row(model: Any, seed: int) -> Callable[..., tuple[Ints, Any]]:
+    """A Q-learner's `predict` as it explores. Its own tosses one coin for a whole batch, which
+    would tie the episodes together and so understate the standard error."""
+    generator = np.random.default_rng(seed)
+
+    def predict(observations: Any) -> tuple[Ints, Any]:
+        greedy, state = model.predict(observations, deterministic=True)
+        explores = generator.random(len(greedy)) < model.exploration_rate
+        drawn = generator.integers(model.action_space.n, size=len(greedy))
+        return np.where(explores, drawn, greedy), state
+
+    return predict
+
+
+def _fits(model: Any, stack: Stack) -> bool:
+    sees: spaces.Space[Any] = model.observation_space
+    return sees == stack.observation_space and model.action_space == stack.action_space
+
+
+def _training_stack(model: Any) -> Stack | None:
+    try:
+        return Stack(model.get_env())
+    except InputError:  # it has no env, or none that can be read
+        return None
+
+
+def _normaliser_in(env: Any) -> Any:
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    normalisers = (layer for layer in layers_of(env) if isinstance(layer, VecNormalize))
+    return next((layer for layer in normalisers if layer.norm_obs), None)
+
+
+def _same_statistics(first: Any, second: Any) -> bool:
+    def means(statistics: Any) -> list[Any]:
+        parts = statistics.values() if isinstance(statistics, dict) else [statistics]
+        return [part.mean.tolist() for part in parts]
+
+    return means(first.obs_rms) == means(second.obs_rms)

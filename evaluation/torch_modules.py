@@ -1,0 +1,92 @@
+"""A `torch.nn.Module` as an agent: its largest allowed output is the action."""
+
+import sys
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from maintenv.core import InputError, Ints
+
+from .answers import wrong_answer
+from .players import Memory, Player
+
+
+def is_torch_module(agent: Any) -> bool:
+    torch = sys.modules.get("torch")  # nobody holds a module without having imported it
+    return torch is not None and isinstance(agent, torch.nn.Module)
+
+
+def module_player(module: Any, action_space: spaces.Space[Any]) -> Player:
+    if not isinstance(action_space, spaces.Discrete):
+        raise InputError(
+            f"agent: a module's largest output is no action in {action_space}; "
+            "pass a function that calls it"
+        )
+    return _ModulePlayer(
+        partial(_outputs, module),
+        keywords=frozenset(),
+        returns_state=False,
+        action_space=action_space,
+        takes_batches=True,
+    )
+
+
+@dataclass(frozen=True)
+class _ModulePlayer(Player):
+    action_space: spaces.Discrete[Any]
+
+    @property
+    def wants_masks(self) -> bool:
+        return True
+
+    def actions(self, observations: Any, masks: Any, rows: int, memory: Memory) -> Ints:
+        import torch
+
+        outputs = self.answer(observations, masks, rows, memory)
+        expected = (rows, int(self.action_space.n))
+        if not isinstance(outputs, torch.Tensor) or tuple(outputs.shape) != expected:
+            shape = f"shape {tuple(outputs.shape)}" if hasattr(outputs, "shape") else "no tensor"
+            fault = f"a module should return a tensor of shape {expected} (got {shape})"
+            raise wrong_answer(memory.steps, outputs, fault)
+        scores = outputs.detach().to("cpu", torch.float64).numpy()
+        has_nan = np.isnan(scores).any(axis=1)
+        if has_nan.any():
+            raise wrong_answer(memory.steps, scores[has_nan][0], "its outputs should hold no NaN")
+        # Even an allowed output of minus infinity must beat a masked one.
+        scores = np.where(masks, np.maximum(scores, np.finfo(float).min), -np.inf)
+        actions: Ints = scores.argmax(axis=1) + int(self.action_space.start)
+        return actions
+
+
+def _outputs(module: Any, observations: Any) -> Any:
+    """The module's answer with no gradient and no dropout. It is left in the mode that it had."""
+    import torch
+
+    own_tensors = (*module.parameters(), *module.buffers())
+    weights = next((tensor for tensor in own_tensors if tensor.is_floating_point()), None)
+    modes = {part: part.training for part in module.modules()}
+    try:
+        for part in modes:
+            part.training = False
+        with torch.no_grad():
+            return module(_as_tensors(observations, weights))
+    finally:
+        for part, was_training in modes.items():
+            part.training = was_training
+
+
+def _as_tensors(observations: Any, weights: Any) -> Any:
+    """`observations` on the device, and in the precision, of the module's `weights`."""
+    import torch
+
+    if isinstance(observations, dict):
+        return {key: _as_tensors(part, weights) for key, part in observations.items()}
+    if isinstance(observations, tuple):
+        return tuple(_as_tensors(part, weights) for part in observations)
+    tensor = torch.as_tensor(observations)
+    if weights is None:
+        return tensor
+    return tensor.to(weights.device, weights.dtype if tensor.is_floating_point() else None)

@@ -1,0 +1,79 @@
+"""Lanes that keep a record of what reaches them from the wrappers above."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maintenv.core import RESET, Ints, Lanes, Observations, Problem, Record
+
+from ..ending import NEGLIGIBLE_WEIGHT, STEPS_TO_FORECAST, Ending
+
+
+class Episode:
+    """One lane's record. Once it `is_over`, whatever else the lane does is left out."""
+
+    def __init__(self, key: int, ending: Ending, is_over: bool = False) -> None:
+        self.key = key  # the start of its random stream
+        self.actions: list[int] = []
+        self.resets = 0
+        self.terminated = False
+        self.is_over = is_over
+        self._ending = ending
+        self._weight = 1.0
+
+    def record(self, command: int, outcome: tuple[Any, ...]) -> None:
+        if command == RESET:
+            self.resets += 1
+        if command < 0:
+            return
+        self.actions.append(command)
+        steps, ending = len(self.actions), self._ending
+        _, self.terminated, _, renewed, duration = outcome[:5]
+        self._weight *= ending.objective.discount**duration
+        negligible = self._weight < NEGLIGIBLE_WEIGHT
+        has_ended = ending.has_ended(self.terminated, renewed, negligible, steps)
+        self.is_over = has_ended or steps == ending.most_steps
+        if steps == STEPS_TO_FORECAST and not self.is_over:
+            ending.check_forecast(self._weight)
+
+
+class RecordingLanes(Lanes):
+    """One lane for each of `episodes`. `was_altered` tells if anything else changed their state.
+
+    With `garbled`, the reward and the measures that they hand up are false. That shows whether a
+    wrapper passes those on to the agent.
+    """
+
+    def __init__(
+        self,
+        problem: Problem[Any],
+        observation: str,
+        episodes: Sequence[Episode],
+        garbled: bool = False,
+    ) -> None:
+        super().__init__(problem, len(episodes), observation)
+        super().set_keys(np.array([episode.key for episode in episodes], np.uint64))
+        self.episodes, self._garbled = episodes, garbled
+        self.was_altered = False
+        self._last_state = self._state_bytes()
+
+    def set_keys(self, keys: ArrayLike, lanes: Any = slice(None)) -> None:
+        """Ignored: the episodes being scored have their keys already."""
+
+    def run_into(self, commands: Ints, observations: Observations, outcomes: Record) -> None:
+        self.was_altered |= self._state_bytes() != self._last_state
+        super().run_into(commands, observations, outcomes)
+        self._last_state = self._state_bytes()
+        records = zip(self.episodes, commands.tolist(), outcomes.tolist(), strict=True)
+        for episode, command, outcome in records:
+            if not episode.is_over:
+                episode.record(command, outcome)
+        if self._garbled:
+            for field in ("reward", *self.info_keys):
+                values = outcomes[field]
+                outcomes[field] = ~values if values.dtype == np.bool_ else -1 - values
+
+    def _state_bytes(self) -> list[bytes]:
+        return [array.tobytes() for array in self.states]
