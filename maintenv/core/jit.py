@@ -8,6 +8,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from .code_cache import CodeCache
+from .compilers import EntryCompiler, HelperCompiler
 from .fingerprint import compiled_as_written
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,7 +27,10 @@ def jitable(function: Function) -> Function:
         The same function. Called from Python, it runs as plain, slow Python.
     """
     compiled_as_written.add(function)
-    return cast(Function, register_jitable(error_model="numpy")(function))
+    register = register_jitable(
+        error_model="numpy", no_cfunc_wrapper=True, pipeline_class=HelperCompiler
+    )
+    return cast(Function, register(function))
 
 
 def compiled(function: Function) -> Function:
@@ -51,7 +55,7 @@ def compile_with(
         # Compiled code overflows in silence, and the random streams rely on that.
         return np.errstate(all="ignore")(function)
     compiled_as_written.add(function)
-    options = {"error_model": "numpy", **options}
-    dispatcher = numba.njit(**options)(function)
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    dispatcher = numba.njit(pipeline_class=EntryCompiler, **options)(function)
     dispatcher._cache = CodeCache(function, (tuple(options.items()), tuple(callees)))
     return cast(Function, dispatcher)
