@@ -1,6 +1,7 @@
 import resource
 
 import pytest
+from support.ids import ONE_OF_EACH
 from support.processes import run_command
 
 import maintenv
@@ -13,7 +14,7 @@ def test_list_names_every_id(cli):
     assert "alpha" in cli("list SignalSite").out
 
 
-@pytest.mark.parametrize("env_id", maintenv.env_ids()[1::2])
+@pytest.mark.parametrize("env_id", ONE_OF_EACH)
 def test_the_template_solves_as_the_defaults_do_and_is_drawn(cli, tmp_path, env_id):
     (tmp_path / "mine.toml").write_text(cli(f"list {env_id} --template").out)
     plain = env_id.replace("Hard", "")

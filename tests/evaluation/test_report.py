@@ -1,8 +1,8 @@
 import shutil
 
 import pytest
+from support.ids import ONE_OF_EACH
 
-import maintenv
 from maintenv.evaluation import compare
 from maintenv.evaluation.policy_map import PolicyMap
 
@@ -20,7 +20,7 @@ def test_a_policy_map_shows_the_agents_action_and_the_best_one():
     assert [name for _, name in policy.legend()] == ["wait", "visit with 2 spares"]
 
 
-@pytest.mark.parametrize("env_id", [each for each in maintenv.env_ids() if "Hard" in each])
+@pytest.mark.parametrize("env_id", ONE_OF_EACH)
 def test_every_problem_gets_a_whole_report(env_id, tmp_path):
     compare(env_id, ["ppo"], episodes=20, baselines=False).write_report(tmp_path / "report.html")
     # The learning curve, the policy, the timeline and the two maps.
