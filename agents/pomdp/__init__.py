@@ -4,6 +4,7 @@ from .bounds import qmdp_values
 from .cassandra import cassandra_lines
 from .lookahead import Lookahead
 from .macros import Macro, macro_kernel
+from .matrices import from_matrices
 from .model import Pomdp, Sparse
 from .pbvi import pbvi
 from .policy import AlphaPolicy, Solution
@@ -18,6 +19,7 @@ __all__ = [
     "Solution",
     "Sparse",
     "cassandra_lines",
+    "from_matrices",
     "macro_kernel",
     "pbvi",
     "qmdp",

@@ -47,7 +47,10 @@ def constant_ceiling(pomdp: Pomdp) -> Floats:
 
 def rule_chances(pomdp: Pomdp, rule: Ints) -> Floats:
     """By state, the chance of each action under a rule that takes `rule[last observation]`."""
-    chances: Floats = pomdp.observations @ np.eye(len(pomdp.effects))[rule]
+    if pomdp.shown is not None and np.ptp(rule) > 0:
+        raise ValueError("where observations depend on the action, a rule should take only one")
+    taken = np.equal.outer(rule, range(len(pomdp.effects)))  # (observations, actions)
+    chances: Floats = pomdp.observations @ (taken & pomdp.shown_after[0, :, None])
     if chances[~pomdp.allowed].any():
         raise ValueError("the rule takes an action that is not allowed")
     return chances

@@ -88,8 +88,12 @@ def cassandra_lines(
             yield f"R: {action} : {state} : * : * {_decimal(reward)}"
 
     yield ""
-    for state, observation, chance in _entries(pomdp.observations, states, observations):
-        yield f"O: * : {state} : {observation} {chance}"
+    for action, shown in zip(
+        ["*"] if pomdp.shown is None else actions, pomdp.shown_after, strict=False
+    ):
+        chances = pomdp.observations @ sparse.diags_array(shown.astype(float))
+        for state, observation, chance in _entries(chances, states, observations):
+            yield f"O: {action} : {state} : {observation} {chance}"
     yield f"O: * : {END} : {END} 1.0"
 
 

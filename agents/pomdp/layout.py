@@ -120,6 +120,9 @@ class Layout:
         allowed = by_state[self.order[self._first_states]]  # all states of a group agree
         self._move_groups, self._move_choices = np.nonzero(allowed)  # each (moves,)
         self.move_of = np.cumsum(allowed).reshape(allowed.shape) - 1
+        repeated = [kernel.macro.action for kernel in self.kernels]
+        action_of_choice = np.array([*range(len(self.pomdp.effects)), *repeated])
+        self._move_actions = action_of_choice[self._move_choices]
 
     def _number_rows(self) -> None:
         rows_per_move = self._group_sizes[self._move_groups]
@@ -155,6 +158,10 @@ class Layout:
         move_to_afterstate = rows_of_move @ effects.astype(bool)
         afterstate_to_observation = evolution.astype(bool) @ sources.T.astype(bool)
         move_to_observation = move_to_afterstate @ afterstate_to_observation
+        moves = np.repeat(np.arange(len(self._move_groups)), np.diff(move_to_observation.indptr))
+        actions = self._move_actions[moves]
+        move_to_observation.data &= self.pomdp.shown_after[actions, move_to_observation.indices]
+        move_to_observation.eliminate_zeros()
 
         observations = move_to_observation.indices  # (branches,)
         # All states that can give an observation lie in one group, so its first source tells which.
@@ -183,9 +190,7 @@ class Layout:
 
     def _move_records(self, branch_starts: Ints) -> Record:
         # A macro-action is never better than the action that it repeats, so they share a bound.
-        repeated = [kernel.macro.action for kernel in self.kernels]
-        action_of_choice = np.array([*range(len(self.pomdp.effects)), *repeated])
-        bounding_moves = self.move_of[self._move_groups, action_of_choice[self._move_choices]]
+        bounding_moves = self.move_of[self._move_groups, self._move_actions]
         return _records(
             _MOVE,
             group=self._move_groups,

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from maintenv.core import Floats, Ints
+from maintenv.core import Bools, Floats, Ints
 
 from .model import Pomdp, Sparse
 from .policy import AlphaPolicy, batches
@@ -34,6 +34,7 @@ class _Group(NamedTuple):
     states: Ints
     vectors: Floats  # (vectors, the group's states)
     sources: Sparse  # (the group's observations, its states): the chance of each observation
+    shown: Bools  # (the group's observations, actions): whether it can follow the action
 
 
 class Lookahead:
@@ -76,7 +77,7 @@ class Lookahead:
         for part in batches(len(beliefs), len(pomdp.start) + MOST_VECTORS):
             before, taken = beliefs[part], actions[part]
             rewards = np.einsum("rs,rs->r", before, pomdp.rewards.T[taken])
-            later = self._expected_value(pomdp.predicted(before, taken))
+            later = self._expected_value(pomdp.predicted(before, taken), taken)
             values[part] = self._value(before)
             backups[part] = rewards + pomdp.discounts[taken] * later
         return values, backups
@@ -88,20 +89,21 @@ class Lookahead:
             values[rows] += (group.vectors @ masses).max(axis=0)
         return values
 
-    def _expected_value(self, arrivals: Floats) -> Floats:
+    def _expected_value(self, arrivals: Floats, actions: Ints) -> Floats:
         """The mean of V over the next observation, given the (rows, states) chances of arriving."""
         expected: Floats = arrivals @ self._known_values
         for group in self._groups:
             rows, masses = _masses_in(group, arrivals)
             if len(rows):
-                expected[rows] += _sum_over_observations(group, masses)
+                expected[rows] += _sum_over_observations(group, masses, actions[rows])
         return expected
 
 
 def _group(pomdp: Pomdp, group: int, vectors: Floats) -> _Group:
     states = np.flatnonzero(pomdp.groups == group)
     sources = sparse.csr_array(pomdp.observations[states].T)
-    return _Group(states, vectors, sources[np.flatnonzero(np.diff(sources.indptr))])
+    observations = np.flatnonzero(np.diff(sources.indptr))
+    return _Group(states, vectors, sources[observations], pomdp.shown_after.T[observations])
 
 
 def _masses_in(group: _Group, chances: Floats) -> tuple[Ints, Floats]:
@@ -111,15 +113,17 @@ def _masses_in(group: _Group, chances: Floats) -> tuple[Ints, Floats]:
     return rows, np.ascontiguousarray(within[rows].T)
 
 
-def _sum_over_observations(group: _Group, masses: Floats) -> Floats:
+def _sum_over_observations(group: _Group, masses: Floats, actions: Ints) -> Floats:
     """For each column of `masses`, the sum of each observation's chance times the V after it.
 
     V scales with the masses, so they need not be divided by that chance.
     """
     sources, total = group.sources, np.zeros(masses.shape[1])
-    for first, end in zip(sources.indptr[:-1], sources.indptr[1:], strict=True):
+    for first, end, shown in zip(sources.indptr[:-1], sources.indptr[1:], group.shown, strict=True):
         states, chances = sources.indices[first:end], sources.data[first:end]
-        total += ((group.vectors[:, states] * chances) @ masses[states]).max(axis=0)
+        columns = slice(None) if shown.all() else np.flatnonzero(shown[actions])
+        values = (group.vectors[:, states] * chances) @ masses[states][:, columns]
+        total[columns] += values.max(axis=0)
     return total
 
 
@@ -138,7 +142,7 @@ def _trial_beliefs(pomdp: Pomdp, policy: AlphaPolicy) -> dict[int, list[Floats]]
         actions[straying] = _draw(pomdp.allowed[states[straying]].astype(float), generator)
 
         arrivals = pomdp.predicted(beliefs, actions)
-        observations = _draw(arrivals @ pomdp.observations, generator)
+        observations = _draw(arrivals @ pomdp.observations * pomdp.shown_after[actions], generator)
         beliefs = arrivals * sources[observations].toarray()
         beliefs /= beliefs.sum(axis=1, keepdims=True)
     return met

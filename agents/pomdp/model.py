@@ -25,7 +25,8 @@ class Pomdp:
     The transition matrix is `effects[a] @ evolution`: the action leads to an afterstate, from
     which the process moves on alike for all actions. This keeps many actions cheap; where there
     is no such structure, `evolution` is the identity. The new state then gives an observation.
-    One that depends on the action too is written by keeping the last action in the state.
+    Where that depends on the action too, each action has its own columns of `observations`.
+    `from_matrices` builds all this from the usual matrices.
 
     Attributes:
         effects: For each action, the sparse (states, afterstates) chances. The rows of states
@@ -37,6 +38,8 @@ class Pomdp:
         allowed: (states, actions). Action 0 is allowed everywhere, and the agent must be able to
             tell from its last observation what else is.
         start: (states,), the belief at the start.
+        shown: (actions, observations), the columns of `observations` that apply after each action.
+            None if all do.
 
     Raises:
         ValueError: If chances do not sum to 1, or `allowed` or `start` do not fit the groups.
@@ -49,10 +52,12 @@ class Pomdp:
     discounts: Floats
     allowed: Bools
     start: Floats
+    shown: Bools | None = None
 
     def __post_init__(self) -> None:
         sums = [effect.sum(axis=1)[self.allowed[:, a]] for a, effect in enumerate(self.effects)]
-        sums += [self.evolution.sum(axis=1), self.observations.sum(axis=1), [self.start.sum()]]
+        sums += [self.evolution.sum(axis=1), [self.start.sum()]]
+        sums += [self.observations @ columns for columns in self.shown_after]
         if not np.allclose(np.concatenate(sums), 1, rtol=0, atol=_ROW_TOLERANCE):
             raise ValueError("probabilities should sum to 1")
         if not self.allowed[:, 0].all() or not self.is_visible(self.allowed):
@@ -60,23 +65,19 @@ class Pomdp:
         if np.ptp(self.groups[self.start > 0]) > 0:
             raise ValueError("the starting states should lie in one group")
 
+    @property
+    def shown_after(self) -> Bools:
+        """(actions, observations): `shown`, also where that is None."""
+        shape = len(self.effects), self.observations.shape[1]
+        return np.broadcast_to(True if self.shown is None else self.shown, shape)
+
     @cached_property
     def groups(self) -> Ints:
         """(states,): a label from 0 up, shared by states that can give the same observation.
 
         The agent always knows the label, so each belief and alpha vector covers one group only.
         """
-        states, observations = self.observations.shape
-        links = sparse.csr_array(self.observations, copy=True)
-        links.eliminate_zeros()
-        # The graph's vertices are the states, then the observations. Each state is linked to the
-        # observations that it can give, whose own rows stay empty.
-        row_starts = np.pad(links.indptr, (0, observations), "edge")
-        vertices = states + observations
-        graph = sparse.csr_array((links.data, links.indices + states, row_starts), (vertices,) * 2)
-        _, components = connected_components(graph, directed=False)
-        _, labels = np.unique(components[:states], return_inverse=True)
-        return labels.astype(np.int64)
+        return observation_groups(self.observations)
 
     def is_visible(self, by_state: Floats | Bools) -> bool:
         """Whether `by_state`, whose first axis is the state, is the same throughout each group."""
@@ -122,3 +123,18 @@ class Pomdp:
     def shaped(self, potential: Floats) -> Pomdp:
         """The same decisions, with every policy's value at a belief b lowered by b . potential."""
         return replace(self, rewards=self.rewards + self.expected(potential) - potential[:, None])
+
+
+def observation_groups(chances: Sparse) -> Ints:
+    """`Pomdp.groups`, from the (states, observations) `chances`."""
+    states, observations = chances.shape
+    links = sparse.csr_array(chances, copy=True)
+    links.eliminate_zeros()
+    # The graph's vertices are the states, then the observations. Each state is linked to the
+    # observations that it can give, whose own rows stay empty.
+    row_starts = np.pad(links.indptr, (0, observations), "edge")
+    vertices = states + observations
+    graph = sparse.csr_array((links.data, links.indices + states, row_starts), (vertices,) * 2)
+    _, components = connected_components(graph, directed=False)
+    _, labels = np.unique(components[:states], return_inverse=True)
+    return labels.astype(np.int64)
