@@ -1,4 +1,4 @@
-"""The system's method, its planner and the toolkit. `solver` has the maths and the guarantee."""
+"""The two methods, the grid's planner and the toolkit. `solver` has the maths and guarantee."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from ..base import Planner
 from ..toolkit import Toolkit
 from .heuristics import DESCRIPTIONS, HEURISTICS
 from .presentation import Thresholds, design_table, shown_limit
+from .smdp import PAPER_CELLS, SmdpPlanner
 from .solver import MAX_PASSES, NEVER, Chart, Cycle, chart_of, value_table
 
 if TYPE_CHECKING:
@@ -42,6 +43,22 @@ def on_a_grid(problem: TwoUnit, resolution: float = 1.0) -> TwoUnitPlanner:
         InputError: If the resolution is out of range, or its table would be too large.
     """
     return TwoUnitPlanner(problem, _Options.parse({"resolution": resolution}, "option").resolution)
+
+
+def by_smdp(problem: TwoUnit, cells: int = PAPER_CELLS) -> SmdpPlanner:
+    """The method `smdp`: the paper's policy iteration over the two limits of its chart.
+
+    Args:
+        problem: The system.
+        cells: Into how many equal cells the chart is cut (the paper's L), from 2 to 200.
+
+    Returns:
+        The planner. Its value is what the limits earn, and its summary has the algorithm's figure.
+
+    Raises:
+        InputError: If `cells` is out of range.
+    """
+    return SmdpPlanner(problem, cells, on_a_grid(problem))
 
 
 class TwoUnitPlanner(Planner):
@@ -110,11 +127,12 @@ class TwoUnitPlanner(Planner):
 
 
 TOOLKIT = Toolkit(
-    {"grid": on_a_grid},
+    {"grid": on_a_grid, "smdp": by_smdp},
     HEURISTICS,
     units={
         **dict.fromkeys(("control_limit", "opportunistic_limit", "one_limit"), "probability"),
         **dict.fromkeys(("two_limit_value", "no_samples_value"), "money per time unit"),
+        **dict.fromkeys(("smdp_value", "grid_value"), "money per time unit"),
     },
     descriptions=DESCRIPTIONS,
 )

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from maintenv.core import BLUE, IDLE, Floats, Table
+from maintenv.core import BLUE, IDLE, ORANGE, Floats, Table
 from maintenv.envs.two_unit import SAMPLE, UNIT2_FAILURE, Epochs, TwoUnitParams
 
-from .solver import NEVER, Chart, Grid, ValueTable
+from .solver import NEVER, Chart, Grid, Iteration, ValueTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +25,10 @@ _LIFE_QUANTILES = np.array([0.1, 0.5, 0.9])
 _OLD = 0.99  # the quantile of unit 2's life up to which ages are drawn
 _TIE = 1e-9  # relative
 _NOWHERE = 2.0  # a threshold that no belief reaches
+_HOW_TO_READ_LIMITS = (
+    "Inspect when the chance of warning reaches the control limit at a sample, or the "
+    "opportunistic limit when unit 2 has failed."
+)
 
 
 def shown_limit(limit: float) -> float | str:
@@ -49,11 +53,43 @@ def design_table(least: float, error: float, charts: dict[str, Chart], blind_rat
         else "Sampling does not pay at this interval: doing without it costs no more."
     )
     columns = ("policy", "control limit", "opportunistic limit", "cost per time unit")
-    note = (
-        "Inspect when the chance of warning reaches the control limit at a sample, or the "
-        f"opportunistic limit when unit 2 has failed. {verdict}"
-    )
+    note = f"{_HOW_TO_READ_LIMITS} {verdict}"
     return Table("Design of the chart", (*columns, "above the optimum (%)"), rows, note)
+
+
+def smdp_table(chart: Chart, cells: int, real_rate: float, least_rate: float) -> Table:
+    """The `chart` that the paper's algorithm picks, with its own cost rate and the real one."""
+    limits = (shown_limit(chart.control_limit), shown_limit(chart.opportunistic_limit))
+    rows: list[list[float | str | None]] = [
+        ["the chart, in the env", *limits, real_rate],
+        [f"the chart, as the algorithm's {cells} cells see it", *limits, chart.cost_rate],
+        ["optimum", "by the ages", "by the ages", least_rate],
+    ]
+    columns = ("policy", "control limit", "opportunistic limit", "cost per time unit")
+    return Table("The chart of the paper's algorithm", columns, rows, _HOW_TO_READ_LIMITS)
+
+
+def plot_iteration(figure: Figure, iteration: Iteration) -> None:
+    """The algorithm's own cost rate by each limit, while the other is held at its best."""
+    chart = iteration.chart
+    panels = (
+        ("control", "At a sample", iteration.by_control_limit, chart.control_limit),
+        (
+            "opportunistic",
+            "Unit 2 failed",
+            iteration.by_opportunistic_limit,
+            chart.opportunistic_limit,
+        ),
+    )
+    for axes, (name, title, rates, best) in zip(figure.subplots(1, 2), panels, strict=True):
+        axes.plot(iteration.limits, rates, color=BLUE, marker=".")
+        axes.plot(best, chart.cost_rate, "o", color=ORANGE, label=f"chosen: {shown_limit(best)}")
+        axes.set(
+            title=title,
+            xlabel=f"{name} limit (probability; 1 is never)",
+            ylabel="the algorithm's cost (money per time unit)",
+        )
+        axes.legend()
 
 
 class Thresholds:

@@ -31,11 +31,24 @@ one is several times smaller.
 | `cycle` | the backward pass, and the search for g; read this first |
 | `values` | action values at any belief and ages |
 | `charts` | tuning the paper's two limits |
+| `smdp` | the paper's own algorithm, on equal cells of the belief |
 """  # noqa: E501
 
 from .charts import Chart, chart_of
 from .cycle import MAX_PASSES, NEVER, Cycle
 from .grid import Grid
+from .smdp import Iteration, iterate_policies
 from .values import ValueTable, value_table
 
-__all__ = ["MAX_PASSES", "NEVER", "Chart", "Cycle", "Grid", "ValueTable", "chart_of", "value_table"]
+__all__ = [
+    "MAX_PASSES",
+    "NEVER",
+    "Chart",
+    "Cycle",
+    "Grid",
+    "Iteration",
+    "ValueTable",
+    "chart_of",
+    "iterate_policies",
+    "value_table",
+]

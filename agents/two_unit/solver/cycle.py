@@ -58,13 +58,17 @@ class Optimum(NamedTuple):
 
 
 class Cycle:
-    """The system on one grid. `limits` are beliefs that the grid's nodes must resolve."""
+    """The system on one grid. The arguments are those of `Grid`."""
 
     def __init__(
-        self, params: TwoUnitParams, resolution: float, limits: tuple[float, ...] = ()
+        self,
+        params: TwoUnitParams,
+        resolution: float,
+        limits: tuple[float, ...] = (),
+        beliefs: Floats | None = None,
     ) -> None:
         self._evidence = Evidence(channels_of(params))
-        grid = self.grid = Grid(params, resolution, limits, self._evidence.says_little)
+        grid = self.grid = Grid(params, resolution, limits, self._evidence.says_little, beliefs)
         self._prices = prices_of(params)
         self._runs = runs_of(params, grid)
         self._within_run = _cost_and_time_of_runs(self._runs, self._prices)
@@ -108,14 +112,11 @@ class Cycle:
         Returns:
             The rule's own cost rate.
         """
-        grid, prices = self.grid, self._prices
+        grid = self.grid
         age_starts = slice(len(grid.times), None)  # those just after a sample, by unit 2's age
         node_lines = slice(grid.steps, None)  # those that begin at the belief nodes
 
-        # The prospects on reaching the end of the interval at hand. The last ends at the age limit.
-        age_limit = (prices.planned_stop + prices.replacement)[:, None, None]
-        at_end = np.broadcast_to(age_limit, (2, 2, *self._start_beliefs.shape))
-
+        at_end = self._at_age_limit()  # the prospects on reaching the end of the interval at hand
         for interval in reversed(range(grid.intervals)):
             running = self._running_on(at_end, shares, rate)
             # (measures,): from the interval's beginning, with unit 2 new and the belief at 0.
@@ -135,6 +136,11 @@ class Cycle:
 
         whole_cycle = known_healthy  # of the first interval, where unit 1 is new
         return max(float(whole_cycle[COST] / whole_cycle[TIME]), 0.0)
+
+    def _at_age_limit(self) -> Floats:
+        """The prospects at the end of the last interval."""
+        work = self._prices.planned_stop + self._prices.replacement
+        return np.broadcast_to(work[:, None, None], (2, 2, *self._start_beliefs.shape))
 
     def _running_on(self, at_end: Floats, shares: Floats, rate: float) -> Floats:
         """The prospects of running on from each start, given those at the interval's end."""

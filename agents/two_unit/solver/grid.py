@@ -77,6 +77,7 @@ class Grid:
         resolution: Multiplies the nodes on each axis.
         limits: Beliefs that the nodes must resolve, beside those that the parameters call for.
         blind: Whether samples hardly move the belief, so that it keeps to one path from 0.
+        beliefs: Belief nodes, rising from 0, in place of those that the grid would choose.
 
     Attributes:
         intervals: How many sampling intervals are kept.
@@ -88,7 +89,12 @@ class Grid:
     """
 
     def __init__(
-        self, params: TwoUnitParams, resolution: float, limits: tuple[float, ...], blind: bool
+        self,
+        params: TwoUnitParams,
+        resolution: float,
+        limits: tuple[float, ...],
+        blind: bool,
+        beliefs: Floats | None = None,
     ) -> None:
         longest_life = _unit1_longest_life(params)
         span = min(params.sampling_interval, longest_life)  # the part of an interval that counts
@@ -106,7 +112,9 @@ class Grid:
         self.age_nodes = age_nodes._replace(size=max(math.ceil(age_count * resolution), STENCIL))
         count = math.ceil(belief_count * resolution)
         path_nodes = min(self.intervals, count) if blind else 1
-        self.beliefs = belief_nodes(params, count, limits, path_nodes)
+        self.beliefs = (
+            belief_nodes(params, count, limits, path_nodes) if beliefs is None else beliefs
+        )
         self._check_size(resolution)
 
         first_times = np.append(self.times[:0:-1], np.zeros(len(self.beliefs)))  # of each line
