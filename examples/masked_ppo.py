@@ -12,32 +12,17 @@ ENV_ID = "maintenv/PVString-v0"
 FRAMES = 2
 
 
-class WithWrappers:
-    """`evaluate` gives the env's own observations, so the agent applies the wrappers itself."""
-
-    def __init__(self, model, normalizer):
-        self.model, self.normalizer = model, normalizer
-
-    def predict(self, observation, state=None, deterministic=True, action_masks=None):
-        frame = self.normalizer.normalize_obs(observation)
-        earlier = [np.zeros_like(frame)] * (FRAMES - 1) if state is None else state[1:]
-        frames = [*earlier, frame]
-        actions, _ = self.model.predict(
-            np.hstack(frames), deterministic=deterministic, action_masks=action_masks
-        )
-        return actions, frames
-
-
 def main(steps=200_000):
     envs = VecMonitor(as_sb3(gym.make_vec(ENV_ID, num_envs=64)))
     # The default clip of 10 would flatten rare, large costs.
     normalizer = VecNormalize(envs, clip_reward=np.inf, gamma=0.93)
     # One gamma for every step is only near the env's 0.99 per day; maintenv's own PPO is exact.
     settings = {"n_steps": 32, "batch_size": 512, "learning_rate": 2e-3, "gamma": 0.93}
-    model = MaskablePPO("MlpPolicy", VecFrameStack(normalizer, FRAMES), seed=0, **settings)
-    model.learn(steps)
-    return evaluate(WithWrappers(model, normalizer), gym.make(ENV_ID), episodes=100)
+    stacked = VecFrameStack(normalizer, FRAMES)
+    model = MaskablePPO("MlpPolicy", stacked, seed=0, **settings).learn(steps)
+    # The model plays through copies of its wrappers, with their statistics frozen.
+    return evaluate(model, stacked, episodes=64)
 
 
 if __name__ == "__main__":
-    print(f"gap {main().gap:.1f}")
+    print(f"relative gap {main().relative_gap:.4f}")

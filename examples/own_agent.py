@@ -23,6 +23,7 @@ def main():
 
 if __name__ == "__main__":
     result = main()
+    print(f"relative gap {result.relative_gap:.4f}")
     print(f"gap {result.gap:.3f} with standard error {result.gap_stderr:.3f}")
     for mistake in result.mistakes:
         print(

@@ -5,7 +5,7 @@ from ._errors import InputError
 from ._registry import env_ids, register
 
 __all__ = ["InputError", "env_ids", "register"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _checkout.expose_siblings()
 _catalogue.register_all()

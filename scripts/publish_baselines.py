@@ -4,9 +4,8 @@ import argparse
 import csv
 from pathlib import Path
 
-import maintenv
-from maintenv.agents import Run, heuristic_names
-from maintenv.core import json_text, short_name, write_atomically
+from maintenv.agents import Run, heuristic_names, run_to_failure_rule
+from maintenv.core import holder_of, json_text, short_name, write_atomically
 from maintenv.evaluation import evaluate
 from maintenv.training import Sweep
 
@@ -33,6 +32,11 @@ def reference_results(env_id):
     return [{name: getattr(result, name) for name in fields} for result in results]
 
 
+def run_to_failure_gap(env_id):
+    """What a gap is divided by to give a relative gap."""
+    return evaluate(run_to_failure_rule(holder_of(env_id).problem), env_id).gap
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("baselines", type=Path, help="the output of plans/baselines.toml")
@@ -42,10 +46,12 @@ def main():
     for (env_id, algo), rows in Sweep(baselines, {}, 0).groups().items():
         median = Run.read(folders.baselines / rows[len(rows) // 2]["run"])
         median.write(ROOT / "agents" / "policies" / short_name(env_id) / algo)
+    env_ids = list(dict.fromkeys(row["env"] for row in baselines))
     stored = {
         "format_version": FORMAT_VERSION,
         "runs": baselines + rows_of(folders.memory),
-        "references": {env_id: reference_results(env_id) for env_id in maintenv.env_ids()},
+        "references": {env_id: reference_results(env_id) for env_id in env_ids},
+        "run_to_failure_gaps": {env_id: run_to_failure_gap(env_id) for env_id in env_ids},
     }
     write_atomically(RESULTS, json_text(stored, indent=1) + "\n")
 

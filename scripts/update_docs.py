@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(<!-- (\w+)(?:: (\S+))? -->\n).*?(<!-- /\2 -->)", re.DOTALL)
 LONGEST_DEFAULT = 60
 MEMORY_SEEDS = 3
+LEARNER_COLUMNS = ("Median relative gap", "Median gap", "Worst gap", "Million steps", "CPU s")
 
 
 def table(columns, rows):
@@ -69,11 +70,17 @@ def gap(result):
     return number(result["gap"], 3) if margin == "0" else f"{value} ± {margin}"
 
 
+def relative_gap(env_id, result):
+    return number(result["gap"] / stored()["run_to_failure_gaps"][env_id], 2)
+
+
 def learner_cells(results):
+    median = results[len(results) // 2]
     steps, seconds = (
         statistics.median(run[key] for run in results) for key in ("steps", "cpu_seconds")
     )
-    return gap(results[len(results) // 2]), gap(results[-1]), f"{steps / 1e6:.1f}", f"{seconds:.0f}"
+    gaps = (relative_gap(median["env"], median), gap(median), gap(results[-1]))
+    return *gaps, f"{steps / 1e6:.1f}", f"{seconds:.0f}"
 
 
 def headline(_):
@@ -81,12 +88,11 @@ def headline(_):
     for env_id, references in stored()["references"].items():
         best = min(references[:-1], key=lambda result: result["gap"])
         learners = (runs(env_id, algo) for algo in ("ppo", "dqn"))
-        gaps = [number(results[len(results) // 2]["gap"], 2) for results in learners]
-        rule = f"{number(best['gap'], 3)} ({best['agent']})"
+        gaps = [relative_gap(env_id, results[len(results) // 2]) for results in learners]
+        rule = f"{relative_gap(env_id, best)} ({best['agent']})"
         kind = holder_of(env_id).objective.kind
         rows.append((f"`{short_name(env_id)}`", kind, number(best["optimum"], 6), rule, *gaps))
-    columns = ("Id", "Objective", "Optimum", "Best heuristic's gap", "PPO's gap", "DQN's gap")
-    return table(columns, rows)
+    return table(("Id", "Objective", "Optimum", "Best heuristic", "PPO", "DQN"), rows)
 
 
 def learners(_):
@@ -100,17 +106,20 @@ def learners(_):
         for env_id, references in stored()["references"].items()
         for algo in ("ppo", "dqn")
     ]
-    columns = ("Id", "Optimum", "Algorithm", "Median gap", "Worst gap", "Million steps", "CPU s")
+    columns = ("Id", "Optimum", "Algorithm", *LEARNER_COLUMNS)
     return table(columns, rows)
 
 
 def heuristics(_):
+    def entry(env_id, result):
+        return f"{result['agent']} {relative_gap(env_id, result)} ({gap(result)})"
+
     rows = [
-        (short_name(env_id), "; ".join(f"{result['agent']} {gap(result)}" for result in ranked))
+        (short_name(env_id), "; ".join(entry(env_id, result) for result in ranked))
         for env_id, references in stored()["references"].items()
         for ranked in [sorted(references, key=lambda result: result["gap"])]
     ]
-    return table(("Id", "Gaps"), rows)
+    return table(("Id", "Relative gap (gap)"), rows)
 
 
 def memory(_):
@@ -121,7 +130,7 @@ def memory(_):
         for env_id in studied
         for agent in agents
     ]
-    columns = ("Id", "Algorithm", "Sees", "Median gap", "Worst gap", "Million steps", "CPU s")
+    columns = ("Id", "Algorithm", "Sees", *LEARNER_COLUMNS)
     return table(columns, rows)
 
 
