@@ -1,5 +1,6 @@
 """Our vector env as a Stable-Baselines3 `VecEnv`, which behaves as their `DummyVecEnv` does."""
 
+import copy
 import operator
 import warnings
 from collections.abc import Iterable, Sequence
@@ -71,6 +72,7 @@ class SB3Env(VecEnv):
                 info[key] = info[key].copy()
                 info[key][ended] = final_info[key][ended]
         elif ended.any():
+            info = copy.deepcopy(info)  # a wrapper's reset may clear arrays that it put there
             starts, reset_info = self.env.reset(options={"reset_mask": ended.copy()})
             observations = arrivals.copy()
             observations[ended] = starts[ended]

@@ -71,3 +71,15 @@ def test_scoring_never_drops_a_normaliser_in_silence():
         assert evaluate("optimal", plain, 2).gap == 0
     with pytest.raises(InputError, match="VecNormalize"):
         evaluate("optimal", VecNormalize(envs), 2)
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+def test_a_vector_wrappers_episode_statistics_reach_sb3(mode):
+    lanes = gym.make_vec("maintenv/SignalSite-v0", 2, autoreset_mode=mode, max_episode_steps=2)
+    envs = as_sb3(gym.wrappers.vector.RecordEpisodeStatistics(lanes))
+    envs.reset()
+    for _ in range(2):
+        steps = [envs.step(np.array([1, 2])) for _ in range(2)]
+        assert "episode" not in steps[0][3][1]
+        assert steps[1][3][1]["episode"]["l"] == 2
+        assert steps[1][3][1]["episode"]["r"] == steps[0][1][1] + steps[1][1][1]
