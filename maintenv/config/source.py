@@ -27,7 +27,7 @@ _NOT_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\udf
 
 def read_text(path: Path) -> str:
     """The text of `path`, with "\\n" for every line ending and no byte-order mark."""
-    text = _decode(_read_bytes(path)).lstrip("\ufeff").removesuffix("\x1a")
+    text = decode(read_bytes(path, MAX_FILE_BYTES)).lstrip("\ufeff").removesuffix("\x1a")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     refuse_control_characters(text)
     return text
@@ -38,15 +38,17 @@ def refuse_control_characters(text: str) -> None:
         raise at_offset(text, found.start(), f"not plain text (it holds {found[0]!r})")
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The content of a file or pipe of at most `limit` bytes."""
     try:
         if path.is_dir():
             raise InputError("this is a folder, not a file")
         with open(path, "rb", buffering=0, opener=_open_at_once) as file:
-            is_stream = not stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+            status = os.fstat(file.fileno())
+            is_stream = not stat.S_ISREG(status.st_mode)
             deadline = time.monotonic() + MAX_WAIT_SECONDS
             data = bytearray()
-            while len(data) <= MAX_FILE_BYTES:
+            while max(len(data), status.st_size) <= limit:
                 chunk = _read_stream(file, deadline) if is_stream else file.read(_CHUNK_BYTES)
                 if chunk == b"":
                     return bytes(data)
@@ -57,7 +59,7 @@ def _read_bytes(path: Path) -> bytes:
         raise InputError("no such file") from None
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    raise InputError(f"larger than the limit of {MAX_FILE_BYTES:,} bytes")
+    raise InputError(f"larger than the limit of {limit:,} bytes")
 
 
 def _open_at_once(path: str, flags: int) -> int:
@@ -82,7 +84,8 @@ def _wait_for_data(file: FileIO, seconds: float) -> bool:
         return True
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
+    """The text in UTF-8, UTF-16, UTF-32 or Windows-1252, whichever `data` is."""
     encodings = _likely_encodings(data)
     for encoding in encodings:
         try:

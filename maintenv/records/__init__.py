@@ -1,0 +1,1 @@
+"""People's records: reading their tables, and fitting parameters to them."""

@@ -1,0 +1,209 @@
+"""A table's columns by role, read as numbers, times, words or names, with each row's line."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..._errors import InputError, brief
+from ...core import Bools, Floats, Ints
+from . import cells
+from .header import word_key
+from .notes import counted, listed, places
+from .options import SECONDS, ReadOptions
+
+Texts: TypeAlias = np.ndarray[tuple[int, ...], np.dtypes.StringDType]
+
+BLANK = -1  # the code of a blank word or name
+_LARGEST = 1e30  # of a number; squares and sums of such are still finite
+
+
+class Times(NamedTuple):
+    """A column of times.
+
+    Attributes:
+        values: A time for each row, NaN if it is blank. Dates count from the start of 1970.
+        unit: Such as "day", or None for plain numbers in the user's own unit.
+        are_dates: Whether they were dates.
+    """
+
+    values: Floats
+    unit: str | None
+    are_dates: bool
+
+
+@dataclass
+class Sheet:
+    """The rows of a table that hold records, in the order of the file.
+
+    Attributes:
+        texts: For each role that has a column, its cells as text.
+        headings: What the table calls each of those columns.
+        lines: The line of each row: of the file, of the workbook's sheet, or its position in a
+            data frame.
+        line_word: "line" or "row", as messages put it.
+        separator: That of a text file, or "" for a workbook or data frame.
+        options: The user's options.
+        is_wide: Whether the table had a column for each time. Each of its cells is now a row.
+        unused: The headings of the columns without a role.
+        notes: What was left out or assumed so far, in whole sentences.
+    """
+
+    texts: dict[str, Texts]
+    headings: dict[str, str]
+    lines: Ints
+    line_word: str
+    separator: str
+    options: ReadOptions
+    is_wide: bool = False
+    unused: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.texts
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def note_rows(self, sentence: str, rows: Ints | Bools, noun: str = "row") -> None:
+        """Add a note on some rows, if there are any. Their count takes the place of "{}"."""
+        lines = self.lines[rows]
+        if len(lines):
+            said = sentence.replace("{}", counted(len(lines), noun), 1)
+            self.notes.append(f"{said} ({places(lines, self.line_word)}).")
+
+    def fault(self, row: int, cause: str) -> InputError:
+        """The error for a row. It names the line, and the asset if there is one."""
+        asset = f"asset {brief(self.texts['asset'][row])}, " if "asset" in self else ""
+        return InputError(f"{asset}{self.line_word} {self.lines[row]}: {cause}")
+
+    def refuse(self, role: str, faulty: Bools, cause: str) -> None:
+        """Raise for the first row that is `faulty`, quoting its cell, as in "'-3' is negative"."""
+        for row in np.flatnonzero(faulty)[:1]:
+            raise self.fault(row, f"{role} {brief(self.texts[role][row])} {cause}")
+
+    def distinct(self, role: str) -> tuple[list[str], Ints]:
+        """A column's different texts in the order of the file, and each row's index among them."""
+        index: dict[str, int] = {}
+        texts = self.texts[role]
+        codes = (index.setdefault(text, len(index)) for text in texts)
+        indices = np.fromiter(codes, np.int64, len(texts))
+        return list(index), indices
+
+    def numbers(self, role: str) -> Floats:
+        """A number for each row, or NaN where it is blank."""
+        mark = self._decimal_mark(role)
+        values = _plain_numbers(self.texts[role], mark)
+        if values is None:
+            texts, indices = self.distinct(role)
+            typed = not self.separator  # so that "1.234" was a number, and has a decimal point
+            with self._blaming(role):
+                read = [
+                    cells.number_of(text, "point" if typed and "," not in text else mark)
+                    for text in texts
+                ]
+            values = np.array(read, np.float64)[indices]
+        self.refuse(role, np.abs(values) > _LARGEST, "is too large")
+        return values
+
+    def times(self, role: str = "time") -> Times:
+        """A time for each row. Dates, and years that head columns, come in the user's unit."""
+        unit = self.options.time_unit
+        if not cells.are_dates(self.texts[role]):
+            values = self.numbers(role)
+            if self.is_wide and np.all((values >= 1800) & (values <= 2200) & (values % 1 == 0)):
+                unit = unit or "year"
+                values = (values - 1970) * (SECONDS["year"] / SECONDS[unit])
+            return Times(values, unit, are_dates=False)
+        texts, indices = self.distinct(role)
+        with self._blaming(role):
+            seconds = cells.seconds_of(texts, self.options.date_order or cells.proven_order(texts))
+        unit = unit or "day"
+        return Times(np.array(seconds)[indices] / SECONDS[unit], unit, are_dates=True)
+
+    def words(self, role: str, meanings: Mapping[str, int]) -> Ints:
+        """Each row's code in `meanings`, or BLANK. Case, spacing and punctuation do not count."""
+        known = {label_key(word): code for word, code in meanings.items()}
+        texts, indices = self.distinct(role)
+        codes = []
+        with self._blaming(role):
+            for text in texts:
+                if label_key(text) not in known and not cells.is_blank(text):
+                    raise cells.CellError(text, f"should be one of {listed(meanings)}")
+                codes.append(known.get(label_key(text), BLANK))
+        return np.array(codes, np.int64)[indices]
+
+    def assets(self) -> tuple[list[str], Ints]:
+        """The assets' names in natural order, and each row's index among them, or BLANK.
+
+        A table without the column has one asset, whose name is "".
+        """
+        if "asset" not in self:
+            return [""], np.zeros(len(self), np.int64)
+        texts, indices = self.distinct("asset")
+        keys = [" ".join(unicodedata.normalize("NFKC", text).casefold().split()) for text in texts]
+        first_spelling = dict(zip(reversed(keys), reversed(texts), strict=True))
+        respelled = [first_spelling[key] != text for key, text in zip(keys, texts, strict=True)]
+        self.note_rows(
+            "In {}, an asset's name has another case or spacing, and counts as the same asset",
+            np.array(respelled, np.bool_)[indices],
+        )
+        ordered = sorted(filter(None, first_spelling), key=_natural_order)
+        code_of = {key: code for code, key in enumerate(ordered)}
+        codes = np.array([code_of.get(key, BLANK) for key in keys], np.int64)
+        return [first_spelling[key] for key in ordered], codes[indices]
+
+    def _decimal_mark(self, role: str) -> str | None:
+        """The mark of numbers such as 1,234 in a column, or None if nothing settles it."""
+        if self.options.decimal:
+            return self.options.decimal
+        columns = [self.texts[role]]
+        columns += [texts for other, texts in self.texts.items() if other not in (role, "asset")]
+        if not self.separator:  # a typed number's point says nothing about a text cell's comma
+            columns = [texts[np.strings.find(texts, ",") >= 0] for texts in columns]
+        for texts in columns:
+            marked = (np.strings.find(texts, ",") >= 0) | (np.strings.find(texts, ".") >= 0)
+            if mark := cells.proven_mark(texts[marked]):
+                return mark
+        has_comma = bool(np.any(np.strings.find(self.texts[role], ",") >= 0))
+        # Semicolons come from where 6.700 is six thousand seven hundred.
+        return None if has_comma or self.separator == ";" else "point"
+
+    @contextmanager
+    def _blaming(self, role: str) -> Iterator[None]:
+        try:
+            yield
+        except cells.CellError as error:
+            row = next(row for row, text in enumerate(self.texts[role]) if text == error.text)
+            raise self.fault(row, f"{role} {error}") from None
+
+
+def label_key(text: str) -> str:
+    """What a word or a number among labels is known by: "1.0" is "1", and "Red." is "red"."""
+    if cells.possible_marks(text):
+        return repr(cells.number_of(text, "point"))
+    return word_key(text) or text
+
+
+def _plain_numbers(texts: Texts, mark: str | None) -> Floats | None:
+    """The quick way, for a column of nothing but ordinary numbers and empty cells."""
+    if mark == "comma" and not np.any(np.strings.find(texts, ".") >= 0):
+        texts = np.strings.replace(texts, ",", ".")
+    elif mark != "point":
+        return None
+    values = np.full(len(texts), np.nan)
+    filled = texts != ""
+    try:
+        values[filled] = texts[filled].astype(np.float64)
+    except ValueError:
+        return None
+    return values
+
+
+def _natural_order(name: str) -> tuple[str, str]:
+    """So that "pump 2" comes before "pump 10"."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name

@@ -1,0 +1,105 @@
+"""A sheet's rows in order, asset by asset and then by time, without blanks and duplicates."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._errors import InputError
+from ...core import Bools, Floats, Ints
+from .sheet import BLANK, Sheet, Times
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The entries of each asset in the order of time. Each array has one item for each entry.
+
+    Attributes:
+        sheet: The table, with the notes on what was left out.
+        names: The assets that have entries; [""] if the table has no such column.
+        asset: The index of the entry's asset in `names`. It never falls.
+        time: The entry's time.
+        unit: That of `time`, or None for the user's own.
+        rows: The entry's row in the sheet, so `sheet.numbers(role)[rows]` is in this order.
+    """
+
+    sheet: Sheet
+    names: list[str]
+    asset: Ints
+    time: Floats
+    unit: str | None
+    rows: Ints
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def is_first(self) -> Bools:
+        """Whether the entry is its asset's first."""
+        return np.asarray(np.diff(self.asset, prepend=-1) > 0)
+
+    @property
+    def is_last(self) -> Bools:
+        """Whether the entry is its asset's last."""
+        return np.roll(self.is_first, -1)
+
+    def by_asset(self) -> Iterator[tuple[str, slice]]:
+        """Each asset's name, and where its entries are."""
+        starts = np.flatnonzero(self.is_first).tolist()
+        for name, start, end in zip(self.names, starts, [*starts[1:], len(self)], strict=True):
+            yield name, slice(start, end)
+
+    def refuse(self, faulty: Bools, cause: str) -> None:
+        """Raise an `InputError` for the first entry that is `faulty`, with its asset and line."""
+        for row in self.rows[faulty][:1]:
+            raise self.sheet.fault(row, cause)
+
+    def note(self, sentence: str, entries: Ints | Bools, noun: str = "row") -> None:
+        """Add a note on some entries, if there are any. Their count takes the place of "{}"."""
+        self.sheet.note_rows(sentence, self.rows[entries], noun)
+
+
+def timeline_of(
+    sheet: Sheet,
+    times: Times,
+    values: Sequence[Floats | Ints],
+    blanks: Mapping[str, Bools],
+    assets: tuple[list[str], Ints] | None = None,
+) -> Timeline:
+    """Put a sheet's rows in order. The order of the file makes no difference.
+
+    Args:
+        sheet: The table, which gets the notes.
+        times: Its times.
+        values: What else a row says. Rows of one asset and time are ordered by these, the first
+            foremost and lowest first. If they agree too, the later row is a duplicate.
+        blanks: For each role that a row cannot do without, the rows that lack it.
+        assets: `sheet.assets()`, if the caller has it already.
+
+    Returns:
+        The rows that are left.
+
+    Raises:
+        InputError: If none is left.
+    """
+    names, asset = assets or sheet.assets()
+    noun = "cell" if sheet.is_wide else "row"
+    kept = np.ones(len(sheet), np.bool_)
+    for role, blank in {"asset": asset == BLANK, "time": np.isnan(times.values), **blanks}.items():
+        sheet.note_rows(f"Left out {{}} with a blank {role}", blank & kept, noun)
+        kept &= ~blank
+    if not kept.any():
+        raise InputError(f"no row is left. {' '.join(sheet.notes)}")
+
+    rows = np.flatnonzero(kept)
+    keys = [np.nan_to_num(key, nan=np.inf) for key in (asset, times.values, *values)]
+    rows = rows[np.lexsort([key[rows] for key in reversed(keys)])]
+    repeats = np.ones(len(rows) - 1, np.bool_)
+    for key in keys:
+        repeats &= key[rows[1:]] == key[rows[:-1]]
+    sheet.note_rows("Left out {}", rows[1:][repeats], f"duplicate {noun}")
+    rows = rows[np.append(True, ~repeats)]
+
+    present, asset = np.unique(asset[rows], return_inverse=True)
+    names = [names[index] for index in present]
+    return Timeline(sheet, names, asset, times.values[rows], times.unit, rows)

@@ -1,0 +1,125 @@
+"""The log of a two-unit system: samples, stops and findings, in running time.
+
+Unit 1 is new at a restart, and after it has failed or was found in warning, whether or not a
+restart is logged then. The clock may run on through restarts, or start again from 0 at each.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import Bools, Floats, Ints
+from .reading import BLANK, Roles, Sheet, Timeline, Times, timeline_of
+
+TWO_UNIT_ROLES = Roles(required=("time", "event"), optional=("asset",), numbered="reading")
+
+# In the order in which events of one moment happen.
+EVENTS = ("sample", "unit2-failed", "found-healthy", "found-warning", "failed", "restart")
+SAMPLE, UNIT2_FAILED, FOUND_HEALTHY, FOUND_WARNING, FAILED, RESTART = range(len(EVENTS))
+
+
+@dataclass(frozen=True)
+class TwoUnitLog:
+    """A checked log. Each array has one item for each entry of `timeline`.
+
+    Attributes:
+        timeline: The entries in order, with their assets and lines.
+        event: The index of the entry's event in `EVENTS`.
+        readings: (entries, readings). NaN where one is blank, and for any event but a sample.
+        is_fresh: Whether the entry is the first since unit 1 was new. A restart belongs to the life
+            that it ends, so a restart that ends none has `age` 0.
+        gap: The running time since the entry before, or since unit 1 was new.
+        age: Unit 1's running time when the event came.
+    """
+
+    timeline: Timeline
+    event: Ints
+    readings: Floats
+    is_fresh: Bools
+    gap: Floats
+    age: Floats
+
+    @property
+    def renews(self) -> Bools:
+        """Whether both units are new after the entry."""
+        return self.event >= FOUND_WARNING
+
+
+def reading_roles(sheet: Sheet) -> list[str]:
+    """reading_1, reading_2, and so on, as far as the sheet has them."""
+    count = sum(role.startswith("reading_") for role in sheet.texts)
+    return [f"reading_{number + 1}" for number in range(count)]
+
+
+def two_unit_log_of(sheet: Sheet, event: Ints | None = None) -> TwoUnitLog:
+    """Put a sheet with `TWO_UNIT_ROLES` in order, and work out unit 1's ages.
+
+    Args:
+        sheet: The table.
+        event: Each row's event, for a table without that column.
+
+    Returns:
+        The log.
+
+    Raises:
+        InputError: If a cell cannot be read, or unit 1 is said to change without running.
+    """
+    if event is None:
+        event = sheet.words("event", {word: code for code, word in enumerate(EVENTS)})
+    readings = np.column_stack([sheet.numbers(role) for role in reading_roles(sheet)])
+    stray = (event != SAMPLE) & (event != BLANK) & ~np.isnan(readings).all(axis=1)
+    sheet.note_rows("Passed over the readings of {} whose event is not a sample", stray)
+    readings[event != SAMPLE] = np.nan
+
+    assets, times = sheet.assets(), sheet.times()
+    if not times.are_dates:
+        sheet.refuse("time", times.values < 0, "is negative, but running time starts at 0")
+    times = times._replace(values=_running_on(times.values, assets[1], event))
+    earliest = np.full(len(assets[0]) + 1, np.inf)  # the extra item takes the blank asset's rows
+    np.fmin.at(earliest, assets[1], times.values)
+    opens = (event == RESTART) & (times.values == earliest[assets[1]])  # and so comes first
+    order = [np.where(opens, -1, event), *readings.T]
+    timeline = timeline_of(sheet, times, order, {"event": event == BLANK}, assets)
+    return _with_ages(timeline, times, event[timeline.rows], readings[timeline.rows])
+
+
+def _running_on(time: Floats, asset: Ints, event: Ints) -> Floats:
+    """`time` on one clock, if in the order of the file it falls only to 0, and only at restarts."""
+    rows = np.flatnonzero(~np.isnan(time))
+    rows = rows[np.argsort(asset[rows], kind="stable")]
+    clock = time[rows]
+    is_first = np.diff(asset[rows], prepend=BLANK - 1) > 0
+    falls = ~is_first & (clock < np.roll(clock, 1))
+    from_zero = (event[rows] == RESTART) & (clock == 0)
+    if not falls.any() or not from_zero[falls | is_first].all():
+        return time
+    lost = np.where(falls, np.roll(clock, 1), 0.0)
+    running = time.copy()
+    running[rows] += np.concatenate(
+        [np.cumsum(part) for part in np.split(lost, np.flatnonzero(is_first)[1:])]
+    )
+    return running
+
+
+def _with_ages(timeline: Timeline, times: Times, event: Ints, readings: Floats) -> TwoUnitLog:
+    time, is_first = timeline.time, timeline.is_first
+    unstarted = is_first & (event != RESTART)
+    start = "its first row" if times.are_dates else "time 0"
+    timeline.note(
+        f"With no restart logged, unit 1 counts as new at {start} for {{}}", unstarted, "asset"
+    )
+    before = np.where(is_first, time, np.roll(time, 1))  # the time of the entry before
+    if not times.are_dates:
+        before[unstarted] = 0.0
+    is_fresh = is_first | np.roll(event >= FOUND_WARNING, 1)
+    new_at = before[np.maximum.accumulate(np.where(is_fresh, np.arange(len(time)), 0))]
+    gap = time - before
+    is_healthy = is_fresh | np.roll(event == FOUND_HEALTHY, 1)
+    timeline.refuse(
+        is_healthy & (gap == 0) & (event == FOUND_WARNING),
+        "unit 1 cannot be found in warning, as it has not run since it was new or found healthy",
+    )
+    timeline.refuse(
+        is_fresh & (gap == 0) & (event == FAILED), "unit 1 cannot fail before it has run"
+    )
+    return TwoUnitLog(timeline, event, readings, is_fresh, gap, time - new_at)
