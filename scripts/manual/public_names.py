@@ -70,10 +70,13 @@ def members_of(owner: type | ModuleType) -> dict[str, object]:
         for base in owner.__bases__:
             if base.__module__.startswith("maintenv") and not any(base is p for p in public):
                 candidates = {**vars(base), **candidates}
+    fields = getattr(owner, "__dataclass_fields__", ())  # a field's default may be a function
     return {
         name: member
         for name, member in candidates.items()
-        if not name.startswith("_") and _is_written_in(function_of(member), owner)
+        if not name.startswith("_")
+        and name not in fields
+        and _is_written_in(function_of(member), owner)
     }
 
 

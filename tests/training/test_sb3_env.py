@@ -69,8 +69,7 @@ def test_scoring_never_drops_a_normaliser_in_silence():
     envs = as_sb3(gym.make_vec(STRING, 2))
     for plain in (envs, make_vec_env(STRING), gym.make_vec(STRING, 2, "sync")):
         assert evaluate("optimal", plain, 2).gap == 0
-    with pytest.raises(InputError, match="VecNormalize"):
-        evaluate("optimal", VecNormalize(envs), 2)
+    assert "without VecNormalize" in evaluate("optimal", VecNormalize(envs), 2).notes[0]
 
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])

@@ -1,0 +1,74 @@
+"""The layout and the docstrings that docs/architecture.md promises."""
+
+import ast
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+from manual.public_names import find, function_of, is_property, members_of, public_names
+
+from maintenv._catalogue import PROBLEMS
+
+ROOT = Path(__file__).parents[1]
+ENV_FILES = ("params.py", "ids.toml", "model.py", "kernel.py", "observations.py", "problem.py")
+AGENT_FILES = ("planner.py", "heuristics.py", "presentation.py", "solver/__init__.py")
+LAYERS = ("core", "config", "envs", "records", "agents", "evaluation", "training", "cli")
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_a_problem_has_the_common_files(problem):
+    files = [ROOT / "maintenv" / "envs" / problem / name for name in ENV_FILES]
+    files += [ROOT / "agents" / problem / name for name in AGENT_FILES]
+    assert [file for file in files if not file.is_file()] == []
+
+
+def imported_layers(file, package):
+    """The subpackages of maintenv that `file`, in the dotted `package`, imports from."""
+    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else []
+            module = [*base, *(node.module or "").split(".")]
+            if module[0] == "maintenv" and module[1:] and module[1] in LAYERS:
+                yield module[1]
+
+
+@pytest.mark.parametrize("layer", LAYERS[:-1])
+def test_no_import_runs_upward(layer):
+    folder = ROOT / layer if (ROOT / layer).is_dir() else ROOT / "maintenv" / layer
+    above = set(LAYERS[LAYERS.index(layer) + 1 :])
+    for file in folder.rglob("*.py"):
+        package = ["maintenv", layer, *file.relative_to(folder).parent.parts]
+        assert not above.intersection(imported_layers(file, package)), file
+
+
+def public_functions():
+    """Each public function, method and constructor, with the docstring that should describe it."""
+    for module, names in public_names().items():
+        for name in names:
+            found = find(module, name)
+            if inspect.isfunction(found):
+                yield name, found, found.__doc__
+            elif inspect.isclass(found) or inspect.ismodule(found):
+                constructor = vars(found).get("__init__")
+                if inspect.isfunction(constructor) and not hasattr(found, "__dataclass_fields__"):
+                    yield name, constructor, found.__doc__
+                for member_name, member in members_of(found).items():
+                    if not is_property(member):
+                        manual = inspect.getdoc(getattr(found, member_name))
+                        yield f"{name}.{member_name}", function_of(member), manual
+
+
+def test_every_public_function_describes_its_arguments_and_its_result():
+    faults = []
+    for name, function, manual in public_functions():
+        signature, manual = inspect.signature(function), manual or ""
+        arguments = signature.parameters.keys() - {"self", "cls"}
+        described = set(re.findall(r"^\s*\**(\w+):", manual, re.MULTILINE))
+        returns = signature.return_annotation not in (None, "None")
+        missing = sorted(arguments - described) + ["Returns"] * (
+            returns and "Returns" not in described
+        )
+        if missing or not manual:
+            faults.append(f"{name}: {missing}")
+    assert faults == []
