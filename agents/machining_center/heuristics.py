@@ -1,4 +1,4 @@
-"""The paper's five policies, and the myopic one.
+"""The paper's five policies, its threshold rule with tuned thresholds, and the myopic one.
 
 cbm-delay is optimal at the paper's discount, and myopic for a single period. cbm acts on health
 alone, tbm at fixed intervals, age on the production time since the last maintenance or renewal,
@@ -28,6 +28,7 @@ from .solver.grid import Grid, Span
 from .solver.optimum import ActionValues, optimum
 from .solver.refinement import USUAL_RESOLUTION
 from .solver.rules import Rule
+from .solver.thresholds import MOST_PERIODS_TUNED, Thresholds, best_thresholds
 from .solver.valuation import (
     periods_to_age,
     refined_value,
@@ -41,14 +42,13 @@ PAPER_DISCOUNT = 0.5
 MAX_INTERVAL = 100_000  # the observation tells periods apart up to here
 _AGE_SLACK = 1e-6  # an age exactly at the limit must count, though it is observed as a float32
 _EVERY_INTERVAL_UP_TO = 20
-_MOST_PERIODS_TUNED = 2000
 
 
 class DiscountOption(Params):
     discount: Real = Field(gt=0, le=MAX_DISCOUNT)
 
 
-class _Thresholds(Params):
+class _ThresholdOptions(Params):
     repair_above: NonNegative
     overhaul_above: NonNegative
 
@@ -75,6 +75,14 @@ class ConditionRule(Agent):
 
     def computed_value(self) -> float | None:
         return value_of_rule(self._params, self._rule)
+
+
+class HealthRule(ConditionRule):
+    """Overhauls at a health above `overhaul_above`, and else repairs above `repair_above`."""
+
+    def __init__(self, problem: MachiningCenter, thresholds: Thresholds) -> None:
+        super().__init__(problem, thresholds.actions)
+        self.repair_above, self.overhaul_above = thresholds
 
 
 class TimeRule(Agent):
@@ -130,16 +138,18 @@ def _best_schedule(
     if interval is not None and len(actions) == 1:
         return actions[0], interval
     periods, discount = Span.of(params)
-    periods = min(periods, _MOST_PERIODS_TUNED)
+    periods = min(periods, MOST_PERIODS_TUNED)
     grid = Grid(params, Span(periods, discount), 64 if periods <= 200 else 32)
     worth = cache(partial(worth_of_schedule, grid))
 
     def tuned(action: int) -> int:
         short = range(1, min(periods, _EVERY_INTERVAL_UP_TO) + 1)
-        tried, low, high = set(short), short[-1], periods
+        tried = set(short)
+        low, high = short[-1], periods  # the range that is still to be sampled
         while True:
             fresh = {round(trial) for trial in np.geomspace(low, high, 7)} - tried
-            ordered = sorted(tried := tried | fresh)
+            tried |= fresh
+            ordered = sorted(tried)
             best = int(np.argmax([worth(action, trial) for trial in ordered]))
             low, high = ordered[max(best - 1, 0)], ordered[min(best + 1, len(ordered) - 1)]
             if not fresh:
@@ -153,11 +163,6 @@ def _never(health: Floats, delay: Floats) -> Ints:
     return np.full(len(health), NOTHING)
 
 
-def _by_health(thresholds: _Thresholds, health: Floats, delay: Floats) -> Ints:
-    repair = np.where(health > thresholds.repair_above, REPAIR, NOTHING)
-    return np.where(health > thresholds.overhaul_above, OVERHAUL, repair)
-
-
 def cbm_delay(problem: MachiningCenter, discount: float = PAPER_DISCOUNT) -> ConditionRule:
     span = Span.endless(DiscountOption.parse({"discount": discount}, "option").discount)
     return ConditionRule(problem, optimum(problem.params, span).result.best)
@@ -165,9 +170,14 @@ def cbm_delay(problem: MachiningCenter, discount: float = PAPER_DISCOUNT) -> Con
 
 def cbm(
     problem: MachiningCenter, repair_above: float = 3.2, overhaul_above: float = 7.8
-) -> ConditionRule:
-    given = {"repair_above": repair_above, "overhaul_above": overhaul_above}
-    return ConditionRule(problem, partial(_by_health, _Thresholds.parse(given, "option")))
+) -> HealthRule:
+    options = {"repair_above": repair_above, "overhaul_above": overhaul_above}
+    given = _ThresholdOptions.parse(options, "option")
+    return HealthRule(problem, Thresholds(given.repair_above, given.overhaul_above))
+
+
+def cbm_tuned(problem: MachiningCenter) -> HealthRule:
+    return HealthRule(problem, best_thresholds(problem.params))
 
 
 def fbm(problem: MachiningCenter) -> ConditionRule:
@@ -182,6 +192,7 @@ def myopic(problem: MachiningCenter) -> ConditionRule:
 HEURISTICS: dict[str, Callable[..., Agent]] = {
     "cbm-delay": cbm_delay,
     "cbm": cbm,
+    "cbm-tuned": cbm_tuned,
     "tbm": TimeRule,
     "age": AgeRule,
     "fbm": fbm,
@@ -191,6 +202,7 @@ HEURISTICS: dict[str, Callable[..., Agent]] = {
 DESCRIPTIONS = {
     "cbm-delay": "Chooses by health and delay, planning only about two periods ahead.",
     "cbm": "Repairs above one fixed level of wear and overhauls above another, ignoring delay.",
+    "cbm-tuned": "Repairs and overhauls above the two levels of wear that earn most here.",
     "tbm": "Repairs or overhauls at a fixed interval, whatever the machine's health.",
     "age": "Repairs once the machine has run for a fixed time since it was last worked on.",
     "fbm": "Never maintains, so the machine is renewed only when it fails.",

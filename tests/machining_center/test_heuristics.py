@@ -1,4 +1,4 @@
-from itertools import product
+from itertools import combinations_with_replacement, product
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +9,8 @@ from support.properties import check_simulation
 from maintenv.agents import default_planner, make_agent
 from maintenv.agents.machining_center.heuristics import MAX_INTERVAL
 from maintenv.agents.machining_center.solver.grid import Grid, Span
-from maintenv.agents.machining_center.solver.valuation import worth_of_schedule
+from maintenv.agents.machining_center.solver.thresholds import Thresholds
+from maintenv.agents.machining_center.solver.valuation import worth_of_rule, worth_of_schedule
 from maintenv.core import InputError
 from maintenv.envs.machining_center import OVERHAUL, REPAIR
 
@@ -91,6 +92,34 @@ def test_tbm_is_tuned_to_the_parameters():
     every_schedule = product((REPAIR, OVERHAUL), range(1, 61))
     best = max(every_schedule, key=lambda schedule: worth_of_schedule(grid, *schedule))
     assert (tuned.action, tuned.interval) == best
+
+
+def test_cbm_tuned_finds_the_reference_thresholds():
+    agent = make_agent("cbm-tuned", ENV)
+    assert (agent.repair_above, agent.overhaul_above) == pytest.approx((2.0, 3.8), abs=0.1)
+    assert 5421.03 <= agent.computed_value() < default_planner(ENV).value
+    check_simulation(agent, ENV, agent.computed_value())
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [HARD, {"discount": 0.5}, {"failure_level": 1e4}, {"overhaul_cost": 300}, {"repair_cost": 300}],
+)
+def test_cbm_tuned_beats_every_pair_of_a_scan(settings):
+    problem = problem_with(**{"horizon": 6, **settings})
+    tuned, grid = (
+        make_agent("cbm-tuned", problem),
+        Grid(problem.params, Span.of(problem.params), 32),
+    )
+    pairs = combinations_with_replacement(grid.wear.nodes[::2], 2)
+    best = max(pairs, key=lambda pair: worth_of_rule(grid, Thresholds(*pair).actions))
+    scanned = make_agent("cbm", problem, repair_above=best[0], overhaul_above=best[1])
+    assert tuned.computed_value() >= scanned.computed_value() - 0.01
+
+
+def test_cbm_tuned_never_maintains_where_that_cannot_pay():
+    tuned = make_agent("cbm-tuned", problem_with(repair_cost=3000, overhaul_cost=3000))
+    assert tuned.repair_above == tuned.overhaul_above == 10
 
 
 def test_a_value_beyond_the_limit_on_work_is_not_computed():

@@ -15,13 +15,32 @@ from maintenv.envs.mission_inspection import study
 
 @pytest.mark.parametrize("env_id", [OPEN, HARD])
 def test_a_worn_start_equals_an_older_component(env_id):
-    older, worn = contested_params(0) | {"elapsed": 2.1}, contested_params(0) | {"elapsed": 0.1}
+    older, worn = contested_params(1), contested_params(1)
+    older["history"] = [{"duration": 2}, *older["history"]]
+    for params in (older, worn):  # slower wear, so that two time units leave something to find
+        for component in params["system"]["components"]:
+            component["rates"] = np.array(component["rates"]) / 4
+        for scenario in params["scenarios"]:
+            scenario["duration"] *= 4
+    new = gym.make(env_id, **worn)
     for component in worn["system"]["components"]:
-        rates = np.array(component["rates"])
+        rates = component["rates"]
         component["initial"] = expm(2 * (rates - np.diag(rates.sum(axis=1))))[-1]
-    ours, theirs = (solve(gym.make(env_id, **params)) for params in (worn, older))
-    assert ours.value == pytest.approx(theirs.value, abs=1e-12)
+    envs = [gym.make(env_id, **params) for params in (worn, older)]
+
+    ours, theirs = map(solve, envs)
     np.testing.assert_allclose(ours.study.belief, theirs.study.belief, atol=1e-13)
+    assert ours.value == pytest.approx(theirs.value, abs=1e-12)
+    assert ours.value != pytest.approx(solve(new).value, abs=1e-4)
+    for name in heuristic_names(new):
+        options = {"evaluations": 200} if name.startswith("sfs") else {}
+        ours, theirs = (make_agent(name, env, **options).computed_value() for env in envs)
+        assert ours == pytest.approx(theirs, abs=1e-12), name
+
+
+def test_a_start_may_miss_0_and_1_by_the_rounding_of_floats():
+    params = gym.make(OPEN, **own([part("a", initial=[-1e-17, 1 + 2e-16])])).unwrapped.params
+    assert params.system.components[0].initial == (0, 1)
 
 
 @pytest.mark.parametrize(
@@ -30,6 +49,8 @@ def test_a_worn_start_equals_an_older_component(env_id):
         ({"initial": [1]}, r"'a': initial should be 2 chances.*\(got 1\)$"),
         ({"initial": [0.5, 0.4]}, r"'a': initial: .*sum to 1 \(got 0.9\)$"),
         ({"initial": [-1, 2]}, r"'a': initial\[0\]: a chance .*\(got -1\)$"),
+        ({"initial": [np.nan, 1]}, r"\[0\].initial: 'a' needs a list of numbers.*nan"),
+        ({"initial": "new"}, r"\[0\].initial: 'a' needs a list of numbers.*'new'"),
         ({"rates": [[0, 0], [1, -2]]}, r"rates\[1\]\[1\]: the diagonal .*\(got -2\)$"),
     ],
 )

@@ -12,12 +12,25 @@ same backup until later periods count for less than 1e-7.
 cost. That last move is `refinement_error`. It is an estimate, usually a few times the true error,
 so no result is certified.
 
+**The words.**
+
+| Word | Meaning |
+|---|---|
+| node, cell | A health or a delay at which values are held; the gap between two nodes. |
+| resolution | The number of cells in health. Delay gets about as many. |
+| span | The periods that count, and their discount. |
+| stage | One period of the span, named by the periods left. |
+| charge | What one unit of delay would cost over the periods left, if it were never worked off. |
+| worth | V without the revenue, which no policy changes, and without the charge on today's delay. |
+| headroom | The wear that is left before failure. |
+
 | Module | Holds |
 |---|---|
-| `grid` | one period's backup, and the *worth* that the grid holds in place of V; read this first |
+| `grid` | one period's backup, and why the grid holds the worth in place of V; read this first |
 | `nodes` | where the nodes lie in health and in delay |
 | `wear` | what a repair and a period of production do to health |
 | `optimum` | backward induction, and action values at any health and delay |
 | `refinement` | halving the cells until the value has settled |
 | `rules`, `valuation` | where a given rule changes its action, and what it earns |
+| `thresholds` | the search for the best rule on health alone |
 """

@@ -23,8 +23,8 @@ def _kept_stages(span: Span, nodes: int) -> Ints:
     Where all would not fit, they thin out far from the end, where values change steadily.
     """
     count = min(span.periods, MAX_KEPT_NODES // nodes) if span.discount == 1 else 1
-    extra = (span.periods - count) * np.linspace(0, 1, count + 1) ** 4
-    return np.arange(count + 1) + extra.astype(np.int64)
+    skipped_so_far = (span.periods - count) * np.linspace(0, 1, count + 1) ** 4
+    return np.arange(count + 1) + skipped_so_far.astype(np.int64)
 
 
 class ActionValues:
@@ -34,6 +34,8 @@ class ActionValues:
         self.span, self.resolution = grid.span, grid.resolution
         self.healths, self._delays = grid.wear.nodes, grid.delays
         self._stages = _kept_stages(grid.span, math.prod(grid.shape))
+        # Each array below has a *slot* for each kept stage, along its first axis. An overhaul's
+        # worth does not depend on the health, so it is kept apart, by delay alone.
         self._revenues = grid.span.revenue(grid.params) * (self._stages / grid.span.periods)
         self._charges = np.zeros(len(self._stages))
         self._overhaul = np.zeros((len(self._stages), grid.shape[0]))
@@ -56,10 +58,10 @@ class ActionValues:
         slots = np.searchsorted(self._stages, np.atleast_1d(periods_left))
         values = self._in_slots(slots, health, delay)
         # A stage that was not kept is read between the two kept ones about it.
-        short = self._stages[slots] - periods_left
-        if short.any():
+        periods_off = self._stages[slots] - periods_left
+        if periods_off.any():
             earlier = np.maximum(slots - 1, 0)
-            share = short / np.maximum(self._stages[slots] - self._stages[earlier], 1)
+            share = periods_off / np.maximum(self._stages[slots] - self._stages[earlier], 1)
             values += share[:, None] * (self._in_slots(earlier, health, delay) - values)
         return values
 
@@ -68,7 +70,8 @@ class ActionValues:
         rows, weights = self._delays.stencil(delay)  # each (4 delay nodes, len(health))
         rows += slots * len(self._delays.nodes)
         cells, along = locate(self.healths, health)
-        entries, by_node = rows * len(self.healths) + cells, self._nothing_or_repair.reshape(-1, 2)
+        by_node = self._nothing_or_repair.reshape(-1, 2)  # a row for each slot, delay and health
+        entries = rows * len(self.healths) + cells
         # The parts of the health nodes below and above, summed over the delay nodes.
         below = np.einsum("kn,kna->na", weights * (1 - along), by_node.take(entries, axis=0))
         above = np.einsum("kn,kna->na", weights * along, by_node.take(entries + 1, axis=0))

@@ -24,12 +24,13 @@ Result = TypeVar("Result")
 class Refined(NamedTuple, Generic[Result]):
     """`worth` is at the start, and `error` how much the last halving of the cells moved it."""
 
-    result: Result
+    result: Result  # whatever else the finest grid gave
     worth: float
     error: float
-    resolves_failure: bool
+    resolves_failure: bool  # see the function of this name
 
     def within(self, tolerance: float) -> bool:
+        """Whether the error can be trusted, and is at most this share of the total cost."""
         return self.resolves_failure and self.error <= tolerance * abs(self.worth)
 
 

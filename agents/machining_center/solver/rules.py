@@ -13,21 +13,24 @@ _BISECTIONS = 24
 
 
 class Switches(NamedTuple):
-    """`actions` is by delay and health node. Each switch has a row, a cell and a place in it."""
+    """The places at which a rule's action changes as the health rises."""
 
-    actions: Ints
-    rows: Ints
-    cells: Ints
-    along: Floats
+    actions: Ints  # (delays, healths): the rule at the nodes
+    rows: Ints  # (switches,): the index of each one's delay
+    cells: Ints  # (switches,): the cell of health that holds it
+    along: Floats  # (switches,): how far along that cell it lies, from 0 to 1
 
 
 class Band(NamedTuple):
+    """The healths from `low` to `high`, at all of which a rule takes `action`."""
+
     action: int
     low: float
     high: float
 
 
 def find_switches(rule: Rule, healths: Floats, delays: Floats) -> Switches:
+    """Find the cells whose two ends differ in their action, and bisect each."""
     actions = np.array([rule(healths, np.full(len(healths), delay)) for delay in delays])
     rows, cells = np.nonzero(np.diff(actions))
     along, widths = np.zeros(len(rows)), np.diff(healths)[cells]
@@ -57,10 +60,11 @@ def action_shares(rule: Rule, healths: Floats, delays: Floats) -> Floats:
     actions, rows, cells, along = find_switches(rule, healths, delays)
     shares: Floats = (actions == np.arange(3)[:, None, None]).astype(np.float64)
     widths = np.diff(healths)
+    # A node stands for the healths about it, by a *hat*: a weight that is 1 at the node and falls
+    # linearly to 0 at both its neighbours. These are the areas under the hats.
     areas = np.convolve(widths, [0.5, 0.5])
     areas[[0, -1]] = np.inf  # the end nodes stand for exactly 0 and exactly the failure level
-    # `areas` is the weight of each node's hat function. The tip that lies beyond a switch moves to
-    # the action of the node on the other side.
+    # The tip of a hat that lies beyond a switch moves to the action of the node on the other side.
     for node, other, beyond in ((cells, cells + 1, 1 - along), (cells + 1, cells, along)):
         moved = widths[cells] * beyond**2 / 2 / areas[node]
         shares[actions[rows, node], rows, node] -= moved

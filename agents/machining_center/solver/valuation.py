@@ -18,7 +18,10 @@ _LOOSEST_TOLERANCE = 2e-3  # of the total cost
 def refined_value(
     params: MachiningCenterParams, worth_on: Callable[[Grid], float], repeats: int = 1
 ) -> float | None:
-    """A policy's value under the env's objective, or None if no affordable grid settles it."""
+    """A policy's value under the env's objective, or None if no affordable grid settles it.
+
+    `worth_on` gives the policy's worth on one grid, with `repeats` backups in each period.
+    """
     span = Span.of(params)
     resolutions = [cells for cells in RESOLUTIONS if affordable(params, span, cells, repeats)]
     if len(resolutions) < 2:
@@ -47,6 +50,7 @@ def worth_of_schedule(grid: Grid, action: int, interval: int) -> float:
 
 
 def periods_to_age(params: MachiningCenterParams, age: float) -> int:
+    """How many whole periods of production take a new machine to `age`."""
     return math.ceil(age / params.production_time)
 
 
@@ -60,7 +64,7 @@ def worth_of_age_limit(grid: Grid, age: float) -> float:
     count = periods_to_age(params, age)
     early = wear.renewed_by(count * params.demand - age / params.takt)
     late = wear.renewed - early
-    worths = np.zeros((count + 1, *grid.shape))
+    worths = np.zeros((count + 1, *grid.shape))  # (periods until due, delays, healths)
     for _, charge in grid.stages():
         renewed = worths[count - 1] @ early.T + worths[count] @ late.T
         survived = worths[:count] @ wear.survived.T
@@ -70,8 +74,11 @@ def worth_of_age_limit(grid: Grid, age: float) -> float:
     return float(worths[count, 0, 0])
 
 
-def value_of_rule(params: MachiningCenterParams, rule: Rule) -> float | None:
-    def worth_on(grid: Grid) -> float:
-        return worth_of_mixture(grid, action_shares(rule, grid.wear.nodes, grid.delays.nodes))
+def worth_of_rule(grid: Grid, rule: Rule) -> float:
+    """Of following `rule` in every period."""
+    return worth_of_mixture(grid, action_shares(rule, grid.wear.nodes, grid.delays.nodes))
 
-    return refined_value(params, worth_on)
+
+def value_of_rule(params: MachiningCenterParams, rule: Rule) -> float | None:
+    """What `rule` earns under the env's objective; None as for `refined_value`."""
+    return refined_value(params, lambda grid: worth_of_rule(grid, rule))

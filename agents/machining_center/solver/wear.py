@@ -32,6 +32,8 @@ def _node_weights(nodes: Floats, chances: Floats, means: Floats) -> Floats:
 class Wear:
     """Rows are the health before, and columns the health after.
 
+    The matrices have the shape (nodes, nodes), and the other arrays (nodes,).
+
     `repaired` is a repair. `survived` and `renewed` are a period without and with a failure, so
     their rows add up to `1 - failure_chance` and `failure_chance`. `defectives` is a period's mean.
     """
@@ -71,8 +73,10 @@ class Wear:
     def _failure_times(self, latest: float) -> Floats:
         """Weights on `_times`, by health, for the failures that come no later than `latest`."""
         total = self._failed_by(np.array([latest]))
-        by_cell = np.minimum(self._failed_within, total[:, None]).mean(axis=2)
-        weights: Floats = np.diff(by_cell, prepend=0.0, append=total)
+        # The chance of having failed, averaged over each gap. Its differences share every failure
+        # between the two times about it.
+        by_gap = np.minimum(self._failed_within, total[:, None]).mean(axis=2)
+        weights: Floats = np.diff(by_gap, prepend=0.0, append=total)
         return weights
 
     def _wear_below_failure(self, start: Floats, items: Floats) -> Floats:
@@ -92,6 +96,7 @@ class Wear:
         return weights
 
     def _repair(self) -> Floats:
+        """Weights on the nodes for the health times a beta variable. A new machine stays new."""
         first, second = self.params.repair_shape
         before = self.nodes[1:, None]
         factors = np.minimum(self.nodes / before, 1.0)

@@ -9,6 +9,9 @@ from pydantic import (
     ConfigDict,
     Field,
     SerializerFunctionWrapHandler,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
     field_validator,
     model_serializer,
     model_validator,
@@ -33,6 +36,7 @@ MAX_SITE_STATES = 100
 MAX_TECHNIQUES = 8
 MAX_READINGS_PER_MISSION = 256
 MAX_MAGNITUDE = 1e15  # of a rate, a time, a capacity or a weight
+_FLOAT_ROUNDING = 1e-12
 
 Name = Annotated[str, Field(min_length=1, max_length=100)]
 Amount = Annotated[NonNegative, Field(le=MAX_MAGNITUDE)]
@@ -93,6 +97,11 @@ def _check_square(matrix: Matrix) -> None:
         raise ValueError("should be a square matrix, with a row and a column for each state")
 
 
+def _without_rounding_error(chance: float) -> float:
+    nearest = min(max(chance, 0.0), 1.0)
+    return nearest if abs(chance - nearest) <= _FLOAT_ROUNDING else chance
+
+
 class Technique(Entry):
     """One way to inspect a site: its cost, and its errors in one of three forms."""
 
@@ -142,6 +151,21 @@ class Component(Entry):
                 )
         check_rate_matrix(rates)
         return rates
+
+    @field_validator("initial", mode="wrap")
+    @classmethod
+    def _chances(
+        cls, given: object, as_numbers: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> tuple[float, ...] | None:
+        """Name the component in a refusal, and forgive what a matrix exponential rounds."""
+        try:
+            chances = as_numbers(given)
+        except ValidationError:
+            raise ValueError(
+                f"{brief(info.data.get('name', 'the component'))} needs a list of numbers, one "
+                f"chance per state with the worst first (got {brief(given)})"
+            ) from None
+        return chances and tuple(map(_without_rounding_error, chances))
 
     @model_validator(mode="after")
     def _a_capacity_per_state(self) -> Self:
