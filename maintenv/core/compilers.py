@@ -7,6 +7,7 @@ translated to LLVM's language, and the outermost function optimises the whole on
 The methods that are replaced are private to numba. If it renames one, compiling is only slower.
 """
 
+import gc
 from typing import Any
 
 from llvmlite import binding, ir
@@ -58,7 +59,14 @@ class EntryCompiler(Compiler):  # type: ignore[misc]
         codegen = self.state.targetctx.codegen()
         self.state.library = self.library_type(codegen, function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        # Compiling makes millions of objects, which the collector would look through many times.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
 
 
 class HelperCompiler(EntryCompiler):

@@ -38,7 +38,9 @@ def driver_for(kernel: Kernel) -> Callable[..., None]:
     """The function that carries out one command in each lane of a batch, with `kernel`.
 
     It takes, in order:
-        model: The problem's model.
+        model: The problem's model, from `Problem.model_for_thread`.
+        first: The first lane to run.
+        stop: The lane before which to stop. Other threads may run other lanes meanwhile.
         states: The state of the batch, from `Problem.allocate`. Changed in place.
         clocks: (lanes,) `CLOCK` records. Changed in place.
         masks: (lanes, *action_shape, actions), 1 where an action is allowed. Changed in place.
@@ -57,6 +59,8 @@ def driver_for(kernel: Kernel) -> Callable[..., None]:
 
     def run(
         model: Any,
+        first: int,
+        stop: int,
         states: Any,
         clocks: Record,
         masks: Masks,
@@ -67,7 +71,7 @@ def driver_for(kernel: Kernel) -> Callable[..., None]:
         belief_size: int,
         step_limit: int,
     ) -> None:
-        for lane in range(len(commands)):
+        for lane in range(first, stop):
             # numba knows `ndim` as it compiles, and keeps only the branch that applies.
             command = commands[lane] if commands.ndim == 1 else commands[lane, 0]
             outcomes[lane] = blank_outcomes[0]
@@ -107,4 +111,4 @@ def driver_for(kernel: Kernel) -> Callable[..., None]:
 
     run.__qualname__ = step.__module__.replace(".", "_")  # names the problem's cache files
     # Without numba's runtime, passing arrays about costs no reference counting.
-    return compile_with(run, _nrt=False, forceinline=True)
+    return compile_with(run, _nrt=False, forceinline=True, nogil=True)

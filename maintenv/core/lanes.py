@@ -1,6 +1,8 @@
 """A batch of independent copies of a problem: the state behind every env and evaluation."""
 
 from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
 from math import prod
 from typing import Any
 
@@ -11,13 +13,15 @@ from numpy.typing import ArrayLike, NDArray
 from .._errors import InputError
 from .arrays import Ints, Observations, Record
 from .copying import OwnsArrays
-from .driver import CLOCK, OBSERVE, driver_for
+from .driver import CLOCK, OBSERVE, SKIP, driver_for
 from .jit import JIT_IS_DISABLED
-from .lane_state import state_of_lane
+from .lane_state import copy_known_fields, state_of_lane
 from .problem import OBSERVATION_MODES, Problem
+from .threads import run_together
 
 MAX_LANES = 200_000
 MAX_BATCH_BYTES = 2**29
+MIN_LANES_PER_THREAD = 512  # handing fewer to a thread takes longer than running them
 _NO_LIMIT = 2**62
 
 
@@ -52,6 +56,7 @@ class Lanes(OwnsArrays):
         count: The number of lanes.
         observation: The observation mode.
         step_limit: The step at which an episode is truncated, or `None` for no limit.
+        threads: The most threads to run on. Lanes are independent, so it changes no result.
 
     Attributes:
         states: The state of the batch, from `Problem.allocate`.
@@ -60,8 +65,15 @@ class Lanes(OwnsArrays):
         info_keys: The fields of an outcome that go into `info`.
     """
 
+    _threads = 1  # for pickles that have none
+
     def __init__(
-        self, problem: Problem[Any], count: int, observation: str, step_limit: int | None = None
+        self,
+        problem: Problem[Any],
+        count: int,
+        observation: str,
+        step_limit: int | None = None,
+        threads: int = 1,
     ) -> None:
         self.problem = problem
         self.observation = observation
@@ -69,19 +81,24 @@ class Lanes(OwnsArrays):
         self.clocks = np.zeros(count, CLOCK)
         self.masks = np.ones((count, *problem.action_shape, len(problem.action_names)), np.int8)
         self.info_keys = problem.kernel.info_keys
-        self._model = problem.model
         self._shape = (count, problem.observation_size(observation))
         self._mode = OBSERVATION_MODES.index(observation)
         self._belief_size = problem.observation_size("belief")
         self._step_limit = step_limit or _NO_LIMIT
+        self._threads = threads
+        self._parts = self._divide()
         self._entry: Callable[..., None] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_entry": None, "_model": None}
+        return {**self.__dict__, "_entry": None, "_parts": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        self._model = self.problem.model
+        self._parts = self._divide()
+        layout = self.problem.allocate(1)
+        if any(old.dtype != new.dtype for old, new in zip(self.states, layout, strict=True)):
+            pickled, self.states = self.states, self.problem.allocate(len(self.clocks))
+            copy_known_fields(pickled, self.states)
 
     def set_keys(self, keys: ArrayLike, lanes: Any = slice(None)) -> None:
         """Restart the random streams of `lanes` (any NumPy index) from `keys`, one for each."""
@@ -93,43 +110,25 @@ class Lanes(OwnsArrays):
 
     def run(self, commands: Ints) -> tuple[Observations, Record]:
         """Carry out one command per lane. Returns new arrays; a skipped lane's rows are zero."""
-        observations, outcomes = self.buffers()
+        # Not zeroed here, since the compiled loop does so row by row, and on all threads.
+        observations = np.empty(self._shape, np.float32)
+        outcomes = np.empty(self._shape[0], self._outcome)
         if np.ndim(commands) < self.masks.ndim - 1:  # one command for a whole joint action
             commands = np.repeat(commands, self.masks.shape[1]).reshape(self.masks.shape[:2])
         self.run_into(np.ascontiguousarray(commands, np.int64), observations, outcomes)
+        observations[np.reshape(commands, (len(outcomes), -1))[:, 0] == SKIP] = 0.0
         return observations, outcomes
 
     def run_into(self, commands: Ints, observations: Observations, outcomes: Record) -> None:
         """`run` into `buffers()`. Unchecked: `commands` must be valid, contiguous int64."""
-        (self._entry or self._bind())(
-            self._model,
-            self.states,
-            self.clocks,
-            self.masks,
-            commands,
-            observations,
-            outcomes,
-            self._mode,
-            self._belief_size,
-            self._step_limit,
-        )
+        self._drive(commands, observations, outcomes, self._mode)
 
     def beliefs(self) -> Observations:
         """Each lane's belief observation, whatever the mode."""
         count = self._shape[0]
         beliefs = np.empty((count, self._belief_size), np.float32)
-        (self._entry or self._bind())(
-            self._model,
-            self.states,
-            self.clocks,
-            self.masks,
-            np.full(self.masks.shape[:-1], OBSERVE),
-            beliefs,
-            np.empty(count, self._outcome),
-            OBSERVATION_MODES.index("belief"),
-            self._belief_size,
-            self._step_limit,
-        )
+        commands, outcomes = np.full(self.masks.shape[:-1], OBSERVE), np.empty(count, self._outcome)
+        self._drive(commands, beliefs, outcomes, OBSERVATION_MODES.index("belief"))
         return beliefs
 
     def reports(self) -> dict[str, NDArray[Any]]:
@@ -144,11 +143,31 @@ class Lanes(OwnsArrays):
     def _outcome(self) -> np.dtype[Any]:
         return self.problem.kernel.outcome
 
+    def _divide(self) -> list[tuple[Any, int, int]]:
+        """For each thread, its model, its first lane and the lane before which it stops."""
+        count = self._shape[0]
+        threads = max(min(self._threads, count // MIN_LANES_PER_THREAD), 1)
+        bounds = pairwise(count * thread // threads for thread in range(threads + 1))
+        return [
+            (self.problem.model_for_thread(stop - first), first, stop) for first, stop in bounds
+        ]
+
+    def _drive(
+        self, commands: Ints, observations: Observations, outcomes: Record, mode: int
+    ) -> None:
+        driver = self._entry or self._bind()
+        arrays = (self.states, self.clocks, self.masks, commands, observations, outcomes)
+        arguments = (*arrays, mode, self._belief_size, self._step_limit)
+        if len(self._parts) == 1:
+            driver(*self._parts[0], *arguments)
+        else:
+            run_together([partial(driver, *part, *arguments) for part in self._parts])
+
     def _bind(self) -> Callable[..., None]:
         """The compiled function itself: numba's dispatch would cost more than most steps."""
         driver: Any = driver_for(self.problem.kernel)
         if not JIT_IS_DISABLED:
-            batch = (self._model, self.states, self.clocks, self.masks)
+            batch = (*self._parts[0], self.states, self.clocks, self.masks)
             commands, settings = np.zeros(self.masks.shape[:-1], np.int64), (0, 0, 0)
             example_arguments = (*batch, commands, *self.buffers(), *settings)
             driver = driver.compile(tuple(map(numba.typeof, example_arguments)))

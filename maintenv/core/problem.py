@@ -216,6 +216,21 @@ class Problem(ABC, Generic[ParamsT]):
         """What `build_model` gave. Copies of the env and planners share it, so only read it."""
         return self.build_model()
 
+    def model_for_thread(self, lanes: int) -> Any:
+        """Give the model with which one thread runs the kernel. By default it is `model` itself.
+
+        Several threads may run a kernel at once. So if the model has working space that the kernel
+        writes to, override this to put new arrays in its place. No result may depend on what they
+        hold, since copies and pickles of an env start with new ones.
+
+        Args:
+            lanes: The number of lanes that the thread runs.
+
+        Returns:
+            A NamedTuple of the same types as `model`.
+        """
+        return self.model
+
     @cached_property
     def identity(self) -> tuple[type, str]:
         """Equal for two problems with the same dynamics."""

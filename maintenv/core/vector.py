@@ -17,8 +17,9 @@ from .holder import default_metadata
 from .lane_access import LaneAccess
 from .lanes import Lanes, check_lane_count, stream_key
 from .rendering import Frame, render
+from .threads import MAX_THREADS
 
-_OWN_KEYWORDS = ("num_envs", "max_episode_steps", "autoreset_mode")
+_OWN_KEYWORDS = ("num_envs", "max_episode_steps", "autoreset_mode", "threads")
 _NO_LIMIT = -1  # Gymnasium's word for it
 
 
@@ -33,6 +34,8 @@ class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
             of the id that the env is made from, and -1 for no limit.
         autoreset_mode: When an ended lane is reset: Gymnasium's enum, or "NextStep", "SameStep"
             or "Disabled".
+        threads: The most threads that step the lanes. Each takes at least 512 of them. The results
+            are the same for any number.
         observation: The observation mode: "belief", "raw" or "state".
         render_mode: "ansi" for text, "rgb_array" for pictures, or `None`.
         disable_env_checker: Has no effect. `gym.make_vec` passes it on.
@@ -43,6 +46,7 @@ class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
     """
 
     metadata: dict[str, Any] = default_metadata()
+    threads = 1
 
     def __init__(
         self,
@@ -50,6 +54,7 @@ class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
         *,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int = 1,
         observation: str = "belief",
         render_mode: str | None = None,
         disable_env_checker: bool | None = None,
@@ -58,6 +63,7 @@ class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
         self._configure(observation, render_mode, params, _OWN_KEYWORDS)
         self.num_envs = whole_number("num_envs", num_envs, 1)
         check_lane_count(self._problem, self.num_envs)
+        self.threads = whole_number("threads", threads, 1, MAX_THREADS)
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
@@ -110,7 +116,8 @@ class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
         if self._lanes is None:
             if not chosen.all():
                 raise InputError("reset_mask: the first reset must include every env")
-            self.use_lanes(Lanes(self._problem, self.num_envs, self._observation, self.step_limit))
+            settings = (self._observation, self.step_limit, self.threads)
+            self.use_lanes(Lanes(self._problem, self.num_envs, *settings))
         lanes = self._started()
         self._seed_lanes(lanes, seeds, chosen)
         observations, outcomes = lanes.run(np.where(chosen, RESET, OBSERVE))

@@ -27,7 +27,11 @@ OUTCOME = outcome_record(expected_reward=np.float64, metric=np.float64, inspecti
 
 
 class Model(NamedTuple):
-    """The arrays that the kernel reads. `Study` describes those that it shares."""
+    """The arrays that the kernel reads. `Study` describes those that it shares.
+
+    A part that these parameters do not need is `None`. numba then leaves out the code for it, if
+    the part is an argument of the function that tests it. That halves the time to compile.
+    """
 
     adaptive: bool
     actions: Record  # (actions,)
@@ -37,13 +41,12 @@ class Model(NamedTuple):
     truths: NDArray[np.uint8]  # (joint states, sites + scenarios): each state, then whether fit
     reading_matrices: Floats  # (actions, states, readings)
     diagram: Diagram
-    forecast: Forecast
+    forecast: Forecast | None  # working space, in adaptive mode
     # The rest serves the open loop. With no survey, `metrics` is one row of scratch space.
     best_metrics: Floats  # (scenarios,)
-    surveyed: bool
-    tree: PlanTree
+    tree: PlanTree | None  # with a survey
     metrics: Floats  # (plans, scenarios)
-    workspace: Workspace
+    workspace: Workspace | None  # with no survey
 
 
 class State(NamedTuple):
@@ -86,7 +89,7 @@ def step(model: Model, state: State, rng: Record, pick: int, outcome: Record) ->
     if model.adaptive:
         expected = _score(model.weights, state.fit_chances)
         if pick:
-            expected = _take_reading(model, state, rng, pick)
+            expected = _take_reading(model, model.forecast, state, rng, pick)
             _add_to_plan(state, action, pick)
         score = metric = _score(model.weights, state.fit_chances)
     else:
@@ -111,14 +114,18 @@ def _add_to_plan(state: State, action: Record, pick: int) -> None:
 
 
 @jitable
-def _take_reading(model: Model, state: State, rng: Record, pick: int) -> float:
+def _take_reading(
+    model: Model, forecast: Forecast | None, state: State, rng: Record, pick: int
+) -> float:
     """Read the site and update the fit chances. Returns the score that was to be expected."""
+    if forecast is None:
+        return 0.0
     site = model.actions[pick].site
-    split_by_state(model.diagram, model.forecast, state.plan, state.readings, site)
-    expected = expected_score(model.diagram, model.forecast, model.weights, site, pick)
+    split_by_state(model.diagram, forecast, state.plan, state.readings, site)
+    expected = expected_score(model.diagram, forecast, model.weights, site, pick)
     true_state = model.truths[state.status.joint_state, site]
     state.readings[site] = categorical(rng, model.reading_matrices[pick, true_state])
-    masses = model.forecast.by_reading[state.readings[site]]
+    masses = forecast.by_reading[state.readings[site]]
     for scenario in range(len(model.weights)):
         state.fit_chances[scenario] = min(masses[scenario] / masses[-1], 1.0)
     return expected
@@ -136,14 +143,25 @@ def _score(weights: Floats, fit_chances: Floats) -> float:
 @jitable
 def _regret_and_metric(model: Model, plan: Picks) -> tuple[float, float]:
     """The plan's regret, and its metric averaged over the scenarios by their weights."""
-    metrics = model.metrics[locate(model.tree, plan) if model.surveyed else 0]
-    if not model.surveyed:
-        measure(model.diagram, model.workspace, plan, metrics)
+    row = _row_of_plan(model.diagram, model.tree, model.workspace, model.metrics, plan)
+    metrics = model.metrics[row]
     regret, mean = 0.0, 0.0
     for scenario in range(len(metrics)):
         regret = max(regret, model.best_metrics[scenario] - metrics[scenario])
         mean += model.weights[scenario] * metrics[scenario]
     return regret, mean
+
+
+@jitable
+def _row_of_plan(
+    diagram: Diagram, tree: PlanTree | None, work: Workspace | None, metrics: Floats, plan: Picks
+) -> int:
+    """The plan's row of `metrics`: looked up in the survey's `tree`, or else measured now."""
+    if tree is not None:
+        return locate(tree, plan)
+    if work is not None:
+        measure(diagram, work, plan, metrics[0])
+    return 0
 
 
 @jitable

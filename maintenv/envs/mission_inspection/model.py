@@ -4,12 +4,9 @@ import numpy as np
 
 from ...core import InputError, number
 from .kernel import Model
-from .metric.plans import PlanTree
+from .metric.folding import block_workspace
 from .metric.posterior import new_forecast
 from .study import MAX_OUTCOMES, Study
-
-# numba wants the same types in every model, so one with no survey holds the empty plan alone.
-_NO_TREE = PlanTree(np.zeros(1, np.int32), np.zeros(1, np.int16), np.ones(2, np.int32))
 
 
 def build_model(study: Study) -> Model:
@@ -22,7 +19,7 @@ def build_model(study: Study) -> Model:
     surveyed = not adaptive and not study.skips_survey
     if not adaptive and not surveyed:
         _check_every_plan_can_be_measured(study)
-    tree = study.tree if surveyed else _NO_TREE
+    tree = study.tree if surveyed else None
     states = (np.broadcast_to(site.state, study.belief.shape) for site in study.sites)
     return Model(
         adaptive=adaptive,
@@ -33,13 +30,22 @@ def build_model(study: Study) -> Model:
         truths=np.stack([np.ravel(truth) for truth in (*states, *study.fit_sets)], axis=1),
         reading_matrices=np.ascontiguousarray(study.diagram.likelihoods.transpose(0, 2, 1)),
         diagram=study.diagram,
-        forecast=new_forecast(study.diagram, scenarios),
+        forecast=new_forecast(study.diagram, scenarios) if adaptive else None,
         best_metrics=np.ones(scenarios) if adaptive else study.best_metrics,
-        surveyed=surveyed,
         tree=tree,
         metrics=study.all_metrics if surveyed else np.zeros((1, scenarios)),
-        workspace=study.workspace,
+        workspace=None if adaptive or surveyed else block_workspace(study.diagram),
     )
+
+
+def with_own_working_space(model: Model) -> Model:
+    """`model`, with new arrays in the place of those that the kernel writes to."""
+    if model.forecast is not None:
+        return model._replace(forecast=new_forecast(model.diagram, len(model.weights)))
+    if model.workspace is not None:
+        metrics = np.zeros_like(model.metrics)
+        return model._replace(workspace=block_workspace(model.diagram), metrics=metrics)
+    return model
 
 
 def _check_every_plan_can_be_measured(study: Study) -> None:

@@ -25,7 +25,7 @@ from . import kernel, observations
 from .kernel import Model, State
 from .metric.plans import Picks, allowed
 from .metric.posterior import Readings
-from .model import build_model
+from .model import build_model, with_own_working_space
 from .params import MissionInspectionParams
 from .study import Study
 
@@ -127,6 +127,9 @@ class MissionInspection(Problem[MissionInspectionParams]):
 
     def build_model(self) -> Model:
         return build_model(self.study)
+
+    def model_for_thread(self, lanes: int) -> Model:
+        return with_own_working_space(self.model)
 
     def allocate(self, lanes: int) -> State:
         plans, readings = (np.zeros((lanes, len(self.study.sites)), np.int16) for _ in range(2))
