@@ -2,7 +2,7 @@
 
 from .comparison import Comparison, Named, compare, own_env_of
 from .entrants import agent_from
-from .papers import PaperTable, paper_of
+from .papers import PaperTable, drawings_of, paper_of
 from .players import raised_by_agent
 from .plots import draw_variation
 from .report import write_report
@@ -18,6 +18,7 @@ __all__ = [
     "agent_from",
     "compare",
     "draw_variation",
+    "drawings_of",
     "evaluate",
     "is_sb3_file",
     "load_trusted",

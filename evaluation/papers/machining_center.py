@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from maintenv.agents import make_agent, solve
+from maintenv.core import Floats
 from maintenv.envs.machining_center import (
     NOTHING,
     OVERHAUL,
@@ -18,6 +19,7 @@ from maintenv.envs.machining_center import (
 from .figures import Figure, PaperTable, published
 
 _HALF_A_CELL = 0.1
+_MEASURES = ("profit", "quality", "availability")
 
 
 def tables() -> Iterator[PaperTable]:
@@ -62,20 +64,22 @@ def _thresholds(problem: MachiningCenter, thresholds: dict[str, Any]) -> Iterato
 
 def _rankings(rankings: dict[str, Any]) -> Iterator[Figure]:
     theirs = rankings["published"]
-    totals = {name: _simulated(name, rankings["episodes"]) for name in theirs}
-    for measure in ("profit", "quality", "availability"):
-        ours = sorted(theirs, key=lambda name: -totals[name][measure])
+    runs = {name: simulated(name, rankings["episodes"]) for name in theirs}
+    for measure in _MEASURES:
+        ours = sorted(theirs, key=lambda name: -runs[name][measure].mean())
         reason = rankings["reasons"].get(measure, "")
         yield Figure(measure.title(), " > ".join(theirs), " > ".join(ours), reason=reason)
 
 
-def _simulated(name: str, episodes: int) -> dict[str, float]:
+def simulated(name: str, episodes: int) -> dict[str, Floats]:
+    """A policy's profit, quality and availability, each of shape (periods, episodes)."""
     envs = MachiningCenterVectorEnv(episodes)
     agent = make_agent(name, envs, **({"action": "repair"} if name == "tbm" else {}))
-    totals = dict.fromkeys(("profit", "quality", "availability"), 0.0)
+    periods = envs.problem.params.horizon
+    measures = {key: np.zeros((periods, episodes)) for key in _MEASURES}
     observations, _ = envs.reset(seed=0)
-    for _ in range(envs.problem.params.horizon):
+    for period in range(periods):
         observations, profits, _, _, info = envs.step(agent.predict(observations)[0])
-        measured = {"profit": profits, **info}
-        totals = {key: total + measured[key].mean() for key, total in totals.items()}
-    return totals
+        for key, values in measures.items():
+            values[period] = profits if key == "profit" else info[key]
+    return measures

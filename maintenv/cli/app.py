@@ -184,11 +184,17 @@ def sweep(
 
 
 @app.command()
-def reproduce(env: AnyEnv = None, as_json: AsJson = False) -> None:
+def reproduce(
+    env: AnyEnv = None,
+    figures: Annotated[
+        Path | None, Option(metavar="DIR", help="Also draw the papers' plots into this folder.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
     """Recompute the papers' tables beside the published figures."""
     from . import output, reproducing
 
-    output.run(as_json, reproducing.reproduce_papers, env)
+    output.run(as_json, reproducing.reproduce_papers, env, figures)
 
 
 @app.command()

@@ -1,17 +1,33 @@
 """`maintenv reproduce`."""
 
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 from .._registry import env_ids
 from ..core import InputError, Table, holder_of, task
-from ..evaluation import PaperTable, paper_of
+from ..evaluation import PaperTable, drawings_of, paper_of
+from .inputs import check_writable
 from .output import Answer
+from .solving import save_plot
 
 
-def reproduce_papers(name: str | None) -> Answer:
-    """The status is 1 if a figure differs for no documented reason."""
+def reproduce_papers(name: str | None, folder: Path | None = None) -> Answer:
+    """The status is 1 if a figure differs for no documented reason. Plots go into `folder`."""
     problems = [holder_of(env_id).problem for env_id in ([name] if name else env_ids())]
+    drawings = {
+        folder / f"{stem}.png": draw
+        for problem in problems
+        if folder
+        for stem, draw in drawings_of(problem).items()
+    }
+    if folder and not drawings:
+        raise InputError(
+            f"--figures: no plots of a paper are held for {type(problems[0]).__name__}"
+        )
+    for path in drawings:
+        check_writable(path, ".png")
+
     blocks: list[Table | str] = []
     papers: list[dict[str, Any]] = []
     verdicts: Counter[str] = Counter(matches=0, differs=0, unexpected=0)
@@ -22,6 +38,8 @@ def reproduce_papers(name: str | None) -> Answer:
                 raise InputError(f"no published tables are held for {problem_name}")
             continue
         citation, lazy_tables = paper
+        if any(each["citation"] == citation for each in papers):  # two problems may share a paper
+            continue
         with task(f"recomputing {problem_name}", None):
             tables = list(lazy_tables)
         verdicts.update(figure.verdict for table in tables for figure in table.figures)
@@ -33,7 +51,12 @@ def reproduce_papers(name: str | None) -> Answer:
         f"\n{verdicts['matches']} figures match, {verdicts['differs']} differ for a documented "
         f"reason, and {verdicts['unexpected']} differ unexpectedly."
     )
-    return Answer({"papers": papers, **verdicts}, blocks, 1 if verdicts["unexpected"] else 0)
+    for path, draw in drawings.items():
+        with task(f"drawing {path.name}", None):
+            save_plot(draw, path)
+        blocks.append(f"Wrote {path}")
+    data = {"papers": papers, **verdicts, "plots": [str(path) for path in drawings]}
+    return Answer(data, blocks, 1 if verdicts["unexpected"] else 0)
 
 
 def _shown(table: PaperTable) -> list[Table | str]:

@@ -42,7 +42,7 @@ def solve_env(
     planner = solver(holder)
     tables = planner.tables()
     if plot:
-        _save(planner.plot, plot)
+        save_plot(planner.plot, plot)
     headline = (
         f"{id_of(holder)}, method {planner.method}\n"
         f"Value: {number(planner.value, 8)} ({planner.objective})\n{planner.guarantee()}"
@@ -89,7 +89,7 @@ def _variation(
         series = {f"optimum ({planner.objective.unit})": [result["value"] for result in results]}
         for name in names:
             series[summary_label(holder, name)] = [each["summary"].get(name) for each in results]
-        _save(partial(draw_variation, label=label, settings=settings, series=series), plot)
+        save_plot(partial(draw_variation, label=label, settings=settings, series=series), plot)
     rows = [
         (_cell(result[key]), result["value"], *map(result["summary"].get, names))
         for result in results
@@ -107,7 +107,7 @@ def _cell(setting: Any) -> str | float:
     return setting if type(setting) in (int, float, str) else json.dumps(setting)
 
 
-def _save(draw: Callable[[Figure], None], path: Path) -> None:
+def save_plot(draw: Callable[[Figure], None], path: Path) -> None:
     content = io.BytesIO()
     with new_figure(9.0, 4.5) as figure:
         draw(figure)
