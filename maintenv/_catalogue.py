@@ -10,7 +10,14 @@ from pathlib import Path
 from ._registry import register
 
 # The folders of envs/, in the order in which their ids are listed.
-PROBLEMS = ("pv_string", "signal_site", "machining_center", "mission_inspection", "two_unit")
+PROBLEMS = (
+    "pv_string",
+    "signal_site",
+    "machining_center",
+    "mission_inspection",
+    "two_unit",
+    "pv_string_long",
+)
 
 
 def register_all() -> None:
