@@ -30,6 +30,10 @@ Options = Annotated[
     list[str] | None,
     Option("--option", metavar="KEY=VALUE", help="An option of the method, agent or learner."),
 ]
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", metavar="ROLE=NAME", help="A role's column, if it has another name."),
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Episodes = Annotated[int, Option(metavar="N", help="Episodes to simulate.")]
 Seed = Annotated[int, Option(metavar="S", help="Seed of the episodes.")]
@@ -181,6 +185,44 @@ def sweep(
     from . import learning, output
 
     output.run(as_json, learning.run_sweep, plan, out, jobs, scheduler)
+
+
+@app.command()
+def fit(
+    kind: Annotated[
+        str, Argument(metavar="KIND", help="wear, states, lives, monitoring or signals.")
+    ],
+    file: Annotated[Path, Argument(metavar="FILE", help="The records: CSV, TSV or Excel.")],
+    columns: Columns = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE.toml", help="Write a config; never overwrites.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the records against the fit.")
+    ] = None,
+    options: Annotated[
+        list[str] | None,
+        Option("--option", metavar="KEY=VALUE", help="Such as time_unit=hour or bands=[60,80]."),
+    ] = None,
+    config: Config = None,
+    sets: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter that you know.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate a problem's rates from your records.
+
+    \b
+    KIND        Columns                                   For
+    wear        asset, time, wear                         MachiningCenter
+    states      asset, time, state                        PVString, MissionInspection
+    lives       time, failed; maybe count, entry, start   TwoUnit's unit 2
+    monitoring  asset, time, event, reading_1, ...        TwoUnit's unit 1
+    signals     asset, time, signal, spares               SignalSite
+    """
+    from . import fitting, output
+
+    output.run(as_json, fitting.fit_records, kind, file, columns, config, sets, options, out, plot)
 
 
 @app.command()

@@ -30,9 +30,7 @@ def solve_env(
     vary: str | None,
     plot: Path | None,
 ) -> Answer:
-    check_writable(plot, *(f".{kind}" for kind in _PLOT_FORMATS))
-    if plot and plot.suffix[1:].lower() not in _PLOT_FORMATS:
-        raise InputError(f"--plot: {plot} should end in one of .{', .'.join(_PLOT_FORMATS)}")
+    check_plot(plot)
     solver = partial(_solved, method=method, options=options_from(options))
     if vary is not None:
         key, settings = parse_variation(vary)
@@ -105,6 +103,12 @@ def _variation(
 
 def _cell(setting: Any) -> str | float:
     return setting if type(setting) in (int, float, str) else json.dumps(setting)
+
+
+def check_plot(plot: Path | None) -> None:
+    check_writable(plot, *(f".{kind}" for kind in _PLOT_FORMATS))
+    if plot and plot.suffix[1:].lower() not in _PLOT_FORMATS:
+        raise InputError(f"--plot: {plot} should end in one of .{', .'.join(_PLOT_FORMATS)}")
 
 
 def save_plot(draw: Callable[[Figure], None], path: Path) -> None:

@@ -3,6 +3,7 @@
 import json
 import re
 import textwrap
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def describe_parameters(params: "Params") -> list[ParameterRow]:
     return rows
 
 
-def config_template(title: str, params: "Params") -> str:
+def config_template(title: str, params: "Params", remarks: Mapping[str, str] | None = None) -> str:
     """Write parameters as a commented TOML config, which `read_config` reads back.
 
     TOML has no null, so a key whose value is None is commented out, or left out of its table.
@@ -57,6 +58,7 @@ def config_template(title: str, params: "Params") -> str:
     Args:
         title: The comment at the top.
         params: The parameters, as in `env.unwrapped.params`.
+        remarks: A further comment for some parameters, such as where the value comes from.
 
     Returns:
         The text of the file, with each parameter's meaning and unit above its value.
@@ -65,6 +67,7 @@ def config_template(title: str, params: "Params") -> str:
     for row in describe_parameters(params):
         facts = "; ".join(filter(None, (row.unit, row.symbol and f"symbol {row.symbol}")))
         comment = _comment(f"{row.description} ({facts})" if facts else row.description)
+        comment += _comment((remarks or {}).get(row.name, ""))
         blocks.append(comment + _assignments(_key(row.name), json.loads(row.value)))
     return "\n".join(filter(None, blocks))
 

@@ -7,19 +7,21 @@ as numbers, times or words, and gathers the notes. `timeline_of` puts the rows i
 from .grids import Source, source_name
 from .header import Roles
 from .notes import counted, listed
-from .options import ReadOptions
+from .options import AnyCase, ReadOptions, as_labels
 from .reader import read_sheet
 from .sheet import BLANK, Sheet, Times
 from .timeline import Timeline, timeline_of
 
 __all__ = [
     "BLANK",
+    "AnyCase",
     "ReadOptions",
     "Roles",
     "Sheet",
     "Source",
     "Timeline",
     "Times",
+    "as_labels",
     "counted",
     "listed",
     "read_sheet",

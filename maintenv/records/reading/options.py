@@ -34,6 +34,13 @@ def _order_name(word: object) -> object:
     return names.get(re.sub(r"[\W_]", "", str(word).lower()), _singular(word))
 
 
+def as_labels(given: object) -> object:
+    """A list of words or numbers as text. A lone one is a list of one, and commas part several."""
+    if isinstance(given, str):
+        given = given.split(",")
+    return [str(item).strip() for item in (given if isinstance(given, list | tuple) else [given])]
+
+
 AnyCase = BeforeValidator(_singular)
 TimeUnit = Annotated[Literal["second", "minute", "hour", "day", "week", "month", "year"], AnyCase]
 

@@ -125,16 +125,34 @@ class Sheet:
         unit = unit or "day"
         return Times(np.array(seconds)[indices] / SECONDS[unit], unit, are_dates=True)
 
-    def words(self, role: str, meanings: Mapping[str, int]) -> Ints:
-        """Each row's code in `meanings`, or BLANK. Case, spacing and punctuation do not count."""
+    def holds_numbers(self, role: str) -> bool:
+        """Whether most of a column's different cells that are not blank are numbers."""
+        filled = [text for text in self.distinct(role)[0][:1000] if not cells.is_blank(text)]
+        return 2 * sum(bool(cells.possible_marks(text)) for text in filled) > len(filled)
+
+    def labels(self, role: str) -> tuple[list[str], Ints]:
+        """A column's different words as first spelled, and each row's index among them or BLANK."""
+        spellings: dict[str, str] = {}
+        for text in self.distinct(role)[0]:
+            if not cells.is_blank(text):
+                spellings.setdefault(label_key(text), text)
+        names = [spellings[key] for key in sorted(spellings)]
+        return names, self.words(role, {name: code for code, name in enumerate(names)})
+
+    def words(self, role: str, meanings: Mapping[str, int], otherwise: int | None = None) -> Ints:
+        """Each row's code in `meanings`, or BLANK. Case, spacing and punctuation do not count.
+
+        Any other word gets the code `otherwise`, and is refused if there is none.
+        """
         known = {label_key(word): code for word, code in meanings.items()}
         texts, indices = self.distinct(role)
         codes = []
         with self._blaming(role):
             for text in texts:
-                if label_key(text) not in known and not cells.is_blank(text):
+                code = known.get(label_key(text), BLANK if cells.is_blank(text) else otherwise)
+                if code is None:
                     raise cells.CellError(text, f"should be one of {listed(meanings)}")
-                codes.append(known.get(label_key(text), BLANK))
+                codes.append(code)
         return np.array(codes, np.int64)[indices]
 
     def assets(self) -> tuple[list[str], Ints]:
@@ -186,7 +204,8 @@ def label_key(text: str) -> str:
     """What a word or a number among labels is known by: "1.0" is "1", and "Red." is "red"."""
     if cells.possible_marks(text):
         return repr(cells.number_of(text, "point"))
-    return word_key(text) or text
+    grade = re.search(r"(?<=\w)[-+]+$", text)  # "B+" is not "B-"
+    return word_key(text) + (grade[0] if grade else "") or text
 
 
 def _plain_numbers(texts: Texts, mark: str | None) -> Floats | None:

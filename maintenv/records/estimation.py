@@ -1,0 +1,103 @@
+"""`fit`: from a table to a problem's parameters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .._errors import InputError, brief, unknown_name
+from .._registry import resolve_id
+from ..config import normalise_keys
+from ..config.faults import blaming
+from .fitting.kind import Estimate, Kind
+from .fitting.lives import LIVES
+from .fitting.monitoring import MONITORING
+from .fitting.signals import SIGNALS
+from .fitting.states import STATES
+from .fitting.wear import WEAR
+from .reading import Source, read_sheet, source_name
+from .result import MISFIT, Fit
+
+KINDS = {
+    "wear": WEAR,
+    "states": STATES,
+    "lives": LIVES,
+    "monitoring": MONITORING,
+    "signals": SIGNALS,
+}
+_FEW_EVENTS = 30  # with fewer, a check of fit misses all but gross faults
+
+
+def kind_called(name: str) -> Kind:
+    if (kind := KINDS.get(str(name).strip().lower())) is None:
+        raise unknown_name("kind of records", name, KINDS)
+    return kind
+
+
+def fit(
+    kind: str,
+    records: Source,
+    columns: Mapping[str, str] | None = None,
+    params: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Fit:
+    """Fit a problem's parameters to records, by maximum likelihood.
+
+    Args:
+        kind: "wear", "states", "lives", "monitoring" or "signals".
+        records: The path of a CSV, TSV or Excel file; a data frame; or a dict of columns.
+        columns: For each role, the name of its column, unless that is the role's own name.
+        params: Other parameters of the problem, such as your costs, which go into the config.
+            "signals" needs `components` and `failure_level`. Fitted values replace those given.
+        **options: Those of the table, such as `time_unit="hour"`, and of the kind, such as
+            `bands=[60, 70, 80]`.
+
+    Returns:
+        The estimates, with their 95% intervals and notes.
+
+    Raises:
+        InputError: If the table cannot be read or is ambiguous, if the model says that it is
+            impossible, or if it cannot identify a parameter.
+    """
+    chosen = kind_called(kind)
+    parsed = chosen.options.parse(options, "option")
+    given = normalise_keys(params or {}, "params")
+    given = {name: value for name, value in given.items() if name not in chosen.fitted}
+    checked = chosen.params.parse(given).as_json()
+    given = {name: checked[name] for name in given}
+    with blaming(source_name(records)):
+        sheet = read_sheet(records, chosen.roles, columns, parsed)
+        try:
+            estimate = chosen.estimate(sheet, given)
+        except InputError as error:
+            # Too little may be left because of what was left out.
+            left_out = [note for note in sheet.notes if note.startswith("Left out")]
+            if "cannot identify" not in str(error) or not left_out:
+                raise
+            raise InputError(f"{error}. {' '.join(left_out)}") from None
+    unit = f"the unit of the column {brief(sheet.headings['time'])}"
+    if estimate.time_unit:
+        unit = f"{estimate.time_unit}s"
+    unit_note = f"Rates and times are in {unit}. The problem's other parameters need that unit too."
+    return Fit(
+        kind=kind.strip().lower(),
+        env=resolve_id(chosen.env),
+        params=given | estimate.values,
+        intervals=estimate.intervals,
+        log_likelihood=estimate.log_likelihood,
+        time_unit=estimate.time_unit,
+        fits_well=not any(estimate.faults),
+        notes=[*sheet.notes, unit_note, _verdict(estimate)],
+        _kind=chosen,
+        _estimate=estimate,
+    )
+
+
+def _verdict(estimate: Estimate) -> str:
+    if faults := [fault for fault in estimate.faults if fault]:
+        return (
+            f"{MISFIT} {' '.join(faults)} So the intervals are too sure, and the policy that is "
+            "optimal for this model may do worse than a plain rule, such as replacing at a set age."
+        )
+    verdict = f"The check of fit found nothing amiss in {estimate.checked}."
+    if estimate.events < _FEW_EVENTS:
+        verdict += " With so few records, it could have found only a gross fault."
+    return verdict

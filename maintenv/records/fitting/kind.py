@@ -1,0 +1,65 @@
+"""What each kind of records provides."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from ...core import Params
+from ..reading import ReadOptions, Roles, Sheet
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What one kind's fit found. Its notes are on the sheet.
+
+    Attributes:
+        values: The fitted parameters, as the env takes them.
+        intervals: For each, the same nesting of lists, with a pair in place of each number.
+        log_likelihood: At `values`.
+        time_unit: The unit of time in `values`, or None for that of the table's numbers.
+        checked: What the check of fit looked at, as the object of a sentence.
+        faults: What each check found amiss, or None.
+        events: The number of failures, moves or rises on which the fit rests.
+        draw: Draws the records against the fit.
+        implied: Other parameters that the records settle, unless the user has.
+    """
+
+    values: dict[str, Any]
+    intervals: dict[str, Any]
+    log_likelihood: float
+    time_unit: str | None
+    checked: str
+    faults: list[str | None]
+    events: float
+    draw: Callable[[Figure], None]
+    implied: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of records.
+
+    Attributes:
+        env: The short id whose parameters it fits.
+        params: That problem's parameters.
+        fitted: The names of the numbers that it fits.
+        roles: Its columns.
+        options: Its options, which the sheet carries.
+        estimate: Fits a sheet, given the parameters that the user set.
+    """
+
+    env: str
+    params: type[Params]
+    fitted: tuple[str, ...]
+    roles: Roles
+    options: type[ReadOptions]
+    estimate: Callable[[Sheet, Mapping[str, Any]], Estimate]
+
+
+def axis_label(name: str, unit: str | None) -> str:
+    return f"{name} ({unit}s)" if unit else name

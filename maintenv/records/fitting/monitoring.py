@@ -1,0 +1,235 @@
+"""Unit 1's rates and the laws of its readings, from the two-unit system's log."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from ..._errors import InputError, brief
+from ...core import Floats, Positive, parameter
+from ...envs.two_unit import TwoUnitParams
+from ..reading import AnyCase, ReadOptions, Sheet, counted
+from ..two_unit_log import (
+    FAILED,
+    SAMPLE,
+    TWO_UNIT_ROLES,
+    TwoUnitLog,
+    reading_roles,
+    two_unit_log_of,
+)
+from .hidden_chain import (
+    Coordinates,
+    Entries,
+    Expectations,
+    best_chain,
+    expectations_of,
+)
+from .kind import Estimate, Kind
+from .likelihood import Z95, Maximum, maximise, rate_and_interval, unidentified
+from .monitoring_check import Review
+
+_RATES = ("warning_rate", "sudden_failure_rate", "worn_failure_rate")
+_LAWS = ("healthy_mean", "healthy_cov", "warning_mean", "warning_cov")
+_MOST_READINGS = 12
+_PILOT_ENTRIES = 30_000  # the search starts on about so many, and ends on all
+_WARNED_SHARES = (0.2, 0.5, 0.8)  # of each life, with which EM starts
+_EM_STEPS = 40
+_FASTEST = 200.0  # moves in a usual gap; the log cannot tell higher rates apart
+
+
+class MonitoringOptions(ReadOptions):
+    last_row: Annotated[Literal["failed"], AnyCase] | None = parameter(
+        None, "For a table without events: each row is a sample, but an asset's last is its failure"
+    )
+    every: Positive | None = parameter(None, "Use only the samples at multiples of this age")
+
+
+def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
+    options = sheet.options
+    assert isinstance(options, MonitoringOptions)
+    log = _read_log(sheet, options)
+    entries = _entries(log, options.every)
+    headings = [sheet.headings[role] for role in reading_roles(sheet)]
+    _check_enough(entries, headings)
+    failures = int(np.sum(entries.event == FAILED))
+    sheet.notes.append(
+        f"The fit rests on {counted(len(entries.readings), 'sample')} and "
+        f"{counted(failures, 'failure')} of unit 1."
+    )
+
+    pilot = _pilot(entries)
+    coordinates, top = _search(pilot)
+    log_likelihood = partial(coordinates.log_likelihood, entries)
+    if pilot is not entries:
+        shrinkage = math.sqrt(len(pilot.gap) / len(entries.gap))
+        top = maximise(log_likelihood, top.point, top.spread * shrinkage)
+    fastest = _FASTEST / np.median(entries.gap[entries.gap > 0])
+    values: dict[str, Any] = {}
+    intervals: dict[str, Any] = {}
+    for index, name in enumerate(_RATES):
+        values[name], intervals[name] = rate_and_interval(log_likelihood, top, index, name, fastest)
+    for name, (value, ends) in zip(_LAWS, _laws(coordinates, top), strict=True):
+        values[name], intervals[name] = value.tolist(), ends.tolist()
+
+    review = Review(coordinates.chain(top.point), entries, log.age, headings)
+    return Estimate(
+        values=values,
+        intervals=intervals,
+        log_likelihood=top.value,
+        time_unit=log.timeline.unit,
+        checked="the failures in each span of age, and each reading's law and its drift",
+        faults=review.faults(),
+        events=failures,
+        draw=partial(review.draw, log.timeline.unit),
+        implied=_schedule(log, entries, TwoUnitParams.parse(given)),
+    )
+
+
+def _read_log(sheet: Sheet, options: MonitoringOptions) -> TwoUnitLog:
+    if len(reading_roles(sheet)) > _MOST_READINGS:
+        raise InputError(f"a fit has a limit of {_MOST_READINGS} readings to a sample")
+    if "event" in sheet and options.last_row:
+        raise InputError("--option last_row is for a table without a column for event")
+    if "event" in sheet:
+        return two_unit_log_of(sheet)
+    if not options.last_row:
+        raise InputError(
+            "there is no column for event; give --column event=NAME. If each row is a sample, but "
+            "an asset's last row is its failure, give --option last_row=failed"
+        )
+    log = two_unit_log_of(sheet, np.full(len(sheet), SAMPLE))
+    log.event[log.timeline.is_last] = FAILED
+    log.timeline.note("Took the last row as the failure for {}", log.timeline.is_last, "asset")
+    return log
+
+
+def _entries(log: TwoUnitLog, every: float | None) -> Entries:
+    is_read = log.event == SAMPLE
+    if every:
+        off_schedule = is_read & (np.abs(log.age / every - np.rint(log.age / every)) > 1e-6)
+        log.timeline.note(f"Left out {{}} at no multiple of age {every:g}", off_schedule, "sample")
+        is_read &= ~off_schedule
+    has_blank = is_read & np.isnan(log.readings).any(axis=1)
+    log.timeline.note("Left out {} with a blank reading", has_blank, "sample")
+    is_read &= ~has_blank
+    twice = is_read & np.roll(is_read, 1) & (log.gap == 0) & ~log.is_fresh
+    log.timeline.note("Kept {} at the same time as another that differs", twice, "sample")
+    return Entries(log.event, log.gap, log.is_fresh, is_read, log.readings[is_read])
+
+
+def _check_enough(entries: Entries, headings: list[str]) -> None:
+    if not np.any(entries.event == FAILED):
+        raise unidentified("the failure rates", "unit 1 never fails")
+    samples, size = entries.readings.shape
+    if samples < (least := 4 * (size + 2)):
+        reason = f"that takes at least {least} samples, and there are {samples}"
+        raise unidentified("the means and covariances", reason)
+    if not entries.gap.any():
+        raise unidentified("the rates", "no running time passes")
+    for heading, width in zip(headings, np.ptp(entries.readings, axis=0), strict=True):
+        if width == 0:
+            raise unidentified("the covariances", f"{brief(heading)} never changes; leave it out")
+    if np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(entries.readings.T)))[0] < 1e-10:
+        raise unidentified("the covariances", "one reading follows from the others; leave it out")
+
+
+def _pilot(entries: Entries) -> Entries:
+    """Evenly spread lives from a large log, or all of a small one."""
+    stride = len(entries.gap) // _PILOT_ENTRIES
+    if stride < 2:
+        return entries
+    life = np.cumsum(entries.is_fresh & ((entries.gap > 0) | entries.is_read))
+    pilot = entries.only(life % stride == 0)
+    is_telling = np.sum(pilot.event == FAILED) >= 20 and len(pilot.readings) >= 1000
+    return pilot if is_telling else entries
+
+
+def _search(entries: Entries) -> tuple[Coordinates, Maximum]:
+    """EM from several starts, and then a climb from the best."""
+    runs = []
+    for share in _WARNED_SHARES:
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            expected = _first_expectations(entries, share)
+            for _ in range(_EM_STEPS):
+                chain = best_chain(expected, entries.readings)
+                value, expected = expectations_of(chain, entries)
+            spreads = np.diagonal(chain.factors, axis1=1, axis2=2)
+            if math.isfinite(value) and np.all(spreads.min(axis=0) > 1e-7 * spreads.max(axis=0)):
+                runs.append((value, chain, expected))
+    if not runs:
+        raise unidentified(
+            "the means and covariances", "one of the two states has too few different samples"
+        )
+    _, chain, expected = max(runs, key=lambda run: run[0])
+    coordinates = Coordinates(chain)
+    rate_errors = 0.5 / np.sqrt(expected.exposures)
+    law_errors = np.repeat(1 / np.sqrt(expected.weights.sum(axis=1)), coordinates.per_state)
+    start = np.append(np.maximum(np.sqrt(chain.rates), 0.1 * rate_errors), 0 * law_errors)
+    spread = np.diag(np.append(rate_errors, law_errors))
+    return coordinates, maximise(partial(coordinates.log_likelihood, entries), start, spread)
+
+
+def _first_expectations(entries: Entries, warned_share: float) -> Expectations:
+    """As if the last `warned_share` of each life had been spent in warning."""
+    life = np.cumsum(entries.is_fresh) - 1
+    clock = np.cumsum(entries.gap)
+    length = np.bincount(life, entries.gap)
+    time_left = np.cumsum(length)[life] - clock
+    is_late = (time_left <= warned_share * length[life])[entries.is_read]
+    warned = np.where(is_late, 0.95, 0.05)
+    failures = np.sum(entries.event == FAILED)
+    return Expectations(
+        moves=np.array([np.count_nonzero(length), 0.2 * failures, 0.8 * failures]),
+        exposures=clock[-1] * np.array([1 - warned_share, 1 - warned_share, warned_share]),
+        weights=np.array([1 - warned, warned]),
+    )
+
+
+def _laws(coordinates: Coordinates, top: Maximum) -> list[tuple[Floats, Floats]]:
+    """Each of `_LAWS` with its intervals, by the delta method; for variances, on a log scale."""
+
+    def laws_at(point: Floats) -> list[Floats]:
+        chain = coordinates.chain(point)
+        covariances = chain.factors @ chain.factors.transpose(0, 2, 1)
+        return [chain.means[0], covariances[0], chain.means[1], covariances[1]]
+
+    step = 1e-3
+    nearby = [laws_at(top.point + step * column) for column in top.spread.T]
+    laws = []
+    for index, value in enumerate(laws_at(top.point)):
+        margin = Z95 * np.linalg.norm([each[index] - value for each in nearby], axis=0) / step
+        ends = np.stack([value - margin, value + margin], axis=-1)
+        if value.ndim == 2:
+            for at, variance in enumerate(value.diagonal()):
+                ends[at, at] = variance * np.exp(np.array([-1, 1]) * margin[at, at] / variance)
+        laws.append((value, ends))
+    return laws
+
+
+def _schedule(log: TwoUnitLog, entries: Entries, params: TwoUnitParams) -> dict[str, float]:
+    """The log's own interval between samples, and an age limit that its units did not pass."""
+    ages, life = log.age[entries.is_read], np.cumsum(entries.is_fresh)[entries.is_read]
+    waits = np.where(np.diff(life, prepend=0) > 0, ages, np.diff(ages, prepend=0.0))
+    if not waits.any():
+        return {}
+    interval = float(f"{np.median(waits[waits > 0]):.9g}")
+    schedule = {"sampling_interval": interval}
+    oldest = float(log.age.max())
+    if not interval < params.age_limit < 1000 * interval or oldest > params.age_limit * (1 + 1e-9):
+        schedule["age_limit"] = float(f"{interval * (oldest // interval + 1):.9g}")
+    return schedule
+
+
+MONITORING = Kind(
+    "TwoUnit",
+    TwoUnitParams,
+    (*_RATES, *_LAWS),
+    TWO_UNIT_ROLES._replace(required=("time",), optional=("asset", "event")),
+    MonitoringOptions,
+    _estimate,
+)

@@ -1,0 +1,103 @@
+"""A fit as the user gets it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from .._errors import InputError
+from ..config import config_template
+from .fitting.kind import Estimate, Kind
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MISFIT = "Warning: the model does not fit these records."
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Parameters fitted to records.
+
+    Attributes:
+        kind: The kind of records, such as "wear".
+        env: The id that takes the parameters, such as "maintenv/MachiningCenter-v0".
+        params: The fitted parameters and those that you gave, as `gym.make` takes them.
+        intervals: For each fitted parameter, its 95% interval as [low, high]. A list or matrix has
+            such a pair in place of each number.
+        log_likelihood: At the fitted parameters.
+        time_unit: The unit of time of the fitted parameters, such as "day". It is None if the
+            times were plain numbers, whose unit the parameters then share.
+        fits_well: False if the check of fit found that the model does not describe the records.
+        notes: What was left out or assumed, and what the check of fit found.
+    """
+
+    kind: str
+    env: str
+    params: dict[str, Any]
+    intervals: dict[str, Any]
+    log_likelihood: float
+    time_unit: str | None
+    fits_well: bool
+    notes: list[str]
+    _kind: Kind = field(repr=False, compare=False)
+    _estimate: Estimate = field(repr=False, compare=False)
+
+    def as_json(self) -> dict[str, Any]:
+        """Give the attributes, as `maintenv fit --json` prints them.
+
+        Returns:
+            A dictionary of plain JSON values.
+        """
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def config(self) -> str:
+        """Write all of the problem's parameters as a config, with the origin of each.
+
+        Returns:
+            The text of a TOML file, which `--config` and `read_config` take.
+
+        Raises:
+            InputError: If the fitted values pass a limit of the problem.
+        """
+        implied = self._estimate.implied
+        try:
+            params = self._kind.params.parse({**implied, **self.params})
+        except InputError as error:
+            raise InputError(f"{self.env} does not take the fitted values: {error}") from None
+        origins = dict.fromkeys(type(params).model_fields, "PAPER'S VALUE: not from your records")
+        origins |= dict.fromkeys(implied, "FROM THE RECORDS: chosen to match their schedule")
+        origins |= dict.fromkeys(self.params, "GIVEN by you")
+        for name in self._estimate.values:
+            origins[name] = "FITTED"
+            if name in self.intervals:
+                origins[name] += f", with the 95% interval {_rounded(self.intervals[name])}"
+        unit = f"{self.time_unit}s" if self.time_unit else "the unit of the records' times"
+        title = (
+            f"{self.env}, fitted to {self.kind} records. Fitted values count time in {unit}, "
+            "whatever unit is named below. Give every other time and rate in that unit too, and "
+            "replace the paper's values with your own. "
+        )
+        warnings = [note for note in self.notes if note.startswith(MISFIT)]
+        return config_template(title + " ".join(warnings), params, origins)
+
+    def plot(self, figure: Figure) -> None:
+        """Draw the records against the fit.
+
+        Args:
+            figure: An empty matplotlib figure.
+        """
+        self._estimate.draw(figure)
+        if not self.fits_well:
+            figure.suptitle(MISFIT)
+
+
+def _rounded(ends: Any) -> str:
+    """Nested intervals, each to the digits that tell its ends apart."""
+    if isinstance(ends[0], list):
+        return f"[{', '.join(map(_rounded, ends))}]"
+    low, high = ends
+    if low == high:
+        return "fixed"
+    digits = next((n for n in range(3, 16) if f"{low:.{n - 2}g}" != f"{high:.{n - 2}g}"), 16)
+    return f"{low:.{digits + 1}g} to {high:.{digits + 1}g}"
