@@ -6,6 +6,7 @@ docs/architecture.md says which of these names are for users; the rest serve the
 from .base import Agent, EnvOrId, Planner, RandomAgent, pick_uniformly
 from .factory import agent_names, make_agent, make_baseline, run_to_failure_rule
 from .fit import changed_parameters, check_fit, check_spaces
+from .joint import JointPlanner, Losses
 from .learned import LearnedAgent, load
 from .run_folder import FILES_BEFORE_RECORD, ProgressRow, Run, RunRecord, Tensors
 from .shipped import SHIPPED_ALGORITHMS
@@ -24,7 +25,9 @@ __all__ = [
     "SHIPPED_ALGORITHMS",
     "Agent",
     "EnvOrId",
+    "JointPlanner",
     "LearnedAgent",
+    "Losses",
     "Planner",
     "ProgressRow",
     "RandomAgent",

@@ -108,7 +108,7 @@ class Agent(OwnsArrays, ABC):
             beliefs: A batch of belief observations, one in each row.
 
         Returns:
-            An action for each row.
+            An action for each row. A joint action is itself a row, with an entry for each part.
         """
 
     def computed_value(self) -> float | None:
@@ -151,11 +151,11 @@ class Agent(OwnsArrays, ABC):
         """
         beliefs, single = self._beliefs(observation)
         actions = self.act(beliefs)
-        return (actions.reshape(()) if single else actions), None
+        return (actions[0, ...] if single else actions), None
 
     def _beliefs(self, observation: ArrayLike) -> tuple[Observations, bool]:
         batch, single = as_batch(observation, self._sizes)
-        beliefs = np.require(batch[:, : self._sizes["belief"]], requirements=["C", "W"])
+        beliefs = np.require(self.problem.beliefs_in(batch), requirements=["C", "W"])
         self.problem.check_observations(beliefs, "belief")
         return beliefs, single
 
@@ -178,11 +178,13 @@ class Planner(Agent):
     Attributes:
         method: The name of the method that made it.
         objective: That of `value`. Each of the arguments is an attribute too.
+        scores_against_bound: Whether gaps are distances from `upper`, and not from `value`.
     """
 
     name = "optimal"
     description = "The planner's policy, computed from the parameters."
     method = ""  # `solve` fills it in
+    scores_against_bound = False
 
     def __init__(
         self,
@@ -241,6 +243,11 @@ class Planner(Agent):
     def has_lookahead(self) -> bool:
         """Whether the planner provides `lookahead`."""
         return type(self).lookahead is not Planner.lookahead
+
+    @property
+    def target(self) -> float:
+        """The value from which gaps are measured."""
+        return self.upper if self.scores_against_bound else self.value
 
     @property
     def upper_is_proven(self) -> bool:
@@ -329,7 +336,7 @@ class IdleAgent(Agent):
     name = "always action 0"
 
     def act(self, beliefs: Observations) -> Ints:
-        return np.zeros(len(beliefs), np.int64)
+        return np.zeros((len(beliefs), *self.problem.action_shape), np.int64)
 
 
 class RandomAgent(Agent):
@@ -348,7 +355,7 @@ class RandomAgent(Agent):
 
 def pick_uniformly(masks: Any, generator: np.random.Generator) -> Ints:
     """One allowed action for each row of `masks`; action 0 where there is none."""
-    counts = np.cumsum(masks, axis=1)
-    ranks = generator.random(len(counts)) * counts[:, -1]
-    actions: Ints = (counts > ranks[:, None]).argmax(axis=1)
+    counts = np.cumsum(masks, axis=-1)
+    ranks = generator.random(counts.shape[:-1]) * counts[..., -1]
+    actions: Ints = (counts > ranks[..., None]).argmax(axis=-1)
     return actions

@@ -21,9 +21,10 @@ def make_agent(name: str, env: EnvOrId, **options: Any) -> Agent:
     """One of maintenv's own agents, by its name.
 
     Args:
-        name: `optimal`, `random`, one of the problem's heuristics, or the shipped `ppo` or `dqn`.
+        name: `optimal`, `random`, one of the problem's heuristics or methods, or the shipped
+            `ppo` or `dqn`.
         env: An env, a vector env or an id. It gives the problem and its parameters.
-        **options: Those of the heuristic, or for `optimal` those of `solve`.
+        **options: Those of the heuristic, or for a planner those of `solve`.
 
     Returns:
         The agent. A shipped policy warns if it was trained on other parameters.
@@ -50,6 +51,10 @@ def make_baseline(name: str, env: EnvOrId, **options: Any) -> Agent:
         return solve(problem, **options) if options else default_planner(problem)
     toolkit = toolkit_of(problem)
     builders = {"random": toolkit.random, **toolkit.heuristics}
+    if name not in builders and name in toolkit.methods:
+        planner = solve(problem, name, **options)
+        planner.name = name
+        return planner
     if name not in builders:
         raise unknown_name("agent", name, agent_names(problem))
     if obstacle := toolkit.obstacle(problem, name):

@@ -47,9 +47,18 @@ def has_size_of(answer: Any, space: spaces.Space[Any], rows: int) -> bool:
         return False
 
 
+def choices_of_each_part(space: spaces.Space[Any]) -> int | None:
+    """For the space of a problem's joint actions, how many choices each part has; or else None."""
+    if not isinstance(space, spaces.MultiDiscrete) or space.nvec.ndim != 1 or space.start.any():
+        return None
+    return int(space.nvec[0]) if (space.nvec == space.nvec[0]).all() else None
+
+
 def _actions_in(space: spaces.Space[Any], answer: Any, rows: int) -> NDArray[Any]:
     if isinstance(space, spaces.Discrete) and space.start == 0:
         return checked_actions(answer, rows, int(space.n))
+    if choices := choices_of_each_part(space):
+        return checked_actions(answer, rows, choices, space.shape or ())
     # Any other space comes from an action wrapper.
     if space.shape is None:
         actions = np.empty(rows, object)

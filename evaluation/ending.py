@@ -1,8 +1,8 @@
 """Where a scored episode stops: at a point where stopping adds no bias.
 
 That is at termination; once its discount weight is negligible; or, for an average, at the first
-renewal after `MIN_AVERAGE_STEPS`, so that it is made of whole cycles. The env's step limit plays
-no part.
+renewal after `MIN_AVERAGE_STEPS`, so that it is made of whole cycles. An average that never
+renews stops at the last step of its run. The env's step limit plays no part.
 """
 
 from dataclasses import dataclass
@@ -23,9 +23,12 @@ class Ending:
 
     objective: Objective
     most_steps: int
+    last_step: int | None = None  # of a run, for an average that never renews
 
     def has_ended(self, terminated: Flags, renewed: Flags, negligible: Flags, steps: int) -> Flags:
         """`negligible` says that the discount so far is below `NEGLIGIBLE_WEIGHT`."""
+        if self.last_step is not None:
+            return terminated | (steps >= self.last_step)
         if self.objective.kind == "discounted":
             return terminated | negligible
         if self.objective.kind == "average" and steps >= MIN_AVERAGE_STEPS:

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from maintenv.agents import Planner
+from maintenv.agents import JointPlanner, Losses, Planner
 from maintenv.core import Floats, Ints, Masks, Observations
 
 GapMethod: TypeAlias = Literal["decisions", "lookahead", "values"]
@@ -21,23 +21,28 @@ class Verdict(NamedTuple):
         best: The planner's own.
         losses: Their discounted sum estimates the gap. With a lookahead, some are negative.
         regrets: How much better the planner's action was; never negative.
+        joint: For joint actions, the losses by their causes. `best` is then `actions`.
     """
 
     actions: Ints
     best: Ints
     losses: Floats
     regrets: Floats
+    joint: Losses | None = None
 
 
 @dataclass(frozen=True)
 class Judge:
-    """A planner that has exact action values, or else a lookahead."""
+    """A planner that has exact action values, a lookahead, or the losses of joint actions."""
 
     planner: Planner
 
     @classmethod
     def of(cls, planner: Planner | None) -> "Judge | None":
-        return cls(planner) if planner and (planner.exact_q or planner.has_lookahead) else None
+        if planner is None or isinstance(planner, JointPlanner):
+            return planner and cls(planner)
+        has_values = planner.exact_q or planner.has_lookahead
+        return cls(planner) if has_values and not planner.problem.action_shape else None
 
     @property
     def method(self) -> GapMethod:
@@ -45,6 +50,10 @@ class Judge:
 
     def verdict(self, beliefs: Observations, actions: Ints | None, is_first: bool) -> Verdict:
         """Judge `actions`, or for None the planner's own. `is_first` marks the episodes' start."""
+        if isinstance(self.planner, JointPlanner):
+            actions = self.planner.act(beliefs) if actions is None else actions
+            joint = self.planner.losses(beliefs, actions)
+            return Verdict(actions, actions, joint.totals, joint.totals, joint)
         if self.planner.exact_q:
             return self._by_action_values(beliefs, actions)
         return self._by_lookahead(beliefs, actions, is_first)
@@ -79,5 +88,5 @@ class Judge:
 
 def carried_out(actions: Ints, masks: Masks) -> Ints:
     """`actions` as the env takes them: a masked action acts as action 0."""
-    allowed: Ints = actions * masks[np.arange(len(actions)), actions]
+    allowed: Ints = actions * np.take_along_axis(masks, actions[..., None], axis=-1)[..., 0]
     return allowed

@@ -22,6 +22,7 @@ def draw_learning_curves(
     curves: Mapping[str, Sequence[ProgressRow]],
     optimum: float | None,
     objective: Objective,
+    optimum_label: str = "optimum",
 ) -> None:
     axes = figure.subplots()
     lines = []
@@ -32,7 +33,7 @@ def draw_learning_curves(
     labels = [printable(name)[-40:] for name in curves]
     if optimum is not None:
         lines.append(axes.axhline(optimum, color="black", linestyle=":"))
-        labels.append("optimum")
+        labels.append(optimum_label)
     # The first, nearly random values would squeeze all the rest against the top.
     all_values = [row.value for rows in curves.values() for row in rows]
     top = max(all_values) if optimum is None else optimum
@@ -53,7 +54,7 @@ def draw_timeline(figure: Figure, planner: Planner, seed: int) -> None:
     times, gauges, acted_at = [0.0], [problem.scene(lanes.state_of(0)).gauges[0]], []
     for step in range(_TIMELINE_STEPS):
         actions = planner.act(beliefs)
-        if actions[0]:
+        if actions[0].any():
             acted_at.append(step)
         beliefs, outcomes = lanes.run(actions)
         times.append(times[-1] + outcomes["duration"][0])

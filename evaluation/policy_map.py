@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _EPISODES = 200
+_LEAST_EPISODES = 10  # of joint actions, each of which shows many decisions
 _MOST_STEPS = 400_000
 _COLOURS = (IDLE, *PALETTE[:7])
 _OTHER = PALETTE[7]
@@ -37,11 +39,11 @@ class PolicyMap:
             if steps_left > 0:
                 cells = np.ravel_multi_index(problem.situations(step.beliefs), self._shape)
                 best = planner.act(step.beliefs) if planner else step.actions
-                steps.append(np.array([cells, step.actions, best]))
-                steps_left -= len(cells)
+                steps.append(np.array([cells, step.actions, best]).reshape(3, -1))
+                steps_left -= cells.size
 
-        match = Match(entrant)
-        for lanes in match.batches(_EPISODES, seed):
+        match = Match(entrant, max(_EPISODES // math.prod(problem.action_shape), _LEAST_EPISODES))
+        for lanes in match.batches(seed):
             match.play(lanes, watch)
         cells, chosen, best = np.hstack(steps)
         self.chosen, self.best = self._usual(cells, chosen), self._usual(cells, best)

@@ -27,6 +27,7 @@ def takes_batches(player: Player, observation: Any, mask: Any, rows: int) -> boo
     """
     # An answer that runs along another axis must not pass for one action a row.
     confusing = {1, *getattr(observation, "shape", ()), getattr(player.action_space, "n", 1)}
+    confusing.update(player.action_space.shape or ())
     while rows in confusing:
         rows += 1
     on_batch = _attempt(player, batch_of([observation] * rows), batch_of([mask] * rows), rows)

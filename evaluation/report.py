@@ -45,9 +45,14 @@ def _section(comparison: Standings) -> dict[str, Any]:
         for name, agent in comparison.agents.items()
         if isinstance(agent, LearnedAgent) and agent.run.progress
     }
-    optimum = planner.value if planner else None
+    optimum = planner.target if planner else None
+    against_bound = planner is not None and planner.scores_against_bound
     learning = partial(
-        draw_learning_curves, curves=curves, optimum=optimum, objective=env.objective
+        draw_learning_curves,
+        curves=curves,
+        optimum=optimum,
+        objective=env.objective,
+        optimum_label="bound" if against_bound else "optimum",
     )
     others = [name for name in comparison.agents if not (planner and name == "optimal")]
     agents = []
@@ -60,6 +65,7 @@ def _section(comparison: Standings) -> dict[str, Any]:
         "title": id_of(env) or type(env.problem).__name__,
         "objective": str(env.objective),
         "planner": _planner_part(planner, seed) if planner else None,
+        "against_bound": against_bound,
         "table": comparison.table(),
         "metrics": _metrics_table(comparison),
         "curves": _picture(learning, 6.0, 4.2) if curves else None,
@@ -70,7 +76,7 @@ def _section(comparison: Standings) -> dict[str, Any]:
 
 def _planner_part(planner: Planner, seed: int) -> dict[str, Any]:
     return {
-        "optimum": number(planner.value),
+        "optimum": number(planner.target),
         "guarantee": planner.guarantee(),
         "tables": planner.tables(),
         "policy": _picture(planner.plot, 9.0, 4.5),

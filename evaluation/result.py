@@ -8,9 +8,14 @@ from maintenv.core import Table, number, with_margin
 from .judging import GapMethod
 from .mistakes import Mistake
 
-RELATIVE_GAP_MEANS = (
+_GAP_MEANS = (
     "The gap is the optimum minus the value. The relative gap is 0 for an optimal agent, and 1 for "
     "one that loses as much as running to failure."
+)
+_DISTANCE_MEANS = (
+    "The optimum is not known, so the gap is a distance from a bound: the proven bound minus the "
+    "value. No policy does better than the bound, and even the best may fall short of it. The "
+    "relative gap is 0 at the bound, and 1 for an agent as far from it as running to failure."
 )
 _Z_95 = 1.96
 
@@ -23,7 +28,7 @@ class Result:
         agent: The agent's name.
         value: The objective by plain simulation; the planner has no part in it.
         stderr: The standard error of `value`.
-        optimum: The planner's value.
+        optimum: The planner's value; or, if `against_bound`, its proven bound on the optimum.
         gap: An estimate of `optimum - value`.
         gap_stderr: The standard error of `gap`.
         score: 1 minus the gap over that of random play. Even bad agents score near 1.
@@ -40,6 +45,7 @@ class Result:
         gap_at_most: The proven upper bound on the optimum, minus the agent's value, with the
             standard error of `gap`. None where the planner proves no bound.
         description: What the agent is, in words.
+        against_bound: Whether the gap is a distance from a bound, as the optimum is not known.
     """
 
     agent: str
@@ -59,6 +65,19 @@ class Result:
     relative_gap: float | None = None
     gap_at_most: float | None = None
     description: str = ""
+    against_bound: bool = False
+
+    @property
+    def gap_meaning(self) -> str:
+        """What the gap and the relative gap are, in words; empty where there is no gap."""
+        if self.gap is None:
+            return ""
+        return _DISTANCE_MEANS if self.against_bound else _GAP_MEANS
+
+    @property
+    def gap_label(self) -> str:
+        """What tables call the gap."""
+        return "gap to the bound" if self.against_bound else "gap"
 
     def as_json(self) -> dict[str, Any]:
         """The fields as plain values.
@@ -93,17 +112,16 @@ class Result:
         """
         rows = [
             ("relative gap", shown(self.relative_gap, 3), ""),
-            ("gap", *self.interval("gap")),
-            ("gap at most", *self.interval("gap_at_most")),
+            (self.gap_label, *self.interval("gap")),
+            ("gap at most", *(("", "") if self.against_bound else self.interval("gap_at_most"))),
             ("value", *self.interval("value")),
-            ("optimum", shown(self.optimum, 7), ""),
+            ("bound" if self.against_bound else "optimum", shown(self.optimum, 7), ""),
             ("score", "" if self.score is None else f"{self.score:.4f}", ""),
         ]
         rows += [
             (key.replace("_", " "), number(value, 5), "") for key, value in self.metrics.items()
         ]
-        meaning = "" if self.gap is None else RELATIVE_GAP_MEANS
-        sentences = filter(None, (self.description, note, meaning, *self.notes))
+        sentences = filter(None, (self.description, note, self.gap_meaning, *self.notes))
         known = [row for row in rows if row[1]]
         return Table(title or self.agent, ("", "estimate", "± 95%"), known, " ".join(sentences))
 

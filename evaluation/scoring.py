@@ -1,7 +1,7 @@
 """Score an agent against the optimum. docs/evaluation.md shows why the gap estimate holds."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from os import PathLike
 from typing import Any, Protocol, TypeAlias
@@ -15,7 +15,7 @@ from maintenv.agents import (
     make_agent,
     run_to_failure_rule,
 )
-from maintenv.core import InputError, Problem, brief, task, whole_number
+from maintenv.core import InputError, Problem, brief, number, task, whole_number
 
 from . import simulation
 from .entrants import Entrant, agent_from, entrant_for
@@ -59,7 +59,8 @@ def evaluate(
             name that `make_agent` knows; or the path of a run folder.
         env: An id, or an env or a vector env under any wrappers. The agent plays through copies of
             the wrappers, and the env itself is left as it was.
-        episodes: How many to play.
+        episodes: How many to play. Where an average never renews, each counts as 200 steps of a
+            few long runs, which open with a warm-up.
         seed: Of the episodes. Under one seed, every agent meets the same random numbers.
         deterministic: Passed on to an agent that takes it.
         planner: The source of the optimum, in the place of the default planner. False gives the
@@ -103,7 +104,7 @@ def score(entrant: Entrant, planner: Planner | None, episodes: int, seed: int) -
     notes = [*entrant.notes, *result.notes]
     if planner is not None and result.gap is not None:
         notes.append("" if planner.converged else planner.note)
-        to_bound = planner.upper - planner.value
+        to_bound = planner.upper - planner.target
         result = replace(
             result,
             score=_score(result.gap, entrant, planner, episodes, seed),
@@ -146,10 +147,8 @@ def _reference(rule: Agent, like: Entrant, planner: Planner, episodes: int, seed
 def _played(entrant: Entrant, planner: Planner | None, episodes: int, seed: int) -> Result:
     """The figures that come from the entrant's own episodes."""
     judge = None if entrant.knows_more_than_beliefs else Judge.of(planner)
-    totals, mistakes, cut = _add_up(Match(entrant, judge), episodes, seed)
+    totals, mistakes, cut = _add_up(Match(entrant, episodes, judge), seed)
     value = totals.value()
-    limit = simulation.MAX_EPISODE_STEPS
-    cut_note = f"{cut} episodes were cut at {limit} steps, so the figures are biased"
     result = Result(
         agent=entrant.name,
         value=value.mean,
@@ -164,27 +163,40 @@ def _played(entrant: Entrant, planner: Planner | None, episodes: int, seed: int)
         episodes=episodes,
         steps=totals.steps,
         seed=seed,
-        notes=(cut_note,) if cut else (),
+        notes=tuple(_warnings_of_bias(cut, totals.drift())),
         description=entrant.description,
     )
     if planner is None:
         return result
-    gap = totals.loss() if judge else Estimate(planner.value - value.mean, value.stderr)
+    gap = totals.loss() if judge else Estimate(planner.target - value.mean, value.stderr)
     return replace(
         result,
-        optimum=planner.value,
+        optimum=planner.target,
+        against_bound=planner.scores_against_bound,
         gap=gap.mean,
         gap_stderr=gap.stderr,
         gap_method=judge.method if judge else "values",
     )
 
 
-def _add_up(match: Match, episodes: int, seed: int) -> tuple[Totals, Mistakes, int]:
+def _warnings_of_bias(cut: int, drift: float) -> Iterator[str]:
+    if cut:
+        limit = simulation.MAX_EPISODE_STEPS
+        yield f"{cut} episodes were cut at {limit} steps, so the figures are biased"
+    if drift:
+        yield (
+            f"The average had not settled: it moved by {number(drift, 3)} from the runs' first "
+            "halves to their second. More episodes give longer runs and a longer warm-up"
+        )
+
+
+def _add_up(match: Match, seed: int) -> tuple[Totals, Mistakes, int]:
     """Play the match. The last item counts the episodes that were cut."""
-    problem = match.entrant.problem
-    totals, mistakes = Totals(problem, episodes), Mistakes(problem)
+    problem, runs = match.entrant.problem, match.runs
+    totals = Totals(problem, runs)
+    mistakes = Mistakes(problem, match.judge.planner if match.judge else None)
     begun = cut = 0
-    with task(f"scoring {match.entrant.name}", episodes) as report:
+    with task(f"scoring {match.entrant.name}", runs.number) as report:
 
         def watch(step: Step) -> None:
             totals.add(step)
@@ -194,7 +206,7 @@ def _add_up(match: Match, episodes: int, seed: int) -> tuple[Totals, Mistakes, i
         def watch_rehearsal(done: int) -> None:
             report(begun - len(lanes.masks) + done, "playing")
 
-        for lanes in match.batches(episodes, seed):
+        for lanes in match.batches(seed):
             totals.open_batch(len(lanes.masks))
             begun += len(lanes.masks)
             cut += match.play(lanes, watch, watch_rehearsal)

@@ -1,5 +1,6 @@
 """Play episodes side by side on the bare problem, and show each step to a watcher."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -26,11 +27,13 @@ from .ending import NEGLIGIBLE_WEIGHT, STEPS_TO_FORECAST, Ending
 from .entrants import Entrant
 from .judging import Judge, Verdict, carried_out
 from .players import Memory
-from .wrappers import rehearse
+from .runs import Runs, runs_for
+from .wrappers import Action, rehearse
 
 MAX_EPISODE_STEPS = 500_000
 _BATCH_LANES = 4096
 _BATCH_ACTION_VALUES = 2**22
+_BATCH_RECORDED_ENTRIES = 2**26  # of joint actions, which a rehearsal keeps for whole runs
 _EVALUATION_STREAM = 0xE7A1  # keeps these episodes apart from those of training under one seed
 
 Playing: TypeAlias = Ints | slice  # the lanes whose episodes have not ended
@@ -51,27 +54,34 @@ class Step(NamedTuple):
 
 
 def batch_size(problem: Problem[Any], episodes: int) -> int:
-    """How many of `episodes` are played side by side."""
-    widest = max(1, _BATCH_ACTION_VALUES // len(problem.action_names))
-    return min(episodes, _BATCH_LANES, widest, lane_capacity(problem))
+    """How many of `episodes`, or of the runs that hold them, are played side by side."""
+    runs, parts = runs_for(problem, episodes, MAX_EPISODE_STEPS), math.prod(problem.action_shape)
+    widest = _BATCH_ACTION_VALUES // (parts * len(problem.action_names))
+    longest = _BATCH_RECORDED_ENTRIES // (parts * (runs.last_step or 1))
+    return max(1, min(runs.number, _BATCH_LANES, widest, longest, lane_capacity(problem)))
 
 
 @dataclass(frozen=True)
 class Match:
-    """An entrant, with the judge of its decisions if there is one."""
+    """An entrant, how many episodes it plays, and the judge of its decisions if there is one."""
 
     entrant: Entrant
+    episodes: int
     judge: Judge | None = None
 
-    def batches(self, episodes: int, seed: int) -> Iterator[Lanes]:
+    @property
+    def runs(self) -> Runs:
+        return runs_for(self.entrant.problem, self.episodes, MAX_EPISODE_STEPS)
+
+    def batches(self, seed: int) -> Iterator[Lanes]:
         """Episode i gets the same random numbers under a seed, whoever plays it."""
         if isinstance(self.entrant.agent, Agent):
             self.entrant.agent.set_random_seed(seed)
         keys = np.random.default_rng([_EVALUATION_STREAM, seed]).bit_generator
-        size = batch_size(self.entrant.problem, episodes)
+        size, runs = batch_size(self.entrant.problem, self.episodes), self.runs.number
         mode = "belief" if self._is_rehearsed else self.entrant.observation
-        for first in range(0, episodes, size):
-            count = min(size, episodes - first)
+        for first in range(0, runs, size):
+            count = min(size, runs - first)
             lanes = Lanes(self.entrant.problem, count, mode)
             lanes.set_keys(keys.random_raw(count))
             yield lanes
@@ -84,11 +94,11 @@ class Match:
     ) -> int:
         """Play a batch to its end. Returns how many episodes were cut at `MAX_EPISODE_STEPS`."""
         problem, count = lanes.problem, len(lanes.masks)
-        objective = problem.objective
-        ending = Ending(objective, MAX_EPISODE_STEPS)
+        objective, runs = problem.objective, self.runs
+        ending = Ending(objective, MAX_EPISODE_STEPS, runs.last_step)
         choose = self._chooser(lanes, ending, report)
         observations, all_outcomes = lanes.buffers()
-        commands = np.full(count, RESET)
+        commands = np.full((count, *problem.action_shape), RESET)
         lanes.run_into(commands, observations, all_outcomes)
         playing: Playing = slice(None)
         weights = np.ones(count)
@@ -99,13 +109,13 @@ class Match:
             actions = choose(step, observations, beliefs, playing)
             if actions is not None and problem.has_masks:
                 actions = carried_out(actions, lanes.masks[playing])
-            verdict = self.judge.verdict(beliefs, actions, step == 1) if self.judge else None
-            actions = verdict.actions if verdict else actions
-            assert actions is not None
+            counts = step > runs.warm_up
+            actions, verdict = self._judged(beliefs, actions, counts, is_first=step == 1)
             commands[playing] = actions
             lanes.run_into(commands, observations, all_outcomes)
             outcomes = all_outcomes[playing]
-            watch(Step(beliefs, actions, verdict, weights, outcomes, playing))
+            if counts:
+                watch(Step(beliefs, actions, verdict, weights, outcomes, playing))
             if objective.kind == "discounted":
                 weights = weights * objective.discount ** outcomes["duration"]
             if step == STEPS_TO_FORECAST:
@@ -120,6 +130,15 @@ class Match:
                     return 0
         return len(weights)
 
+    def _judged(
+        self, beliefs: Observations, actions: Ints | None, counts: bool, is_first: bool
+    ) -> tuple[Ints, Verdict | None]:
+        """The actions, which for None are the judge's own, and its verdict if the step counts."""
+        if self.judge and counts:
+            verdict = self.judge.verdict(beliefs, actions, is_first)
+            return verdict.actions, verdict
+        return self.entrant.agent.act(beliefs) if actions is None else actions, None
+
     @property
     def _is_rehearsed(self) -> bool:
         """Whether the agent plays on copies of its env first, and its actions are then replayed."""
@@ -131,7 +150,7 @@ class Match:
         agent, player = self.entrant.agent, self.entrant.player
         if player is None:
             is_judge = self.judge is not None and agent is self.judge.planner
-            return (lambda *_: None) if is_judge else _by_beliefs(agent, lanes.masks.shape[1])
+            return (lambda *_: None) if is_judge else _by_beliefs(agent, lanes.problem)
         if self._is_rehearsed:
             keys = lanes.clocks["key"].tolist()
             return _by_replay(rehearse(player, self.entrant.trials, keys, ending, report))
@@ -139,30 +158,32 @@ class Match:
 
         # Every call holds every lane, ended ones too, so that a row always means the same episode.
         def choose(step: int, observations: Observations, _: Any, playing: Playing) -> Ints:
-            masks = lanes.masks.astype(np.bool_)
+            masks = lanes.masks.astype(np.bool_).reshape(len(observations), -1)
             return player.actions(observations.copy(), masks, len(masks), memory)[playing]
 
         return choose
 
 
-def _by_beliefs(agent: Agent, choices: int) -> Chooser:
+def _by_beliefs(agent: Agent, problem: Problem[Any]) -> Chooser:
+    choices, shape = len(problem.action_names), problem.action_shape
+
     def choose(step: int, _: Any, beliefs: Observations, playing: Playing) -> Ints:
         answer = agent.act(beliefs)
         try:
-            return checked_actions(answer, len(beliefs), choices)
+            return checked_actions(answer, len(beliefs), choices, shape)
         except InputError as error:
             raise wrong_answer(step, answer, str(error)) from None
 
     return choose
 
 
-def _by_replay(episodes: list[list[int]]) -> Chooser:
+def _by_replay(episodes: list[list[Action]]) -> Chooser:
     lengths = np.array([len(actions) for actions in episodes])
     starts, all_actions = np.cumsum(lengths) - lengths, np.concatenate(episodes)
 
     def choose(step: int, _: Any, beliefs: Observations, playing: Playing) -> Ints:
         # Rounding of the discount may make an episode one weightless step longer here.
         actions: Ints = all_actions[starts[playing] + np.minimum(step, lengths[playing]) - 1]
-        return actions
+        return actions.astype(np.int64, copy=False)
 
     return choose

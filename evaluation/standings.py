@@ -7,7 +7,7 @@ from maintenv.agents import Planner
 from maintenv.core import ProblemHolder, Table, id_of
 
 from .entrants import Entrant
-from .result import RELATIVE_GAP_MEANS, Result, shown
+from .result import Result, shown
 
 
 @dataclass(frozen=True)
@@ -36,17 +36,17 @@ class Standings:
         Returns:
             A row for each agent, which ends by saying what the agent is.
         """
-        gap_columns = ("relative gap", "gap", "± 95%") if self.planner else ()
+        first = next(iter(self.results.values()))
+        gap_columns = ("relative gap", first.gap_label, "± 95%") if self.planner else ()
         rows = []
         for name, result in self.results.items():
             gaps = (shown(result.relative_gap, 3), *result.interval("gap")) if self.planner else ()
             rows.append((name, *gaps, *result.interval("value"), result.description))
-        first = next(iter(self.results.values()))
         sentences = [
             f"In {self.env.objective.unit}; {first.episodes} episodes each, seed {first.seed}."
         ]
         if self.planner:
-            sentences.append(RELATIVE_GAP_MEANS)
+            sentences.append(first.gap_meaning)
         if self.planner and first.relative_gap is None:
             sentences.append("Here running to failure is as good as optimal, so none is shown.")
         columns = ("agent", *gap_columns, "value", "± 95%", "what it is")
@@ -61,7 +61,7 @@ class Standings:
         return {
             "env": id_of(self.env),
             "objective": str(self.env.objective),
-            "optimum": self.planner.value if self.planner else None,
+            "optimum": self.planner.target if self.planner else None,
             "agents": [
                 {**result.as_json(), "agent": name} for name, result in self.results.items()
             ],

@@ -1,5 +1,9 @@
-"""A `torch.nn.Module` as an agent: its largest allowed output is the action."""
+"""A `torch.nn.Module` as an agent: its largest allowed output is the action.
 
+For a joint action it gives an output for each choice of each part, and each part takes its largest.
+"""
+
+import math
 import sys
 from dataclasses import dataclass
 from functools import partial
@@ -10,7 +14,7 @@ from gymnasium import spaces
 
 from maintenv.core import InputError, Ints
 
-from .answers import wrong_answer
+from .answers import choices_of_each_part, wrong_answer
 from .players import Memory, Player
 
 
@@ -20,7 +24,7 @@ def is_torch_module(agent: Any) -> bool:
 
 
 def module_player(module: Any, action_space: spaces.Space[Any]) -> Player:
-    if not isinstance(action_space, spaces.Discrete):
+    if not isinstance(action_space, spaces.Discrete) and not choices_of_each_part(action_space):
         raise InputError(
             f"agent: a module's largest output is no action in {action_space}; "
             "pass a function that calls it"
@@ -36,7 +40,7 @@ def module_player(module: Any, action_space: spaces.Space[Any]) -> Player:
 
 @dataclass(frozen=True)
 class _ModulePlayer(Player):
-    action_space: spaces.Discrete[Any]
+    action_space: spaces.Discrete[Any] | spaces.MultiDiscrete
 
     @property
     def wants_masks(self) -> bool:
@@ -46,18 +50,23 @@ class _ModulePlayer(Player):
         import torch
 
         outputs = self.answer(observations, masks, rows, memory)
-        expected = (rows, int(self.action_space.n))
-        if not isinstance(outputs, torch.Tensor) or tuple(outputs.shape) != expected:
+        space = self.action_space
+        choices = space.n if isinstance(space, spaces.Discrete) else space.nvec[0]
+        expected = (rows, *(space.shape or ()), int(choices))
+        flat = (rows, math.prod(expected[1:]))
+        if not isinstance(outputs, torch.Tensor) or tuple(outputs.shape) not in (expected, flat):
             shape = f"shape {tuple(outputs.shape)}" if hasattr(outputs, "shape") else "no tensor"
-            fault = f"a module should return a tensor of shape {expected} (got {shape})"
+            shapes = " or ".join(map(str, dict.fromkeys((expected, flat))))
+            fault = f"a module should return a tensor of shape {shapes} (got {shape})"
             raise wrong_answer(memory.steps, outputs, fault)
-        scores = outputs.detach().to("cpu", torch.float64).numpy()
-        has_nan = np.isnan(scores).any(axis=1)
+        scores = outputs.detach().to("cpu", torch.float64).numpy().reshape(expected)
+        has_nan = np.isnan(scores).any(axis=-1)
         if has_nan.any():
             raise wrong_answer(memory.steps, scores[has_nan][0], "its outputs should hold no NaN")
-        # Even an allowed output of minus infinity must beat a masked one.
-        scores = np.where(masks, np.maximum(scores, np.finfo(float).min), -np.inf)
-        actions: Ints = scores.argmax(axis=1) + int(self.action_space.start)
+        if masks is not None:  # even an allowed output of minus infinity must beat a masked one
+            allowed = np.reshape(masks, expected)
+            scores = np.where(allowed, np.maximum(scores, np.finfo(float).min), -np.inf)
+        actions: Ints = scores.argmax(axis=-1) + space.start
         return actions
 
 

@@ -7,7 +7,12 @@ import numpy as np
 
 from maintenv.core import Floats, Problem
 
+from .runs import Runs
 from .simulation import Step
+
+_LEAST_RUNS_TO_SEE_DRIFT = 8
+_DRIFT_STANDARD_ERRORS = 5
+_NEGLIGIBLE_DRIFT = 1e-3  # of the value
 
 
 class Estimate(NamedTuple):
@@ -27,24 +32,31 @@ def ratio_estimate(amounts: Floats, sizes: Floats) -> Estimate:
 class Totals:
     """Call `open_batch` before each batch of lanes, then `add` with each of its steps."""
 
-    def __init__(self, problem: Problem[Any], episodes: int) -> None:
+    def __init__(self, problem: Problem[Any], runs: Runs) -> None:
         self._problem = problem
-        self._sums = np.zeros((3, episodes))
-        self._rewards, self._losses, self._times = self._sums
+        self._sums = np.zeros((5, runs.number))
+        self._rewards, self._losses, self._times, self._early_rewards, self._early_times = (
+            self._sums
+        )
+        self._early_steps = ((runs.last_step or 0) - runs.warm_up) // 2  # a long run's first half
         self._measures = dict.fromkeys(problem.metrics, 0.0)
         self._opened = self.steps = 0
 
     def open_batch(self, lanes: int) -> None:
         self._batch = self._sums[:, self._opened : self._opened + lanes]
         self._opened += lanes
+        self._batch_steps = 0
 
     def add(self, step: Step) -> None:
-        rewards, losses, times = self._batch
+        rewards, losses, times, early_rewards, early_times = self._batch
         rewards[step.playing] += step.weights * step.outcomes["reward"]
         times[step.playing] += step.outcomes["duration"]
         if step.verdict is not None:
             losses[step.playing] += step.weights * step.verdict.losses
         self.steps += len(step.actions)
+        self._batch_steps += 1
+        if self._batch_steps == self._early_steps:
+            early_rewards[:], early_times[:] = rewards, times
         for metric in self._measures:
             amounts = step.outcomes[metric.field]
             weighted = metric.per == "objective"
@@ -61,6 +73,16 @@ class Totals:
 
     def loss(self) -> Estimate:
         return ratio_estimate(self._losses, self.sizes)
+
+    def drift(self) -> float:
+        """How much more long runs earn in their second halves, where that is clearly not noise."""
+        if not self._early_steps or len(self._times) < _LEAST_RUNS_TO_SEE_DRIFT:
+            return 0.0
+        late = (self._rewards - self._early_rewards) / (self._times - self._early_times)
+        changes = late - self._early_rewards / self._early_times
+        change, stderr = ratio_estimate(changes, np.ones_like(changes))
+        least = max(_DRIFT_STANDARD_ERRORS * stderr, _NEGLIGIBLE_DRIFT * abs(self.value().mean))
+        return change if abs(change) > least else 0.0
 
     def metrics(self) -> dict[str, float]:
         divisors = {

@@ -31,8 +31,18 @@ def play(env, actions):
 
 def sparse_actions(env, shape):
     generator = np.random.default_rng(5)
-    choices = len(env.unwrapped.problem.action_names)
+    problem = env.unwrapped.problem
+    choices, shape = len(problem.action_names), (*np.atleast_1d(shape), *problem.action_shape)
     return generator.integers(choices, size=shape) * (generator.random(shape) < 0.5)
+
+
+def with_masks_as_arrays(answer):
+    """A single env's joint mask is a tuple of rows, which `SyncVectorEnv` keeps as an object."""
+    for info in filter(None, (answer[-1], answer[-1].get("final_info"))):
+        if info["action_mask"].dtype == object:
+            blank = 0 * np.array(next(filter(None, info["action_mask"])))
+            info["action_mask"] = np.array([rows or blank for rows in info["action_mask"]])
+    return answer
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -52,14 +62,14 @@ def test_each_lane_replays_the_single_env(env_id, autoreset):
     singles = gym.vector.SyncVectorEnv(
         [lambda: gym.make(env_id, **arguments)] * 3, autoreset_mode=autoreset
     )
-    np.testing.assert_equal(native.reset(seed=7), singles.reset(seed=7))
+    np.testing.assert_equal(native.reset(seed=7), with_masks_as_arrays(singles.reset(seed=7)))
     endings = 0
     for actions in sparse_actions(native, (40, 3)):
         ours, theirs = native.step(actions), singles.step(actions)
         for info in (ours[4], theirs[4]):
             if "final_obs" in info:
                 info["final_obs"] = list(info["final_obs"])
-        np.testing.assert_equal(ours, theirs)
+        np.testing.assert_equal(ours, with_masks_as_arrays(theirs))
         ended = ours[2] | ours[3]
         endings += ended.sum()
         if autoreset == "Disabled" and ended.any():
@@ -83,7 +93,7 @@ def in_read_only_memory(thing):
 def test_a_copy_made_mid_episode_continues_identically(env_id, clone):
     env = gym.make(env_id, observation="state")
     env.reset(seed=3)
-    env.step(1)
+    env.step(np.ones(env.action_space.shape, int))
     twin = clone(env)
     actions = sparse_actions(env, 40)
     np.testing.assert_equal(play(twin, actions), play(env, actions))
@@ -104,8 +114,9 @@ def test_a_masked_action_acts_as_action_zero(env_id):
     env = gym.make(env_id, observation="state")
     _, info = env.reset(seed=0)
     for action in sparse_actions(env, 12):
-        np.testing.assert_array_equal(env.unwrapped.action_masks(), info["action_mask"])
-        for masked in np.flatnonzero(info["action_mask"] == 0)[:1]:
+        np.testing.assert_array_equal(env.unwrapped.action_masks(), np.ravel(info["action_mask"]))
+        assert env.action_space.sample(info["action_mask"]) in env.action_space
+        for masked in np.flatnonzero(np.ravel(info["action_mask"]) == 0)[:1]:
             np.testing.assert_equal(copy.deepcopy(env).step(masked), copy.deepcopy(env).step(0))
         info = play(env, [action])[-1][-1]
 
@@ -137,7 +148,7 @@ def test_every_agent_refuses_an_entry_out_of_bounds_by_name(env_id):
     questions = [planner.predict, planner.q_values]
     questions += [make_agent(name, env_id).predict for name in names]
     first_belief, entry = env.reset(seed=0)[0], 0
-    for feature in env.unwrapped.problem.belief_features:
+    for feature in env.unwrapped.problem.belief_features[:16]:  # a fleet's go on repeating
         for wrong in (feature.low - 0.5, feature.high + 4):
             belief = first_belief.copy()
             belief[entry] = wrong
@@ -169,6 +180,9 @@ def test_every_parameter_refuses_nonsense_by_name(env_id, wrong):
 
 def test_simulating_the_planner_gives_its_value(env_id):
     planner = default_planner(env_id)
+    if planner.scores_against_bound:
+        assert check_simulation(planner, env_id, planner.value, episodes=50).gap > 0
+        return
     result = check_simulation(planner, env_id, planner.value)
     assert (result.gap, result.score) == (0, 1)
 
@@ -177,12 +191,12 @@ def test_agents_take_one_observation_or_a_batch(env_id):
     _, beliefs, masks = random_walk(env_id, {}, steps=6)
     values = default_planner(env_id).q_values(beliefs)
     assert values.shape == masks.shape
-    np.testing.assert_array_equal(np.where(masks, values, values[:, :1]), values)
+    np.testing.assert_array_equal(np.where(masks, values, values[..., :1]), values)
     for name in ("optimal", *heuristic_names(env_id)):
         agent = make_agent(name, env_id)
         actions, _ = agent.predict(beliefs)
-        assert masks[np.arange(len(masks)), actions].all(), name
-        assert agent.predict(beliefs[-1])[0] == actions[-1], name
+        assert np.take_along_axis(masks, actions[..., None], axis=-1).all(), name
+        assert np.array_equal(agent.predict(beliefs[-1])[0], actions[-1]), name
 
 
 def test_renders_truth_beside_belief(env_id):

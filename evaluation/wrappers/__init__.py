@@ -15,8 +15,9 @@ replay exactly on the bare problem, and are scored there like any other agent's.
 | `rehearsal.py` | An agent's whole episodes on the copies |
 """
 
+from .recording import Action
 from .rehearsal import rehearse
 from .stack import Stack
 from .trials import Trials
 
-__all__ = ["Stack", "Trials", "rehearse"]
+__all__ = ["Action", "Stack", "Trials", "rehearse"]

@@ -41,7 +41,7 @@ class BareCopy(Copy):
 
     def __init__(self, lanes: RecordingLanes) -> None:
         self.episodes, self._lanes = lanes.episodes, lanes
-        self._command = np.zeros(1, np.int64)
+        self._command = np.zeros((1, *lanes.problem.action_shape), np.int64)
         self._observations, self._outcomes = lanes.buffers()
         self.step([RESET])
 
@@ -51,7 +51,7 @@ class BareCopy(Copy):
         self.observations = [self._observations[0].copy()]
 
     def masks(self) -> list[Bools]:
-        return [self._lanes.masks[0].astype(np.bool_)]
+        return [self._lanes.masks[0].astype(np.bool_).ravel()]
 
 
 class WrappedCopy(Copy):

@@ -1,14 +1,16 @@
 """Lanes that keep a record of what reaches them from the wrappers above."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from maintenv.core import RESET, Ints, Lanes, Observations, Problem, Record
 
 from ..ending import NEGLIGIBLE_WEIGHT, STEPS_TO_FORECAST, Ending
+
+Action: TypeAlias = int | NDArray[np.int32]  # a joint action is an array
 
 
 class Episode:
@@ -16,19 +18,20 @@ class Episode:
 
     def __init__(self, key: int, ending: Ending, is_over: bool = False) -> None:
         self.key = key  # the start of its random stream
-        self.actions: list[int] = []
+        self.actions: list[Action] = []
         self.resets = 0
         self.terminated = False
         self.is_over = is_over
         self._ending = ending
         self._weight = 1.0
 
-    def record(self, command: int, outcome: tuple[Any, ...]) -> None:
+    def record(self, action: Action, outcome: tuple[Any, ...]) -> None:
+        command = action if isinstance(action, int) else action[0]
         if command == RESET:
             self.resets += 1
         if command < 0:
             return
-        self.actions.append(command)
+        self.actions.append(action)
         steps, ending = len(self.actions), self._ending
         _, self.terminated, _, renewed, duration = outcome[:5]
         self._weight *= ending.objective.discount**duration
@@ -66,14 +69,22 @@ class RecordingLanes(Lanes):
         self.was_altered |= self._state_bytes() != self._last_state
         super().run_into(commands, observations, outcomes)
         self._last_state = self._state_bytes()
-        records = zip(self.episodes, commands.tolist(), outcomes.tolist(), strict=True)
-        for episode, command, outcome in records:
+        actions = commands.tolist() if commands.ndim == 1 else commands.astype(np.int32)
+        records = zip(self.episodes, actions, outcomes.tolist(), strict=True)
+        for episode, action, outcome in records:
             if not episode.is_over:
-                episode.record(command, outcome)
+                episode.record(action, outcome)
         if self._garbled:
             for field in ("reward", *self.info_keys):
-                values = outcomes[field]
-                outcomes[field] = ~values if values.dtype == np.bool_ else -1 - values
+                outcomes[field] = _garble(outcomes[field])
+
+    def reports(self) -> dict[str, NDArray[Any]]:
+        true = super().reports()
+        return {name: _garble(array) for name, array in true.items()} if self._garbled else true
 
     def _state_bytes(self) -> list[bytes]:
         return [array.tobytes() for array in self.states]
+
+
+def _garble(values: NDArray[Any]) -> NDArray[Any]:
+    return ~values if values.dtype == np.bool_ else -1 - values

@@ -6,7 +6,7 @@ from typing import Any
 from ..ending import Ending
 from ..players import Memory, Player, batch_of
 from .copies import Copy
-from .recording import Episode
+from .recording import Action, Episode
 from .trials import Trials
 
 _MOST_LANES_TOGETHER = 1024
@@ -19,7 +19,7 @@ def rehearse(
     keys: Sequence[int],
     ending: Ending,
     report: Callable[[int], object],
-) -> list[list[int]]:
+) -> list[list[Action]]:
     """The actions that reach the problem, for the episode of each of `keys`.
 
     An agent of one observation gets one copy at a time. On a single env it so meets one episode

@@ -25,7 +25,7 @@ class Trials:
 
     def __init__(self, stack: Stack) -> None:
         self.stack = stack
-        self._space = stack.action_space
+        self._space, self._real_space = stack.action_space, stack.problem.action_space()
 
     def first_sight(self) -> tuple[Any, Bools | None]:
         """An episode's first observation above the wrappers, and its mask."""
@@ -60,7 +60,8 @@ class Trials:
         """Each lane's mask over the agent's own actions, or None where those are not a list."""
         masks = played.masks()
         if not isinstance(self._space, spaces.Discrete):
-            return list(masks) if played.has_own_masks else [None] * len(masks)
+            fits = played.has_own_masks or self._space == self._real_space
+            return list(masks) if fits else [None] * len(masks)
         if played.has_own_masks:
             if len(masks[0]) == self._space.n:
                 return masks
@@ -91,9 +92,9 @@ class Trials:
         with global_generators_restored():
             played = self._copy(seed=0)
             played.step([action] * len(played.episodes))
-        return played.episodes[0].actions[0]
+        return int(played.episodes[0].actions[0])
 
-    def _random_play(self, seed: int, garbled: bool = False) -> list[tuple[Any, int, bytes]]:
+    def _random_play(self, seed: int, garbled: bool = False) -> list[tuple[Any, Any, bytes]]:
         """For each step of the first lane: the action chosen, the one taken and what was seen."""
         space = copy.deepcopy(self._space)
         space.seed(seed)
@@ -105,7 +106,8 @@ class Trials:
                 action = space.sample()
                 played.step([action] * len(played.episodes))
                 chosen = int(action) if isinstance(space, spaces.Discrete) else None
-                steps.append((chosen, episode.actions[-1], _as_bytes(played.observations[0])))
+                taken = np.asarray(episode.actions[-1]).tolist()
+                steps.append((chosen, taken, _as_bytes(played.observations[0])))
         return steps
 
     def _copy(self, seed: int, garbled: bool = False) -> Copy:

@@ -73,7 +73,8 @@ def compare_agents(
             comparison.write_report(report)
     blocks: list[Table | str] = [str(id_of(comparison.env))]
     if planner := comparison.planner:
-        blocks.append(f"Optimum: {number(planner.value, 8)} ({comparison.env.objective})")
+        label = "Bound" if planner.scores_against_bound else "Optimum"
+        blocks.append(f"{label}: {number(planner.target, 8)} ({comparison.env.objective})")
         blocks.append(planner.guarantee())
     blocks.append(comparison.table())
     if report:

@@ -54,6 +54,7 @@ def driver_for(kernel: Kernel) -> Callable[..., None]:
     reset, step, write_mask = kernel.reset, kernel.step, kernel.mask
     observe_belief, observe_raw = kernel.observe_belief, kernel.observe_raw
     observe_hidden = kernel.observe_hidden
+    writes_whole_state = kernel.writes_whole_state
     has_masks = kernel.mask is not allow_all
     blank_outcomes = np.zeros(1, kernel.outcome)
 
@@ -104,6 +105,8 @@ def driver_for(kernel: Kernel) -> Callable[..., None]:
             observation[:] = 0.0
             if mode == _RAW:
                 observe_raw(model, state, observation)
+            elif writes_whole_state and mode == _STATE:
+                observe_hidden(model, state, observation)
             else:
                 observe_belief(model, state, observation[:belief_size])
                 if mode == _STATE:

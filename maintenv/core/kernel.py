@@ -57,6 +57,8 @@ class Kernel:
             allowed. By default all are. For a joint action it has a row for each part.
         reports: The arrays of the state that go into `info` under their own names, for measures
             whose size depends on the parameters. Each step fills them, and a reset zeroes them.
+        writes_whole_state: Whether `observe_hidden` writes all of a "state" observation, in an
+            order of its own. The problem then overrides `features` and `beliefs_in`.
     """
 
     outcome: np.dtype[Any]
@@ -67,6 +69,7 @@ class Kernel:
     observe_hidden: Callable[[Any, Any, Observations], None]
     mask: Callable[[Any, Any, Masks], None] = allow_all
     reports: tuple[str, ...] = ()
+    writes_whole_state: bool = False
 
     @property
     def info_keys(self) -> tuple[str, ...]:

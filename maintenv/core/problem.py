@@ -171,6 +171,22 @@ class Problem(ABC, Generic[ParamsT]):
         """Where the parameters themselves call for truncation, the step at which it comes."""
         return None
 
+    @property
+    def warm_up_steps(self) -> int | None:
+        """For an average that never renews, the steps after which its start is forgotten."""
+        return None
+
+    def beliefs_in(self, observations: Observations) -> Observations:
+        """Leave out the hidden state.
+
+        Args:
+            observations: A batch of "belief" or of "state" observations.
+
+        Returns:
+            The belief observation of each row.
+        """
+        return observations[:, : self.observation_size("belief")]
+
     def masks(self, beliefs: Observations) -> Masks:
         """Say which actions are allowed. Override it if the kernel has a `mask`.
 
@@ -204,7 +220,7 @@ class Problem(ABC, Generic[ParamsT]):
         """
         require_within_bounds(observations, self.features(observation))
         if observation != "raw":
-            self.check_beliefs(observations[:, : self.observation_size("belief")])
+            self.check_beliefs(self.beliefs_in(observations))
 
     @property
     def has_masks(self) -> bool:

@@ -17,9 +17,9 @@ def random_walk(env_id, params, observation="belief", lanes=16, steps=60):
     first, info = envs.reset(seed=0)
     observations, masks = [first], [info["action_mask"]]
     for _ in range(steps):
-        actions = (generator.random(masks[-1].shape) * masks[-1]).argmax(axis=1)
+        actions = (generator.random(masks[-1].shape) * masks[-1]).argmax(axis=-1)
         acting = generator.random(lanes) < np.geomspace(0.01, 1, lanes)
-        seen, rewards, _, _, info = envs.step(actions * acting)
+        seen, rewards, _, _, info = envs.step((actions.T * acting).T)
         assert np.isfinite(rewards).all()
         assert (info["duration"] >= 0).all()
         observations.append(seen)
@@ -34,7 +34,7 @@ def check_observations(env_id, params):
         space = envs.single_observation_space
         assert ((space.low <= observations) & (observations <= space.high)).all(), mode
     problem = envs.unwrapped.problem
-    assert masks[:, 0].all()
+    assert masks[..., 0].all()
     np.testing.assert_array_equal(problem.masks(observations), masks)
     for axis, bins in zip(problem.situation_axes, problem.situations(observations), strict=True):
         assert bins.min() >= 0

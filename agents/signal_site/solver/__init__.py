@@ -27,13 +27,18 @@ another process than the env's.
 | `lookahead` | one exact step of the env, for a planner whose values are not the env's |
 """
 
-from .cycle import Cycle, cycle_of
+from .cycle import MAX_COUNTERS, TIE, Cycle, cycle_of
 from .lookahead import one_step
 from .lp import least_rate_by_lp
 from .optimum import Optimum, least_rate
-from .values import ActionValues
+from .values import ActionValues, waiting_values
+from .visits import ON_RED, ON_YELLOW, wasted_trip_costs
 
 __all__ = [
+    "MAX_COUNTERS",
+    "ON_RED",
+    "ON_YELLOW",
+    "TIE",
     "ActionValues",
     "Cycle",
     "Optimum",
@@ -41,4 +46,6 @@ __all__ = [
     "least_rate",
     "least_rate_by_lp",
     "one_step",
+    "waiting_values",
+    "wasted_trip_costs",
 ]

@@ -19,7 +19,7 @@ _KEPT_CELLS = 12_000_000  # action values beyond these are worked out on demand
 
 
 @compiled
-def _waiting_values(rate: float, visit_values: Floats, hazards: Floats) -> Floats:
+def waiting_values(rate: float, visit_values: Floats, hazards: Floats) -> Floats:
     """The relative value of waiting on yellow at each counter, by one backward pass."""
     on_yellow, on_red = visit_values[ON_YELLOW], visit_values[ON_RED]
     waiting = np.empty(len(hazards))
@@ -35,7 +35,7 @@ class ActionValues:
 
     def __init__(self, cycle: Cycle, rate: float) -> None:
         self._cycle, self._rate = cycle, rate
-        self._waiting = _waiting_values(rate, rate - cycle.costs.cheapest, cycle.hazards)
+        self._waiting = waiting_values(rate, rate - cycle.costs.cheapest, cycle.hazards)
         if not cycle.is_physical:
             self._waiting[-1] = np.finfo(float).min  # this reading forces the visit
         cells_per_counter = 3 * (cycle.params.components + 1)

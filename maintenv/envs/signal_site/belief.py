@@ -18,6 +18,7 @@ import numpy as np
 from scipy import special
 
 from ...core import Floats, Ints
+from .model import GREEN, RED
 from .params import SignalSiteParams
 
 
@@ -57,6 +58,14 @@ def log_masses(params: SignalSiteParams, counters: Ints) -> tuple[Floats, Floats
         red = any_start + np.log(-np.expm1(np.minimum(late_start - any_start, 0.0)))
         red[np.isneginf(any_start)] = -np.inf
     return others_new + yellow, others_new + red
+
+
+def expected_worn(params: SignalSiteParams, signal: int, counter: int) -> float:
+    """The mean number of worn components, given what the operator sees."""
+    if signal == GREEN:
+        return 0.0
+    masses = log_masses(params, np.array([counter]))[int(signal == RED)]
+    return float(normalised(masses)[0] @ np.arange(1, params.components + 1))
 
 
 class _OneComponent(NamedTuple):

@@ -25,34 +25,39 @@ def step(model: Model, state: State, rng: Record, spares: int, outcome: Record) 
     if signal == RED:
         spares = max(spares, 1)
     if spares > 0:
-        _pay_for_visit(model, state, spares, outcome)
+        outcome.reward = -pay_for_visit(model, state, spares, outcome)
     if spares > 0 and signal != GREEN:
         reset(model, state, rng)
         outcome.renewed = True
     else:  # a trip on green is wasted, and must not suspend wear
-        _wear(model, state, rng)
+        wear(model, state, rng)
     outcome.up = signal != RED
     outcome.duration = 1.0
 
 
 @jitable
-def _pay_for_visit(model: Model, state: State, spares: int, outcome: Record) -> None:
+def pay_for_visit(model: Model, state: State, spares: int, outcome: Record) -> float:
+    """The cost of a visit. Its parts are added to the measures in `outcome`."""
     worn = 0
     for component in range(model.components):
         worn += state.wear_levels[component] > 0
     is_red = state.status.signal == RED
-    outcome.visit_cost = model.corrective_cost if is_red else model.preventive_cost
-    outcome.spares_cost = (
+    visit_cost = model.corrective_cost if is_red else model.preventive_cost
+    spares_cost = (
         model.transfer_cost * spares
         + model.shortage_cost * max(worn - spares, 0)
         + model.return_cost * max(spares - worn, 0)
     )
-    outcome.replacement_cost = model.replacement_cost * worn
-    outcome.reward = -(outcome.visit_cost + outcome.spares_cost + outcome.replacement_cost)
+    replacement_cost = model.replacement_cost * worn
+    outcome.visit_cost += visit_cost
+    outcome.spares_cost += spares_cost
+    outcome.replacement_cost += replacement_cost
+    return visit_cost + spares_cost + replacement_cost
 
 
 @jitable
-def _wear(model: Model, state: State, rng: Record) -> None:
+def wear(model: Model, state: State, rng: Record) -> None:
+    """One period of wear. It takes one draw for each component."""
     worst = 0
     for component in range(model.components):
         state.wear_levels[component] += uniform(rng) < model.wear_probability

@@ -1,10 +1,8 @@
 """The signal-based site as a problem, and its environments."""
 
-import math
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from ...core import (
     Axis,
@@ -20,12 +18,10 @@ from ...core import (
     Scene,
 )
 from . import kernel, observations
-from .belief import log_masses, normalised
-from .model import GREEN, RED, SIGNALS, Model, State, allocate_state, model_of
+from .belief import expected_worn
+from .model import SIGNALS, Model, State, allocate_state, model_of
 from .params import SignalSiteParams
-
-_MOST_COUNTER_BINS = 99
-_BEYOND_THE_BINS = 0.1  # about this share of cycles, left alone, outlast the policy map
+from .situations import CounterBins
 
 
 class SignalSite(Problem[SignalSiteParams]):
@@ -76,37 +72,21 @@ class SignalSite(Problem[SignalSiteParams]):
         return allocate_state(self.params, lanes)
 
     @cached_property
-    def _bin_starts(self) -> range:
-        """The counters of a policy map. A component's life is taken as gamma distributed."""
-        params = self.params
-        failed_share = 1 - _BEYOND_THE_BINS ** (1 / params.components)
-        life = float(special.gammaincinv(params.failure_level, failed_share))
-        span = math.ceil(min(life / params.wear_probability, observations.MAX_COUNTER))
-        span = max(span, params.failure_level) + 1
-        return range(0, span, math.ceil(span / _MOST_COUNTER_BINS))
+    def _counter_bins(self) -> CounterBins:
+        return CounterBins(self.params)
 
     @cached_property
     def situation_axes(self) -> tuple[Axis, Axis, Axis]:
-        starts, width = self._bin_starts, self._bin_starts.step
-        bins = [f"{start}-{start + width - 1}" if width > 1 else str(start) for start in starts]
-        return (
-            Axis("", ("",)),
-            Axis("signal", SIGNALS),
-            Axis("periods since green", (*bins, f"{starts[-1] + width}+")),
-        )
+        return Axis("", ("",)), Axis("signal", SIGNALS), self._counter_bins.axis()
 
     def situations(self, beliefs: Observations) -> tuple[Ints, Ints, Ints]:
         signals, counters = observations.decode(beliefs)
-        bins = np.minimum(counters // self._bin_starts.step, len(self._bin_starts))
-        return np.zeros_like(signals), signals, bins
+        return np.zeros_like(signals), signals, self._counter_bins.of(counters)
 
     def scene(self, state: State) -> Scene:
         signal, counter = int(state.status.signal), int(state.status.counter)
         count = self.params.components
-        expected = 0.0
-        if signal != GREEN:
-            masses = log_masses(self.params, np.array([counter]))[int(signal == RED)]
-            expected = float(normalised(masses)[0] @ np.arange(1, count + 1))
+        expected = expected_worn(self.params, signal, counter)
         worn = state.wear_levels > 0
         each = (
             Gauge(f"component {index + 1} is worn", float(is_worn), expected / count, 1)
