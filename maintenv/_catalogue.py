@@ -17,6 +17,7 @@ PROBLEMS = (
     "mission_inspection",
     "two_unit",
     "pv_string_long",
+    "pomdp",
 )
 
 

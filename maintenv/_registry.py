@@ -9,6 +9,7 @@ import gymnasium as gym
 from ._errors import InputError, unknown_name
 
 _summaries: dict[str, str] = {}
+_ids_by_suffix: dict[str, str] = {}
 
 
 def register(
@@ -19,6 +20,7 @@ def register(
     summary: str,
     max_episode_steps: int | None = None,
     params: dict[str, Any] | None = None,
+    file_suffix: str | None = None,
 ) -> None:
     """Register a problem with Gymnasium and with maintenv's command line.
 
@@ -29,6 +31,8 @@ def register(
         summary: One line about the id, which `maintenv list` shows.
         max_episode_steps: The step at which an episode is truncated, or `None` for no limit.
         params: The plain JSON values in which this id differs from the problem's defaults.
+        file_suffix: Such as ".pomdp". A path that ends so then serves as a name: it stands for this
+            id, with the path as its parameter `file`.
     """
     gym.register(
         env_id,
@@ -38,6 +42,8 @@ def register(
         kwargs=copy.deepcopy(params or {}),
     )
     _summaries[env_id] = summary
+    if file_suffix is not None:
+        _ids_by_suffix[file_suffix.lower()] = env_id
 
 
 def env_ids() -> list[str]:
@@ -59,8 +65,19 @@ def short_name(env_id: str) -> str:
     return env_id.rpartition("/")[2].removesuffix("-v0")
 
 
+def id_for_file(name: str) -> str | None:
+    """The id that reads the file `name`, going by its suffix; None if `name` is no such path."""
+    readers = (each for suffix, each in _ids_by_suffix.items() if name.lower().endswith(suffix))
+    return next(readers, None)
+
+
 def resolve_id(name: str) -> str:
-    """The full id for `name`, which may lack the namespace and "-v0", or start with "module:"."""
+    """The full id for `name`, which may lack the namespace and "-v0", or start with "module:".
+
+    It may also be the path of a model's file.
+    """
+    if reader := id_for_file(name):
+        return reader
     module, _, wanted = name.rpartition(":")
     if module:
         try:

@@ -86,7 +86,7 @@ def _wait_for_data(file: FileIO, seconds: float) -> bool:
 
 def decode(data: bytes) -> str:
     """The text in UTF-8, UTF-16, UTF-32 or Windows-1252, whichever `data` is."""
-    encodings = _likely_encodings(data)
+    encodings = likely_encodings(data)
     for encoding in encodings:
         try:
             return data.decode(encoding)
@@ -95,7 +95,8 @@ def decode(data: bytes) -> str:
     raise InputError(f"line {line}: not text in {' or '.join(encodings)}; save it as UTF-8")
 
 
-def _likely_encodings(data: bytes) -> tuple[str, ...]:
+def likely_encodings(data: bytes) -> tuple[str, ...]:
+    """The encodings that `data` may be in, the likeliest first."""
     for mark, encoding in _MARKED_ENCODINGS:
         if data.startswith(mark):
             return (encoding,)

@@ -1,21 +1,31 @@
 """From whatever a user holds (an env, a vector env or an id) to the problem inside it."""
 
+import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 import gymnasium as gym
 
 from .._errors import InputError, UnknownKeywordError, brief, unknown_name
-from .._registry import env_ids, resolve_id
+from .._registry import env_ids, id_for_file, resolve_id
 from .checks import whole_number
 from .holder import ProblemHolder
 from .layers import inner_layers, is_harmless, layers_of, overridden_methods
 from .rendering import RENDER_MODES
 
 
+def is_name(env: object) -> TypeGuard[str | os.PathLike[str]]:
+    """Whether `env` is an id or the path of a model's file, and no env itself."""
+    return isinstance(env, str | os.PathLike)
+
+
 def make_env(name: str, params: Mapping[str, Any]) -> gym.Env[Any, Any]:
     """`gym.make` for a name and parameters as a user typed them."""
     env_id = resolve_id(name)
+    if id_for_file(name):
+        params = {"file": name, **params}
+        if params["file"] != name:
+            raise InputError(f"file: {brief(params['file'])} is not the env's own, {brief(name)}")
     # These would never reach the env's own checks.
     for reserved in params.keys() & {"id", "self", "disable_env_checker"}:
         raise unknown_name("parameter", reserved, type(holder_of(env_id).params).model_fields)
@@ -35,7 +45,7 @@ def holder_of(env: Any) -> ProblemHolder:
 
     Of several envs in a container, the first stands for all, so they must be alike.
     """
-    layers = layers_of(gym.make(resolve_id(env)) if isinstance(env, str) else env)
+    layers = layers_of(make_env(os.fspath(env), {}) if is_name(env) else env)
     innermost = [layer for layer in layers if not inner_layers(layer)]
     for layer in innermost:
         if not isinstance(layer, ProblemHolder):
@@ -48,7 +58,7 @@ def holder_of(env: Any) -> ProblemHolder:
 def unaltered_holder_of(env: Any) -> ProblemHolder:
     """`holder_of`, for work that rebuilds the env and so would silently lose what was added."""
     holder = holder_of(env)
-    for layer in layers_of(holder if isinstance(env, str) else env):
+    for layer in layers_of(holder if is_name(env) else env):
         if is_harmless(layer):
             continue
         name = type(layer).__name__

@@ -99,6 +99,14 @@ class Params(BaseModel):
         """
         return self.model_dump(mode="json")
 
+    def as_shown(self) -> dict[str, Any]:
+        """Give the values for people to read. Override it to leave out what is only stored.
+
+        Returns:
+            `as_json`, without such things as the copy of a file that a parameter names.
+        """
+        return self.as_json()
+
     def __setstate__(self, state: dict[Any, Any]) -> None:
         # A pickle from an earlier version lacks the fields added since. They take their defaults.
         stored, fields = state["__dict__"], type(self).model_fields

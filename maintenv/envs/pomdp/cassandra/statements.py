@@ -1,0 +1,76 @@
+"""A model's text, cut into statements such as `T: listen : left : left 1.0`.
+
+Line breaks mean nothing in the format. A statement starts at each word that has a colon after it
+and none before it, and runs to the next. So a state may even be called `T` or `start`.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from ....core import InputError, brief
+
+_WORD = re.compile(r"[^\s:]+|:")
+# A keyword, its colon, and each further word that a colon follows. Nothing here backtracks.
+_HEAD = re.compile(
+    r"(?<![^\s:])(?:(?i:start\s++(?:in|ex)clude)|[^\s:]++)\s*+:(?:\s*+[^\s:]++\s*+:)*+"
+)
+
+
+def line_of(text: str, offset: int, word: int = 0) -> int:
+    """The line of a statement's `word`-th word, where the statement starts at `offset`."""
+    found = next(islice(_WORD.finditer(text, offset), word, None), None)
+    return text.count("\n", 0, found.start() if found else offset) + 1
+
+
+class Statement(NamedTuple):
+    """One statement. Lines are counted only for a fault, which keeps reading quick.
+
+    Attributes:
+        text: The whole file.
+        offset: Where in `text` the statement starts.
+        words: Its words, of which each colon is one.
+    """
+
+    text: str
+    offset: int
+    words: list[str]
+
+    def fault(self, message: object, word: int = 0) -> InputError:
+        """The error for a fault at the statement's `word`-th word."""
+        return InputError(f"line {line_of(self.text, self.offset, word)}: {message}")
+
+    def numbers(self, first: int, low: float, high: float, expected: str) -> list[float]:
+        """The words from `first` on, as numbers from `low` to `high`. `expected` says so."""
+        numbers = [_number(word) for word in self.words[first:]]
+        for place, number in enumerate(numbers, first):
+            if not low <= number <= high:
+                word = self.words[place]
+                hint = "; write a decimal point, and only spaces between numbers" * ("," in word)
+                raise self.fault(f"expected {expected} (got {brief(word)}){hint}", place)
+        return numbers
+
+
+def _number(word: str) -> float:
+    """`word` as a number, or NaN if it is none."""
+    try:
+        return math.nan if "_" in word else float(word)
+    except ValueError:
+        return math.nan
+
+
+def statements_of(text: str) -> Iterator[Statement]:
+    """The statements of `text`, which has no comments. Words before the first one form one too."""
+    start = 0
+    for head in _HEAD.finditer(text):
+        if words := _words(text[start : head.start()]):
+            yield Statement(text, start, words)
+        start = head.start()
+    if words := _words(text[start:]):
+        yield Statement(text, start, words)
+
+
+def _words(text: str) -> list[str]:
+    return text.replace(":", " : ").split()
