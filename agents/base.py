@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from abc import ABC, abstractmethod
+from os import PathLike
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
@@ -38,7 +39,7 @@ class AnyEnv(Protocol):
         """Start an episode."""
 
 
-EnvOrId: TypeAlias = AnyEnv | ProblemHolder | Problem[Any] | str
+EnvOrId: TypeAlias = AnyEnv | ProblemHolder | Problem[Any] | str | PathLike[str]
 
 
 def as_batch(observation: ArrayLike, sizes: dict[str, int]) -> tuple[Observations, bool]:

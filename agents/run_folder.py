@@ -16,7 +16,7 @@ from maintenv.core import InputError, brief, write_atomically
 FORMAT_VERSION = 1
 RECORD_FILE, POLICY_FILE, PROGRESS_FILE = "run.json", "policy.safetensors", "progress.csv"
 FILES_BEFORE_RECORD = (POLICY_FILE, PROGRESS_FILE)  # what `Run.write` has written if cut short
-_MAX_RECORD_BYTES = 2**26
+_MAX_RECORD_BYTES = 2**29  # the parameters can hold the text of a model's file
 
 Tensors = dict[str, NDArray[Any]]
 

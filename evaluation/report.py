@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from maintenv.agents import LearnedAgent, Planner
-from maintenv.core import Table, cell_text, id_of, new_figure, number, task, write_atomically
+from maintenv.core import Table, cell_text, new_figure, number, task, title_of, write_atomically
 
 from .plots import draw_learning_curves, draw_timeline
 from .policy_map import PolicyMap
@@ -60,9 +60,9 @@ def _section(comparison: Standings) -> dict[str, Any]:
         for name in others:
             agents.append(_agent_part(comparison, name))
             report(len(agents), "")
-    params = [(name, json.dumps(value)) for name, value in env.params.as_json().items()]
+    params = [(name, json.dumps(value)) for name, value in env.params.as_shown().items()]
     return {
-        "title": id_of(env) or type(env.problem).__name__,
+        "title": title_of(env),
         "objective": str(env.objective),
         "planner": _planner_part(planner, seed) if planner else None,
         "against_bound": against_bound,

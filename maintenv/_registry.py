@@ -2,6 +2,7 @@
 
 import copy
 import importlib
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -69,6 +70,11 @@ def id_for_file(name: str) -> str | None:
     """The id that reads the file `name`, going by its suffix; None if `name` is no such path."""
     readers = (each for suffix, each in _ids_by_suffix.items() if name.lower().endswith(suffix))
     return next(readers, None)
+
+
+def file_of(env_id: str, params: Mapping[str, Any]) -> str | None:
+    """The path of the model's file, where `env_id` reads one and `params` name it."""
+    return params.get("file") if env_id in _ids_by_suffix.values() else None
 
 
 def resolve_id(name: str) -> str:

@@ -19,7 +19,8 @@ LAYERS = ("core", "config", "envs", "records", "agents", "evaluation", "training
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_a_problem_has_the_common_files(problem):
     files = [ROOT / "maintenv" / "envs" / problem / name for name in ENV_FILES]
-    files += [ROOT / "agents" / problem / name for name in AGENT_FILES]
+    agents = "pomdp_problem" if problem == "pomdp" else problem  # agents/pomdp: general solvers
+    files += [ROOT / "agents" / agents / name for name in AGENT_FILES]
     assert [file for file in files if not file.is_file()] == []
 
 

@@ -1,5 +1,6 @@
 """A sweep's plan: every run that it asks for, checked before any is trained."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,12 +13,13 @@ import gymnasium as gym
 from pydantic import Field
 
 from maintenv.agents import default_planner
-from maintenv.config import normalise_keys, read_config
+from maintenv.config import located, normalise_keys, read_config, with_file_located
 from maintenv.core import (
     InputError,
     Params,
     Whole,
     holder_of,
+    id_for_file,
     id_of,
     make_env,
     parameter,
@@ -51,6 +53,7 @@ class Job:
     request: Request
     episodes: int
     module: str  # the one that the plan names in front of the id, or ""
+    file: str = ""  # the model's file, if the plan names that in place of an id
 
 
 def jobs_of(source: str | PathLike[str] | Mapping[str, Any]) -> list[Job]:
@@ -58,35 +61,43 @@ def jobs_of(source: str | PathLike[str] | Mapping[str, Any]) -> list[Job]:
     is_file = not isinstance(source, Mapping)
     values = source if isinstance(source, Mapping) else read_config(Path(source).expanduser())
     try:
-        return _jobs(Plan.parse(values, "key"))
+        return _jobs(Plan.parse(values, "key"), "" if isinstance(source, Mapping) else source)
     except InputError as error:
         raise InputError(f"{source if is_file else 'plan'}: {error}") from None
 
 
-def _jobs(plan: Plan) -> list[Job]:
+def _jobs(plan: Plan, path: str | PathLike[str]) -> list[Job]:
+    """`path` is the plan's own, beside which the files of its models may lie."""
     if len(plan.envs) * len(plan.algos) * len(plan.seeds) > MAX_RUNS:
         raise InputError(f"it asks for more than the limit of {MAX_RUNS} runs")
-    params = normalise_keys(plan.params, "params")
+    params = with_file_located(normalise_keys(plan.params, "params"), path)
     overrides = normalise_keys(plan.settings, "settings")
     if plan.steps is not None:
         overrides["steps"] = plan.steps
-    envs = [_env(name, params) for name in plan.envs]
-    short_names = Counter(short_name(id_of(holder_of(env)) or "").lower() for env in envs)
+    envs = [_env(located(name, path) if id_for_file(name) else name, params) for name in plan.envs]
+    short_names = Counter(
+        _short_label(name, env).lower() for name, env in zip(plan.envs, envs, strict=True)
+    )
     jobs: dict[str, Job] = {}
     for env_name, env in zip(plan.envs, envs, strict=True):
-        module = env_name.rpartition(":")[0]
+        file = env_name if id_for_file(env_name) else ""
+        module = "" if file else env_name.rpartition(":")[0]
         for algo, seed in product(plan.algos, plan.seeds):
             request = Request.of(env, algo, seed, overrides)
-            label = short_name(request.env_id)
-            if short_names[label.lower()] > 1:  # the same name in two namespaces
-                label = unique_name(request.env_id)
+            label = _short_label(env_name, env)
+            if short_names[label.lower()] > 1:  # the same name in two namespaces, or two folders
+                label = re.sub(r"\W+", "-", file).strip("-") or unique_name(request.env_id)
             name = folder_name(label, request.algo, request.seed)
             if name in jobs:
                 raise InputError(f"the run {name} is asked for twice")
-            jobs[name] = Job(name, request, plan.episodes, module)
+            jobs[name] = Job(name, request, plan.episodes, module, file)
     for env in envs:
         default_planner(env)  # parameters that cannot be solved cannot be scored
     return list(jobs.values())
+
+
+def _short_label(name: str, env: gym.Env[Any, Any]) -> str:
+    return Path(name).stem if id_for_file(name) else short_name(id_of(holder_of(env)) or "")
 
 
 def _env(name: str, params: Mapping[str, Any]) -> gym.Env[Any, Any]:

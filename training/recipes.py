@@ -29,6 +29,8 @@ def settings_for(
     if "total_timesteps" in overrides:
         raise InputError("unknown setting 'total_timesteps'; the budget is called 'steps'")
     recipe = _recipe(algo, env_id, env.problem)
+    if env.observation == "state":  # a mean over the belief would hide what the state is worth
+        recipe.pop("reward_field", None)
     settings = SETTINGS[algo].parse(recipe | dict(overrides), "setting")
     fields = env.problem.kernel.info_keys
     if settings.reward_field is not None and settings.reward_field not in fields:

@@ -18,8 +18,10 @@ from maintenv.core import (
     Problem,
     brief,
     command_line,
+    file_of,
     id_of,
     inner_layers,
+    is_name,
     unaltered_holder_of,
     whole_number,
 )
@@ -98,8 +100,8 @@ class Request:
         _refuse_change("algorithm", record.algo, self.algo)
         _refuse_change("observation mode", record.observation, self.observation)
         problem = problem_of_id(record.env_id, record.params)
-        for name, value in problem.params.as_json().items():
-            _refuse_change(f"parameter {name}", value, self.params[name])
+        if problem.identity != problem_of_id(self.env_id, self.params).identity:
+            self._refuse_other_parameters(problem)
         _refuse_change(
             "max_episode_steps",
             _limit_in_force(record.step_limit, problem),
@@ -109,6 +111,14 @@ class Request:
         for name, value in self.overrides.items():
             _refuse_change(f"setting {name}", settings.as_json()[name], value)
         return replace(self, settings=settings, step_limit=record.step_limit)
+
+    def _refuse_other_parameters(self, stored: Problem[Any]) -> None:
+        for name, value in stored.params.as_shown().items():
+            _refuse_change(f"parameter {name}", value, self.params[name])
+        raise InputError(
+            f"cannot resume with another model: {brief(file_of(self.env_id, self.params))} has "
+            "changed since the run began. Name the run folder as the env to use the run's copy"
+        )
 
     def _command(self) -> str:
         """The command that makes this run again."""
@@ -123,11 +133,13 @@ class Request:
 
     def _changes_to_the_id(self) -> dict[str, Any]:
         spec = gym.spec(self.env_id)
-        defaults = problem_of_id(self.env_id).params.as_json()
-        changes = {name: value for name, value in self.params.items() if value != defaults[name]}
+        problem = problem_of_id(self.env_id, self.params)
+        has_file = file_of(self.env_id, self.params)  # then the id's values are not the defaults
+        defaults = {} if has_file else problem_of_id(self.env_id).params.as_json()
+        shown = problem.params.as_shown()
+        changes = {name: value for name, value in shown.items() if value != defaults.get(name)}
         if self.observation != spec.kwargs.get("observation", "belief"):
             changes["observation"] = self.observation
-        problem = problem_of_id(self.env_id, self.params)
         limit = _limit_in_force(self.step_limit, problem)
         if limit != _limit_in_force(spec.max_episode_steps, problem):
             changes["max_episode_steps"] = limit
@@ -149,7 +161,7 @@ def _name_in_commands(env_id: str) -> str:
 def _step_limit_of(env: object, env_id: str) -> int | None:
     """The step at which `env` cuts its episodes, whichever of its layers does that."""
     default = gym.spec(env_id).max_episode_steps
-    if isinstance(env, str):
+    if is_name(env):
         return default
     limits = set(_step_limits(env, None, default))
     if len(limits) > 1:

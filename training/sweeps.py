@@ -165,5 +165,6 @@ def _store(job: Job, run: Run, result: dict[str, Any], out: Path) -> Row:
 
 def _row(job: Job, run: Run, result: dict[str, Any]) -> Row:
     record = run.record.model_dump()
-    known = {"relative_gap": None, **result, **record, "run": job.name, "env": record["env_id"]}
+    env = job.file or record["env_id"]
+    known = {"relative_gap": None, **result, **record, "run": job.name, "env": env}
     return {name: known[name] for name in COLUMNS}

@@ -14,6 +14,7 @@ from maintenv.core import (
     holder_of,
     inner_layers,
     is_harmless,
+    is_name,
     layers_of,
     library_of,
     overridden_methods,
@@ -47,7 +48,7 @@ class Stack:
         self.holder = holder_of(env)
         self.problem = self.holder.problem
         self.observation = self.holder.observation
-        self.env = self.holder if isinstance(env, str) else env
+        self.env = self.holder if is_name(env) else env
         self.wrappers = [layer for layer in layers_of(self.env) if _may_affect_agent(layer)]
 
     def bare(self, observation: str) -> "Stack":

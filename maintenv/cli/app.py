@@ -16,7 +16,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-_ENV_HELP = "An id from `maintenv list`; maintenv/ and -v0 may be left out."
+_ENV_HELP = (
+    "An id from `maintenv list` (maintenv/ and -v0 may be left out), a .pomdp file, or a run "
+    "folder for the env that it was trained on."
+)
 Env = Annotated[str, Argument(metavar="ENV", help=_ENV_HELP)]
 AnyEnv = Annotated[str | None, Argument(metavar="[ENV]", help=_ENV_HELP)]
 Config = Annotated[

@@ -1,5 +1,6 @@
 """From a command's flags to an env, or a place to write."""
 
+import os
 import re
 import sys
 from pathlib import Path
@@ -7,12 +8,14 @@ from typing import Any
 
 import gymnasium as gym
 
-from ..config import parse_assignments, read_config
-from ..core import InputError, make_env, resolve_id
+from ..agents import Run
+from ..config import parse_assignments, read_config, with_file_located
+from ..core import InputError, id_for_file, make_env, resolve_id
 
 
 def parameters(config: Path | None, sets: list[str] | None) -> dict[str, Any]:
-    return {**(read_config(config) if config else {}), **parse_assignments(sets or [], "--set")}
+    configured = with_file_located(read_config(config), config) if config else {}
+    return {**configured, **parse_assignments(sets or [], "--set")}
 
 
 def env_from(
@@ -21,15 +24,30 @@ def env_from(
     """The config's parameters, then those of --set. A fault in the config names its file."""
     if ":" in name:
         look_in_working_folder()
-    env_id, values = resolve_id(name), {**parameters(config, sets), **varied}
+    name, stored = _resolved(name)
+    values = {**stored, **parameters(config, sets), **varied}
     try:
-        return make_env(env_id, values)
+        return make_env(name, values)
     except InputError as error:
         overridden = {*parse_assignments(sets or [], "--set"), *varied}
         named = set(re.findall(r"\w+", str(error).partition(";")[0]))
-        if config and not overridden & named:
+        is_in_own_file = id_for_file(name) and str(error).startswith("file ")
+        if config and not overridden & named and not is_in_own_file:
             raise InputError(f"{config}: {error}") from None
         raise
+
+
+def _resolved(name: str) -> tuple[str, dict[str, Any]]:
+    """A name that `make_env` takes, and the arguments of a run's env if `name` is a run folder."""
+    try:
+        return name if id_for_file(name) else resolve_id(name), {}
+    except InputError:
+        folder = Path(os.path.expanduser(name))  # noqa: PTH111  (never raises)
+        if not os.path.isfile(folder / "run.json"):  # noqa: PTH113  (nor does this)
+            raise
+    record = Run.read(folder).record
+    settings = {"observation": record.observation, "max_episode_steps": record.step_limit or -1}
+    return resolve_id(record.env_id), {**record.params, **settings}
 
 
 def options_from(options: list[str] | None) -> dict[str, Any]:

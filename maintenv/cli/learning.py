@@ -6,7 +6,7 @@ from itertools import chain, count, takewhile
 from pathlib import Path
 from typing import Any
 
-from ..core import InputError, command_line, holder_of, id_of, printable
+from ..core import InputError, command_line, file_of, holder_of, id_of, printable
 from ..training import folder_name, record_to_resume, sweep, train, unique_name
 from .inputs import env_from, options_from
 from .output import Answer
@@ -31,7 +31,10 @@ def train_agent(
         stored = record_to_resume(out.expanduser()) if out and flags["resume"] else None
         algo = stored.algo if stored else "ppo"
     if out is None:
-        env_name = unique_name(id_of(holder_of(env)) or name)
+        holder = holder_of(env)
+        env_id = id_of(holder) or name
+        file = file_of(env_id, dict(holder.params))
+        env_name = Path(file).stem if file else unique_name(env_id)
         out = _RUNS / folder_name(env_name, algo.lower(), flags["seed"] or 0)
         out = _latest(out) if flags["resume"] else _first_free(out)
     try:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import typer
 
-from ..core import InputError, Table, holder_of, id_of, number, printable
+from ..core import InputError, Table, holder_of, id_of, number, printable, title_of
 from ..evaluation import Named, agent_from, compare, evaluate, own_env_of, raised_by_agent
 from .agent_input import SB3Flags, entry_from
 from .inputs import check_writable, env_from, options_from
@@ -46,7 +46,7 @@ def evaluate_agent(
         result = evaluate(agent, own_env, flags.episodes, flags.seed, planner=flags.planner)
     result = replace(result, agent=_name_of(entry, agent_text) or result.agent)
     method = f"Objective: {holder.objective}. {flags.episodes} episodes, seed {flags.seed}."
-    tables = [result.table(f"{result.agent} on {id_of(holder)}", method)]
+    tables = [result.table(f"{result.agent} on {title_of(holder)}", method)]
     if result.mistakes:
         tables.append(result.mistakes_table())
     return Answer({"env": id_of(holder), **result.as_json()}, tables)
@@ -71,7 +71,7 @@ def compare_agents(
         )
         if report:
             comparison.write_report(report)
-    blocks: list[Table | str] = [str(id_of(comparison.env))]
+    blocks: list[Table | str] = [title_of(comparison.env)]
     if planner := comparison.planner:
         label = "Bound" if planner.scores_against_bound else "Optimum"
         blocks.append(f"{label}: {number(planner.target, 8)} ({comparison.env.objective})")

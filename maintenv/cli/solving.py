@@ -11,7 +11,18 @@ from typing import TYPE_CHECKING, Any
 
 from ..agents import Planner, pomdp_lines, solve, summary_label
 from ..config import parse_variation
-from ..core import InputError, Table, holder_of, id_of, new_figure, number, task, write_atomically
+from ..core import (
+    InputError,
+    Table,
+    file_of,
+    holder_of,
+    id_of,
+    new_figure,
+    number,
+    task,
+    title_of,
+    write_atomically,
+)
 from .inputs import check_writable, env_from, options_from
 from .output import Answer
 
@@ -42,11 +53,11 @@ def solve_env(
     if plot:
         save_plot(planner.plot, plot)
     headline = (
-        f"{id_of(holder)}, method {planner.method}\n"
+        f"{title_of(holder)}, method {planner.method}\n"
         f"Value: {number(planner.value, 8)} ({planner.objective})\n{planner.guarantee()}"
     )
     data = {"env": id_of(holder), "objective": str(planner.objective), **_fields(planner)}
-    data |= {"policy": [vars(table) for table in tables], "params": holder.params.as_json()}
+    data |= {"policy": [vars(table) for table in tables], "params": holder.params.as_shown()}
     return Answer(data, [headline, *tables, *_written(plot)])
 
 
@@ -96,7 +107,7 @@ def _variation(
     notes = [f"The value is highest at {key} = {json.dumps(best)}."]
     notes += dict.fromkeys(result["note"] for result in results if result["note"])
     columns = (key, "value", *(name.replace("_", " ") for name in names))
-    table = Table(f"{id_of(holder)}: {planner.objective}", columns, rows, " ".join(notes))
+    table = Table(f"{title_of(holder)}: {planner.objective}", columns, rows, " ".join(notes))
     data = {"env": id_of(holder), "vary": key, "best": best, "results": results}
     return Answer(data, [table, *_written(plot)])
 
@@ -126,5 +137,8 @@ def _written(path: Path | None) -> list[str]:
 def export_env(name: str, config: Path | None, sets: list[str] | None, file: Path) -> Answer:
     check_writable(file, ".pomdp")
     holder = holder_of(env_from(name, config, sets))
+    source = file_of(id_of(holder) or "", dict(holder.params))
+    if source and Path(source).expanduser().resolve() == file.resolve():
+        raise InputError(f"{file} is the model's own file; name another")
     write_atomically(file, "".join(f"{line}\n" for line in pomdp_lines(holder)))
     return Answer({"env": id_of(holder), "file": str(file)}, [f"Wrote {file}"])

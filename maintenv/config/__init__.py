@@ -4,7 +4,7 @@ This package does not import `maintenv.core`, so that bad input is refused befor
 """
 
 from .arguments import parse_assignments, parse_variation
-from .reader import read_config
+from .reader import located, read_config, with_file_located
 from .template import ParameterRow, config_template, describe_parameters
 from .values import normalise_keys
 
@@ -12,8 +12,10 @@ __all__ = [
     "ParameterRow",
     "config_template",
     "describe_parameters",
+    "located",
     "normalise_keys",
     "parse_assignments",
     "parse_variation",
     "read_config",
+    "with_file_located",
 ]

@@ -59,6 +59,18 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
         return {key: json_value(value, (key,)) for key, value in config.items()}
 
 
+def located(name: str, config: str | os.PathLike[str]) -> str:
+    """The path `name` as a config means it: beside the config, or else in the working folder."""
+    beside = Path(config).expanduser().parent / name
+    return str(beside) if os.path.isfile(beside) else name  # noqa: PTH113  (never raises)
+
+
+def with_file_located(params: dict[str, Any], config: str | os.PathLike[str]) -> dict[str, Any]:
+    """`params` from `config`, with the path in their `file` `located`."""
+    name = params.get("file")
+    return {**params, "file": located(name, config)} if isinstance(name, str) else params
+
+
 def _parser_by_content(text: str) -> Parser:
     """For a pipe, or a name such as "site.toml.txt"."""
     lines = (line.strip() for line in text.split("\n"))

@@ -40,9 +40,10 @@ def describe_parameters(params: "Params") -> list[ParameterRow]:
     Returns:
         A row for each parameter, in the order of declaration, with its value in `params`.
     """
-    values = params.as_json()
+    values = params.as_shown()
     rows = []
-    for name, field in type(params).model_fields.items():
+    for name in values:
+        field = type(params).model_fields[name]
         notes = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
         unit, symbol = (str(notes.get(key, "")) for key in ("unit", "symbol"))
         value = json.dumps(_without_idle_decimals(values[name]), ensure_ascii=False)

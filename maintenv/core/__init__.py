@@ -4,7 +4,7 @@ docs/architecture.md lists the names that a problem outside this package may rel
 """
 
 from .._errors import InputError, brief, unknown_name
-from .._registry import id_for_file, resolve_id, short_name
+from .._registry import file_of, id_for_file, resolve_id, short_name
 from .._text import cell_text, json_text, number, printable, with_margin
 from . import sampling
 from .arrays import Bools, Floats, Ints, Masks, Observations, Record, record
@@ -19,7 +19,7 @@ from .jit import compile_with, compiled, jitable
 from .kernel import Kernel, outcome_record
 from .lanes import Lanes, lane_capacity
 from .layers import inner_layers, is_harmless, layers_of, library_of, overridden_methods
-from .lookup import holder_of, id_of, is_name, make_env, unaltered_holder_of
+from .lookup import holder_of, id_of, is_name, make_env, title_of, unaltered_holder_of
 from .markov import transition_matrix
 from .objective import Objective
 from .params import Money, NonNegative, Params, Positive, Probability, Real, Whole, parameter
@@ -88,6 +88,7 @@ __all__ = [
     "command_line",
     "compile_with",
     "compiled",
+    "file_of",
     "holder_of",
     "id_for_file",
     "id_of",
@@ -115,6 +116,7 @@ __all__ = [
     "short_name",
     "show_progress",
     "task",
+    "title_of",
     "transition_matrix",
     "unaltered_holder_of",
     "unknown_name",

@@ -7,7 +7,8 @@ from typing import Any, TypeGuard
 import gymnasium as gym
 
 from .._errors import InputError, UnknownKeywordError, brief, unknown_name
-from .._registry import env_ids, id_for_file, resolve_id
+from .._registry import env_ids, file_of, id_for_file, resolve_id
+from .._text import printable
 from .checks import whole_number
 from .holder import ProblemHolder
 from .layers import inner_layers, is_harmless, layers_of, overridden_methods
@@ -110,3 +111,11 @@ def id_of(holder: ProblemHolder) -> str | None:
         if env_type.problem_type is holder.problem_type:
             return env_id
     return None
+
+
+def title_of(holder: ProblemHolder) -> str:
+    """What people call the env: the path of its model's file, or else its id."""
+    env_id = id_of(holder)
+    if env_id is None:
+        return type(holder.problem).__name__
+    return printable(file_of(env_id, dict(holder.params)) or env_id)

@@ -121,7 +121,7 @@ class StagePolicy:
 
 
 class SeenStatePolicy(StagePolicy):
-    """QMDP: its vectors are the action values if the state were always seen, one for each action."""
+    """QMDP: each action has one vector, its values if the state were always seen."""
 
     def action_values(self, chances: Floats, steps_left: Ints) -> Floats:
         values = np.zeros((len(chances), len(self._dynamics.rewards)))
