@@ -65,7 +65,8 @@ def from_matrices(
 def _side_by_side(emissions: Sequence[Sparse]) -> tuple[Sparse, Bools]:
     """The distinct matrices in one, and the (actions, columns) flags of each action's own."""
     numbers: dict[bytes, int] = {}  # of the distinct matrices, by their contents
-    distinct, number_of_action = [], []
+    distinct: list[Sparse] = []
+    number_of_action = []
     for emission in emissions:
         matrix = sparse.csr_array(emission, dtype=float).sorted_indices()
         matrix.eliminate_zeros()
