@@ -48,12 +48,12 @@ class SiteLog:
 def site_log_of(sheet: Sheet) -> SiteLog:
     """Check a sheet with `SITE_ROLES` for what no site can do, and count the periods."""
     signal = sheet.words("signal", _SIGNALS)
-    spares = np.nan_to_num(sheet.numbers("spares"))
-    is_count = (spares >= 0) & (spares % 1 == 0) & (spares < 1e9)
+    logged = np.nan_to_num(sheet.numbers("spares"))
+    is_count = (logged >= 0) & (logged % 1 == 0) & (logged < 1e9)
     sheet.refuse("spares", ~is_count, "should be a whole number, or blank for no visit")
     times = sheet.times()
-    timeline = timeline_of(sheet, times, [signal, spares], {"signal": signal == BLANK})
-    signal, spares = signal[timeline.rows], spares[timeline.rows].astype(np.int64)
+    timeline = timeline_of(sheet, times, [signal, logged], {"signal": signal == BLANK})
+    signal, spares = signal[timeline.rows], logged[timeline.rows].astype(np.int64)
     period = _periods(timeline, times)
 
     follows = ~timeline.is_first  # the entry before it is the same asset's

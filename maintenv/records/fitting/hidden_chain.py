@@ -32,9 +32,10 @@ class Entries(NamedTuple):
 
     def only(self, kept: Bools) -> "Entries":
         """`kept` must hold whole lives."""
-        columns = (self.event, self.gap, self.is_fresh, self.is_read)
-        event, gap, is_fresh, is_read = (column[kept] for column in columns)
-        return Entries(event, gap, is_fresh, is_read, self.readings[kept[self.is_read]])
+        readings = self.readings[kept[self.is_read]]
+        return Entries(
+            self.event[kept], self.gap[kept], self.is_fresh[kept], self.is_read[kept], readings
+        )
 
 
 class Chain(NamedTuple):

@@ -246,7 +246,7 @@ def _kaplan_meier(lives: Lives) -> tuple[Floats, Floats]:
         return np.append(0.0, np.cumsum(lives.units[order]))[np.searchsorted(values[order], ages)]
 
     at_risk = np.maximum(count_below(lives.entry) - count_below(lives.age), failures)
-    return ages, np.cumprod(1 - failures / at_risk)
+    return ages, np.cumprod(1 - failures / at_risk, dtype=np.float64)
 
 
 def _draw(lives: Lives, tops: dict[str, Maximum], chosen: str, figure: Figure) -> None:

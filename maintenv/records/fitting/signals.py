@@ -76,7 +76,7 @@ class SiteLaw(NamedTuple):
         most = np.minimum(self.failure_level - 1, periods)
         failed = special.bdtrc(most, periods, self.wear)
         works = special.bdtr(most, periods, self.wear)
-        return np.where(failed < 0.5, np.log1p(-failed), np.log(works))
+        return np.asarray(np.where(failed < 0.5, np.log1p(-failed), np.log(works)))
 
     def _turns_red(self, periods: Ints) -> Floats:
         """P(T = n), from one component's chance to fail in period n if it has not before."""

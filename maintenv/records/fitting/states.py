@@ -47,7 +47,7 @@ class Steps(NamedTuple):
     had_moved: Bools  # or a better one
 
     def only(self, kept: Bools) -> Steps:
-        return Steps(*(column[kept] for column in self))
+        return Steps._make(column[kept] for column in self)
 
 
 def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from .header import word_key
 from .notes import counted, listed, places
 from .options import SECONDS, ReadOptions
 
-Texts: TypeAlias = np.ndarray[tuple[int, ...], np.dtypes.StringDType]
+# Of NumPy's StringDType, which its type stubs lose in most operations.
+Texts: TypeAlias = np.ndarray[tuple[int, ...], np.dtype[Any]]
 
 BLANK = -1  # the code of a blank word or name
 _LARGEST = 1e30  # of a number; squares and sums of such are still finite
