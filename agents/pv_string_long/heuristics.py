@@ -12,7 +12,9 @@ from maintenv.core import Ints, Observations, Params, Whole, parameter, whole_nu
 from maintenv.envs.pv_string_long import INSPECT, RUN, PVStringLong
 
 from ..base import Agent, first_best
-from .solver import Renewal
+from .solver import Renewal, fixed_point
+
+_MOST_STEPS = 5000  # for a rule's value
 
 
 class ReadingRule(Agent):
@@ -38,7 +40,8 @@ class ReadingRule(Agent):
         maintained = None  # (states,): how many panels are maintained in each state
         if level_limit is not None:
             maintained = problem.dynamics.space.counts[:, : level_limit + 1].sum(axis=1)
-        rule = renewal.rule(reading_limit, maintained)
+        operator = renewal.rule_operator(reading_limit, maintained)
+        rule = fixed_point(operator, renewal.never, renewal.rounding, _MOST_STEPS)
         self.value, self._is_exact = float(rule.values[0]), rule.settled
         if maintained is None:
             maintained = first_best(renewal.choice_values(rule.values, slice(None)).T, self.value)

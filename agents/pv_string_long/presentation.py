@@ -43,7 +43,7 @@ def _timing_table(sample: Sample) -> Table:
     for reading in reversed(range(sample.levels)):
         ages = np.flatnonzero(decisions[reading])
         shares = inspections[reading, ages] / decisions[reading, ages]
-        kinds = (shares > 0).astype(np.int64) + (shares == 1)  # never, sometimes, always
+        kinds = np.sum([shares > 0, shares > 0.5, shares == 1], axis=0)  # from never to always
         edges = [0, *np.flatnonzero(np.diff(kinds)) + 1, len(ages)] if len(ages) else []
         for first, end in itertools.pairwise(edges):
             span = ages[first:end]

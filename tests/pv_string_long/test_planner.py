@@ -8,6 +8,7 @@ from support import properties
 
 import maintenv
 from maintenv.agents import default_planner, make_agent, solve
+from maintenv.agents.pv_string_long.solver import refinement
 from maintenv.core import new_figure
 from maintenv.envs.pv_string_long import INSPECT, RUN, Beliefs, PVStringLongParams
 from maintenv.evaluation import evaluate
@@ -15,14 +16,8 @@ from maintenv.evaluation import evaluate
 ID = "maintenv/PVStringLong-v0"
 PAPERS_COSTS = {"revenue": 160, "inspection_cost": 2000, "maintenance_cost": 2000}
 RATES = np.array(PVStringLongParams().rates)
-# A panel at level 2 fails fast, and one at level 1 hardly ever. So it can pay to wait at reading 0.
-SAFER_WHEN_WORN = {
-    "panels": 3,
-    "rates": [[0, 0, 0, 0], [0.001, 0, 0, 0], [0.1, 0.3, 0, 0], [0.03, 0, 0.1, 0]],
-    "revenue": [0, 1000, 100, 100],
-    "inspection_cost": 30,
-    "maintenance_cost": 100,
-}
+# Wear can raise this string's stop values, so it can pay to wait at reading 0.
+WORTH_WAITING = random_string(72, panels=2, levels=4)
 
 
 @pytest.mark.parametrize(("panels", "optimum", "digits"), [(3, 39922.52, 2), (7, 21803.097, 3)])
@@ -71,7 +66,7 @@ def test_random_strings_agree_with_brute_force(seed):
 
 
 def test_waiting_at_reading_zero_agrees_with_brute_force():
-    check_against_brute_force(SAFER_WHEN_WORN)
+    check_against_brute_force(WORTH_WAITING)
 
 
 @pytest.mark.long
@@ -117,7 +112,7 @@ def test_no_rule_beats_the_optimum_in_any_currency(seed):
     properties.check_currency_changes_no_decision(ID, params)
 
 
-@pytest.mark.parametrize("params", [{"panels": 8, "revenue": 200}, SAFER_WHEN_WORN])
+@pytest.mark.parametrize("params", [{"panels": 8, "revenue": 200}, WORTH_WAITING])
 def test_action_values_satisfy_bellmans_equation_far_from_the_policy(params):
     envs, beliefs, masks = properties.random_walk(ID, params, steps=80)
     planner = solve(envs)
@@ -201,3 +196,12 @@ def test_the_printed_findings_are_the_planners_choices():
 def test_a_bad_option_is_refused_by_name(name, options):
     with pytest.raises(maintenv.InputError, match=next(iter(options))):
         make_agent(name, ID, **options)
+
+
+def test_a_full_tree_is_spent_where_the_bounds_need_it(monkeypatch):
+    env = gym.make(ID, panels=7, reading_interval=1, **PAPERS_COSTS)
+    rebalanced = solve(env, max_entries=100_000)
+    monkeypatch.setattr(refinement, "_REBALANCING_ROUNDS", 0)
+    plain = solve(env, max_entries=100_000)
+    assert "max_entries" in rebalanced.note
+    assert plain.lower < rebalanced.lower < rebalanced.upper < plain.upper

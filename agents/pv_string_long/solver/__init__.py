@@ -33,6 +33,11 @@ Both are monotone and shrink differences by d, and the true R lies between their
 operator moves no entry of a vector by more than e, its fixed point is within e / (1 - d) of that
 vector. So the bounds hold however the vector was found.
 
+One cut is sharper. A string that reads 0 earns a constant and shows nothing new. If wear raises no
+stop value there, the best is to inspect now or never, and the upper operator uses that. It is enough
+that this holds for the vector at hand: if the true R exceeds the vector by at most x, so does the
+true W its W, and so does the true value of any cut. Hence x <= e + d x, which is the same bound.
+
 **Files,** in the order in which to read them:
 
 - `renewal`: W from R, and the value of a threshold rule.
@@ -43,8 +48,9 @@ vector. So the bounds hold however the vector was found.
 - `outlook`: the values of running and of stopping at any belief, for the planner to act on.
 """
 
-from .outlook import Outlook, Outlooks
+from .fixed_point import fixed_point
+from .outlook import Outlooks
 from .refinement import Solution, Solver
 from .renewal import Renewal
 
-__all__ = ["Outlook", "Outlooks", "Renewal", "Solution", "Solver"]
+__all__ = ["Outlooks", "Renewal", "Solution", "Solver", "fixed_point"]

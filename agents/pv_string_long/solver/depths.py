@@ -42,23 +42,22 @@ class CutErrors:
         if (high_cut[failed] <= low_cut[failed]).all():
             self._excesses[0][:] = 0.0
 
-    def total(self, depths: list[int]) -> float:
-        """The most by which the two operators differ at any belief, on a tree of `depths`."""
-        return sum(self._error(reading, depth) for reading, depth in enumerate(depths))
+    def by_reading(self, depths: list[int]) -> Floats:
+        """(levels,): the most that each reading's cut costs at any belief, at `depths`."""
+        return np.array([self._error(reading, depth) for reading, depth in enumerate(depths)])
 
-    def depths_for(self, error: float, most_entries: int) -> tuple[list[int], bool]:
-        """The least depths that cost `error` for each reading, or the best within `most_entries`.
+    def depths_for(self, errors: Floats, most_entries: int) -> list[int]:
+        """The least depths at which each reading's cut costs at most its entry of `errors`.
 
-        The flag says whether they do reach `error`.
+        If that tree has more than `most_entries`, the errors rise in proportion until it fits.
         """
-        readings, allowed = range(self._space.levels), error
         while True:
-            depths = [self._depth(reading, allowed, most_entries) for reading in readings]
-            if not any(depths) or self.entries(depths) <= most_entries:
-                return depths, all(self._error(z, depths[z]) <= error for z in readings)
-            allowed *= _COARSER
+            depths = [self._depth(*each, most_entries) for each in enumerate(errors.tolist())]
+            if not any(depths) or self._entries(depths) <= most_entries:
+                return depths
+            errors = errors * _COARSER
 
-    def entries(self, depths: list[int]) -> int:
+    def _entries(self, depths: list[int]) -> int:
         """How many numbers the tables of a tree of `depths` hold."""
         sizes = subtree_sizes(depths)
         return sum(size * self._space.down_to(reading) for reading, size in enumerate(sizes))

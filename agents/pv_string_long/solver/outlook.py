@@ -45,8 +45,8 @@ class Outlooks:
     @cached_property
     def next_reading(self) -> Floats:
         """(states, levels): the chance of each reading, one interval after a state."""
-        readings = (self._space.counts > 0).argmax(axis=1)
-        return self._renewal.dynamics.wear().expectation(np.eye(self._space.levels)[readings])
+        one_hot = np.eye(self._space.levels)[self._space.readings]
+        return self._renewal.dynamics.wear().expectation(one_hot)
 
     def of(self, known_states: Ints, readings: Ints) -> Outlook:
         """The outlook after (rows,) known states and the (rows, levels) readings since.

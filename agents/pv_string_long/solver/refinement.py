@@ -14,11 +14,16 @@ from .fixed_point import Iterate, fixed_point
 from .renewal import Renewal
 from .tree import Tree
 
+_RULE_ERROR = 1e-4  # of the value
 _FIRST_ERROR = 1e-2  # of the value, for the first tree that has any depth
 _MOST_TIGHTENING = 300  # the factor by which the error falls from one tree to the next
 _SETTLING = 0.01  # the share of a tree's error that its fixed points may add
-_STEPS_ON_A_TREE = 60
+_MOST_STEPS = 60  # towards one fixed point, in one round
 _MOST_ROUNDS = 40
+_AIM = 0.3  # the share of the tolerance at which the next tree aims, so that one more is enough
+_CLOSE_ENOUGH = 1e-4  # of the value; bounds this close are not worth rebalancing for
+_REBALANCING_ROUNDS = 4
+_LEAST_WEIGHT = 1e-4
 
 
 class Solution(NamedTuple):
@@ -60,7 +65,7 @@ class Solver:
     ) -> None:
         self._renewal, self._tolerance, self._max_entries = renewal, tolerance, max_entries
         self._deadline = time.monotonic() + time_limit
-        self._threshold, start = _best_rule(renewal)
+        self._threshold, start = _best_rule(renewal, self._deadline)
         self._depths = [0] * renewal.dynamics.space.levels
         # The latest fixed points, and the best bounds that any of them has proven.
         self._low = self._high = Iterate(start, math.inf, math.inf, settled=False)
@@ -69,46 +74,99 @@ class Solver:
 
     def solve(self, report: Callable[[float, str], None]) -> Solution:
         """Run to the tolerance or to a limit. `report` takes the share done, and a status."""
-        error, is_deep_enough, limit = _FIRST_ERROR, True, "the limit of rounding"
+        limit = self._deepen(report)
+        if limit == "max_entries":
+            self._rebalance()
+        run_values, depths = self._policy
+        lower, upper = self._lower, self._upper
+        return Solution(
+            lower=lower,
+            upper=upper,
+            value=min(max(self._start_value(run_values), lower), upper),
+            scale=self._scale,
+            action_error=self._action_error(self._cut_errors()),
+            run_values=run_values,
+            tree=self._lower_tree(run_values, depths),
+            limit="" if upper - lower <= self._tolerance * self._scale else limit,
+        )
+
+    def _deepen(self, report: Callable[[float, str], None]) -> str:
+        """Grow the tree until every action value is within the tolerance.
+
+        Returns the limit to blame if the bounds are then still apart.
+        """
+        error, is_full = _FIRST_ERROR, False  # the error is that of one cut, relative to the scale
         for _ in range(_MOST_ROUNDS):
             self._settle(error * self._scale)
             cut_errors = self._cut_errors()
-            action_error = cut_errors.total(self._policy[1]) + self._spread()
-            allowed = self._tolerance * self._scale
+            action_error, allowed = self._action_error(cut_errors), self._tolerance * self._scale
             if action_error <= allowed:
                 break
             report(self._share_done(action_error), f"bounds {self._upper - self._lower:.3g} apart")
             if time.monotonic() > self._deadline:
-                limit = "time_limit"
-                break
-            if not is_deep_enough and self._low.settled and self._high.settled:
-                limit = "max_entries"
-                break
+                return "time_limit"
+            if is_full and self._low.settled and self._high.settled:
+                return "max_entries"
             if error * self._scale <= self._renewal.rounding(self._low.values):
                 break
             if any(self._depths) or self._high.settled:
-                error *= max(0.3 * allowed / action_error, 1 / _MOST_TIGHTENING)
-            self._depths, is_deep_enough = cut_errors.depths_for(
-                error * self._scale, self._max_entries
-            )
-        return self._solution(action_error, limit)
+                error *= max(_AIM * allowed / action_error, 1 / _MOST_TIGHTENING)
+            wanted = np.full(len(self._depths), error * self._scale)
+            self._depths = cut_errors.depths_for(wanted, self._max_entries)
+            is_full = bool((cut_errors.by_reading(self._depths) > wanted).any())
+        return "the limit of rounding"
+
+    def _rebalance(self) -> None:
+        """Spend a full tree's entries on the cuts that keep the bounds apart.
+
+        The depths so far serve the worst belief, which the policy may never meet. Each round here
+        weighs a cut's worst error by the part of it that is felt from all-new.
+        """
+        weights = np.ones(len(self._depths))
+        for _ in range(_REBALANCING_ROUNDS):
+            error = _CLOSE_ENOUGH * self._scale
+            if self._upper - self._lower <= error or time.monotonic() > self._deadline:
+                return
+            cut_errors = self._cut_errors()
+            worst = np.maximum(cut_errors.by_reading(self._depths), np.finfo(float).tiny)
+            felt_share = np.clip(self._felt_errors() / worst, _LEAST_WEIGHT, 1)
+            weights = np.sqrt(weights * felt_share)  # only half way, or the depths swing
+            self._depths = cut_errors.depths_for(_SETTLING * error / weights, self._max_entries)
+            self._settle(error, keep_best=True)
+
+    def _felt_errors(self) -> Floats:
+        """(levels,): what the run from all-new loses by the lower cut at one reading alone."""
+        stop_values = self._renewal.stop_values(self._high.values)
+        low_cut, high_cut = self._cuts(stop_values)
+
+        def from_new(cut_values: Floats) -> float:
+            return float(Tree(self._renewal, self._depths, stop_values, cut_values).run_values()[0])
+
+        readings = self._renewal.dynamics.space.readings
+        levels = range(len(self._depths))
+        lessened = [from_new(np.where(readings == level, low_cut, high_cut)) for level in levels]
+        return from_new(high_cut) - np.array(lessened)
 
     @property
     def _scale(self) -> float:
         top_revenue = float(np.abs(self._renewal.revenue).max())
         return max(abs(self._start_value(self._low.values)), top_revenue)
 
-    def _settle(self, error: float) -> None:
-        """Find both fixed points on the present tree, to well within `error`."""
+    def _settle(self, error: float, keep_best: bool = False) -> None:
+        """Find both fixed points on the present tree, to well within `error`.
+
+        A deeper tree is the better one to act on, even where it does not raise the lower bound. So
+        it becomes the policy once it has settled, unless `keep_best` says that it may be no deeper.
+        """
         renewal = self._renewal
 
         def allowed_move(values: Floats) -> float:
             return max(_SETTLING * error * (1 - renewal.discount), renewal.rounding(values))
 
-        limits = (allowed_move, _STEPS_ON_A_TREE, self._deadline)
+        limits = (allowed_move, _MOST_STEPS, self._deadline)
         self._low = fixed_point(self._lower_operator, self._low.values, *limits)
         lower = self._start_value(self._low.values) - self._margin(self._low, self._low.fall)
-        if self._low.settled or lower >= self._lower:
+        if lower >= self._lower or (self._low.settled and not keep_best):
             self._lower, self._policy = lower, (self._low.values, self._depths)
         self._high = fixed_point(self._upper_operator, self._low.values, *limits)
         upper = self._start_value(self._high.values) + self._margin(self._high, self._high.rise)
@@ -149,21 +207,24 @@ class Solver:
             values[failed] = renewal.never[failed]
         return values
 
+    def _cuts(self, stop_values: Floats) -> tuple[Floats, Floats]:
+        """Both operators' cut values, at the upper fixed point and its `stop_values`."""
+        return self._low_cut(stop_values), self._high_cut(self._high.values, stop_values)
+
     def _cut_errors(self) -> CutErrors:
         stop_values = self._renewal.stop_values(self._high.values)
-        cuts = self._low_cut(stop_values), self._high_cut(self._high.values, stop_values)
-        return CutErrors(self._renewal, stop_values, *cuts)
+        return CutErrors(self._renewal, stop_values, *self._cuts(stop_values))
 
     def _margin(self, iterate: Iterate, move: float) -> float:
         """How far the fixed point can lie from `iterate`, in the direction of `move`."""
         return (move + self._renewal.rounding(iterate.values)) / (1 - self._renewal.discount)
 
-    def _spread(self) -> float:
-        """How far the policy's run values can be from the true ones, in any state."""
-        low, high = self._low, self._high
-        above = (high.values - self._policy[0]).max() + self._margin(high, high.rise)
-        below = (self._policy[0] - low.values).max() + self._margin(low, low.fall)
-        return float(max(above, below))
+    def _action_error(self, cut_errors: CutErrors) -> float:
+        """How far the policy's action values can be from the optimal ones, at any belief."""
+        low, high, (run_values, depths) = self._low, self._high, self._policy
+        too_low = (high.values - run_values).max() + self._margin(high, high.rise)
+        too_high = (run_values - low.values).max() + self._margin(low, low.fall)
+        return float(max(too_low + cut_errors.by_reading(depths).sum(), too_high))
 
     def _start_value(self, run_values: Floats) -> float:
         """The value of the best first action. State 0 is all-new."""
@@ -173,24 +234,19 @@ class Solver:
         """The share of the digits asked for that are known."""
         return math.log(min(action_error / self._scale, 1)) / math.log(self._tolerance / 2)
 
-    def _solution(self, action_error: float, limit: str) -> Solution:
-        run_values, depths = self._policy
-        lower, upper = self._lower, self._upper
-        return Solution(
-            lower=lower,
-            upper=upper,
-            value=min(max(self._start_value(run_values), lower), upper),
-            scale=self._scale,
-            action_error=action_error,
-            run_values=run_values,
-            tree=self._lower_tree(run_values, depths),
-            limit="" if upper - lower <= self._tolerance * self._scale else limit,
-        )
 
+def _best_rule(renewal: Renewal, deadline: float) -> tuple[int | None, Floats]:
+    """The best threshold on the reading, or None for never inspecting; and its run values.
 
-def _best_rule(renewal: Renewal) -> tuple[int | None, Floats]:
-    """The best threshold on the reading, or None for never inspecting; and its run values."""
+    They are only a first guess, so they need not be exact.
+    """
+
+    def allowed_move(values: Floats) -> float:
+        return _RULE_ERROR * (1 - renewal.discount) * float(np.abs(values).max())
+
     rules: dict[int | None, Floats] = {None: renewal.never}
     for threshold in range(renewal.dynamics.space.levels - 1):
-        rules[threshold] = renewal.rule(threshold).values
+        operator = renewal.rule_operator(threshold)
+        limits = (allowed_move, _MOST_STEPS, deadline)
+        rules[threshold] = fixed_point(operator, renewal.never, *limits).values
     return max(rules.items(), key=lambda rule: float(rule[1][0]))

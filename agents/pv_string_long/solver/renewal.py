@@ -2,17 +2,15 @@
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from maintenv.core import Floats, Ints
 from maintenv.envs.pv_string_long import INSPECT, Dynamics
 
-from .fixed_point import Iterate, fixed_point
-
 _NEGLIGIBLE_MASS = 1e-18
 _ROUNDING = 1e-13  # of the largest value: a generous allowance for one pass over the tree
-_MOST_RULE_STEPS = 5000
 
 
 class Renewal:
@@ -85,16 +83,14 @@ class Renewal:
             values[:going_on] += self.discount ** (2**doublings) * later
         return values
 
-    def rule(self, threshold: int, maintained: Ints | None = None) -> Iterate:
-        """The run values of always inspecting at a reading of `threshold` or less.
+    def rule_operator(
+        self, threshold: int, maintained: Ints | None = None
+    ) -> Callable[[Floats], Floats]:
+        """Its fixed point is the run values of always inspecting at `threshold` or less.
 
         The rule then maintains `maintained[state]` panels, or else the number that is best for it.
         """
-
-        def one_more_run(run_values: Floats) -> Floats:
-            return self.until(threshold, self.stop_values(run_values, maintained))
-
-        return fixed_point(one_more_run, self.never, self.rounding, _MOST_RULE_STEPS)
+        return lambda run_values: self.until(threshold, self.stop_values(run_values, maintained))
 
     def _doublings_above(self, threshold: int) -> int:
         """How often to double one interval before a run above `threshold` has as good as ended."""

@@ -58,6 +58,12 @@ class StateSpace:
             counts = np.column_stack([counts[rows], next_counts])
         return np.column_stack([counts, self.panels - counts.sum(axis=1)])
 
+    @cached_property
+    def readings(self) -> Ints:
+        """(states,): the lowest level at which each state has a panel."""
+        lowest: Ints = (self.counts > 0).argmax(axis=1)
+        return lowest
+
     def index(self, counts: Ints) -> Ints:
         """The number of the state in each row of (rows, levels) counts."""
         states = np.zeros(len(counts), np.int64)

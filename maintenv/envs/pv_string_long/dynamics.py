@@ -62,7 +62,7 @@ class Dynamics:
         """(panels + 1, states): the state that is left by maintaining so many panels."""
         space = self.space
         counts = space.counts.copy()
-        counts[np.arange(space.size), (counts > 0).argmax(axis=1)] -= 1
+        counts[np.arange(space.size), space.readings] -= 1
         counts[:, -1] += 1
         with_worst_renewed = space.index(counts)
         rows = [np.arange(space.size)]
