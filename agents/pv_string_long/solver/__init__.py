@@ -34,9 +34,9 @@ operator moves no entry of a vector by more than e, its fixed point is within e 
 vector. So the bounds hold however the vector was found.
 
 One cut is sharper. A string that reads 0 earns a constant and shows nothing new. If wear raises no
-stop value there, the best is to inspect now or never, and the upper operator uses that. It is enough
-that this holds for the vector at hand: if the true R exceeds the vector by at most x, so does the
-true W its W, and so does the true value of any cut. Hence x <= e + d x, which is the same bound.
+stop value there, the best is to inspect now or never, and the upper operator uses that. This need
+hold only at the vector in hand. If the true R exceeds that vector by at most x, then no true stop
+value or cut exceeds the operator's by more. So x <= e + d x, which is the same bound.
 
 **Files,** in the order in which to read them:
 

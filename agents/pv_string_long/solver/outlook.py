@@ -122,7 +122,8 @@ class Outlooks:
         # Where the rates rule a failure out, any state that reads 0 will do.
         impossible = failing < np.finfo(float).tiny
         gains[impossible], failing[impossible] = moved_back[-1], 1.0
-        return gains / failing[:, None]
+        given_failure: Floats = gains / failing[:, None]
+        return given_failure
 
     def _stops_moved_back(self, block: int) -> Floats:
         """(states, numbers of readings at 0): the gain of inspecting after so many in a row.

@@ -145,7 +145,8 @@ class Solver:
         readings = self._renewal.dynamics.space.readings
         levels = range(len(self._depths))
         lessened = [from_new(np.where(readings == level, low_cut, high_cut)) for level in levels]
-        return from_new(high_cut) - np.array(lessened)
+        losses: Floats = from_new(high_cut) - np.array(lessened)
+        return losses
 
     @property
     def _scale(self) -> float:

@@ -156,9 +156,8 @@ class PVStringLong(Problem[PVStringLongParams]):
         if state.status.inspected:
             caption += ", and has just been inspected"
         levels = np.arange(top + 1)
-        mean = Gauge(
-            "mean of the panels (level)", truth @ levels / panels, expected @ levels / panels, top
-        )
+        true_mean, expected_mean = float(truth @ levels / panels), float(expected @ levels / panels)
+        mean = Gauge("mean of the panels (level)", true_mean, expected_mean, top)
         each = (
             Gauge(f"panels at level {level} (count)", float(truth[level]), expected[level], panels)
             for level in reversed(range(top + 1))
