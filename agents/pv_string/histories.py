@@ -42,7 +42,7 @@ class Run:
 def likely_runs(agent: Policy) -> list[Run]:
     """The run from all-new, then those from the commonest starts that its maintenance leaves."""
     dynamics = agent.problem.dynamics
-    all_new = np.eye(dynamics.levels)[[-1] * dynamics.panels]
+    all_new = np.eye(dynamics.levels)[dynamics.state_levels[-1]]
     runs = [_follow(agent, all_new, 1.0)]
     if not dynamics.inspection_reveals:
         return runs

@@ -47,7 +47,7 @@ class StringPlanner(Planner):
         dynamics = self.problem.dynamics
         found = sum((run.weight * run.inspected for run in self._runs), np.zeros(dynamics.states))
         ranked = np.argsort(-found.round(12), kind="stable")
-        worn = (dynamics.state_levels[ranked] < dynamics.levels - 1).sum(axis=1)
+        worn = (dynamics.state_levels[ranked] < dynamics.state_levels[-1]).sum(axis=1)
         # With one worn panel, each level of each panel is asked about at least once.
         states = ranked[(np.arange(len(ranked)) < _MOST_FINDINGS) | (worn <= 1)]
         shares = found[states] / max(found.sum(), np.finfo(float).tiny)

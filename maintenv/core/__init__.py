@@ -8,6 +8,7 @@ from .._registry import file_of, id_for_file, resolve_id, short_name
 from .._text import cell_text, json_text, number, printable, with_margin
 from . import sampling
 from .arrays import Bools, Floats, Ints, Masks, Observations, Record, record
+from .bits import scrambled
 from .checks import checked_actions, whole_number
 from .copying import OwnsArrays
 from .driver import RESET, SKIP
@@ -113,6 +114,7 @@ __all__ = [
     "resolve_id",
     "retry_while_held",
     "sampling",
+    "scrambled",
     "short_name",
     "show_progress",
     "task",

@@ -32,14 +32,14 @@ def checked_actions(actions: Any, lanes: int, choices: int, shape: tuple[int, ..
         raise InputError(f"action: expected {lanes}, one per env, but got shape {array.shape}")
     array = array.reshape(lanes, *shape)
     if array.dtype.kind in "iub":
-        whole = array.astype(np.int64)
-        if whole.view(np.uint64).max() < choices:  # negative ones wrap round to huge
+        whole = array.astype(np.int64, order="C")
+        if not np.count_nonzero(whole.view(np.uint64) >= choices):  # negative ones wrap to huge
             return whole
     wrong = actions
     if array.dtype.kind in "iuf":
         valid = (array >= 0) & (array < choices) & (array == np.floor(array))
         if valid.all():
-            return array.astype(np.int64)
+            return array.astype(np.int64, order="C")
         wrong = array[~valid][0].item()
     raise InputError(
         f"action: should be a whole number from 0 to {choices - 1} (got {brief(wrong)})"

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._errors import InputError
 from .arrays import Ints, Observations, Record
 from .copying import OwnsArrays
-from .driver import CLOCK, OBSERVE, SKIP, driver_for
+from .driver import CLOCK, OBSERVE, driver_for
 from .jit import JIT_IS_DISABLED
 from .lane_state import copy_known_fields, state_of_lane
 from .problem import OBSERVATION_MODES, Problem
@@ -110,13 +110,18 @@ class Lanes(OwnsArrays):
 
     def run(self, commands: Ints) -> tuple[Observations, Record]:
         """Carry out one command per lane. Returns new arrays; a skipped lane's rows are zero."""
-        # Not zeroed here, since the compiled loop does so row by row, and on all threads.
-        observations = np.empty(self._shape, np.float32)
-        outcomes = np.empty(self._shape[0], self._outcome)
+        observations, outcomes = self.buffers()
         if np.ndim(commands) < self.masks.ndim - 1:  # one command for a whole joint action
             commands = np.repeat(commands, self.masks.shape[1]).reshape(self.masks.shape[:2])
         self.run_into(np.ascontiguousarray(commands, np.int64), observations, outcomes)
-        observations[np.reshape(commands, (len(outcomes), -1))[:, 0] == SKIP] = 0.0
+        return observations, outcomes
+
+    def run_all(self, commands: Ints) -> tuple[Observations, Record]:
+        """A quicker `run` that skips no lane. Unchecked, like `run_into`."""
+        # Not zeroed here, since the compiled loop does so row by row, and on all threads.
+        observations = np.empty(self._shape, np.float32)
+        outcomes = np.empty(self._shape[0], self._outcome)
+        self.run_into(commands, observations, outcomes)
         return observations, outcomes
 
     def run_into(self, commands: Ints, observations: Observations, outcomes: Record) -> None:

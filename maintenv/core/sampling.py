@@ -11,18 +11,11 @@ import math
 import numpy as np
 
 from .arrays import Floats, Record
+from .bits import scrambled
 from .jit import jitable
 
 _DRAW_STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _STEP_STRIDE = np.uint64(0xD1B54A32D192ED03)
-
-
-@jitable
-def _mix(bits: np.uint64) -> np.uint64:
-    """SplitMix64's scrambling of 64 bits."""
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
 
 
 @jitable
@@ -33,7 +26,7 @@ def begin_step(rng: Record) -> None:
         rng: The lane's random stream.
     """
     rng.key += _STEP_STRIDE
-    rng.cursor = _mix(rng.key)
+    rng.cursor = scrambled(rng.key)
 
 
 @jitable
@@ -47,7 +40,7 @@ def uniform(rng: Record) -> float:
         A number strictly between 0 and 1.
     """
     rng.cursor += _DRAW_STRIDE
-    top_52_bits = np.int64(_mix(rng.cursor) >> np.uint64(12))
+    top_52_bits = np.int64(scrambled(rng.cursor) >> np.uint64(12))
     return (float(top_52_bits) + 0.5) * 2.0**-52
 
 

@@ -142,7 +142,7 @@ class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
         """
         lanes = self._started()
         commands = checked_actions(actions, self.num_envs, self._choices, self._action_shape)
-        if self._awaiting_reset.any():
+        if np.count_nonzero(self._awaiting_reset):  # quicker than `any`
             if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise InputError(
                     f"env {self._awaiting_reset.argmax()} has ended and autoreset is disabled: "
@@ -152,7 +152,7 @@ class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
         if self._np_random is not self._stream_source:
             self._restart_streams(lanes)
 
-        observations, outcomes = lanes.run(commands)
+        observations, outcomes = lanes.run_all(commands)
         rewards = outcomes["reward"].copy()
         terminated, truncated = outcomes["terminated"].copy(), outcomes["truncated"].copy()
         ended = terminated | truncated

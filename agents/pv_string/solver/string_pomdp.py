@@ -39,7 +39,8 @@ class StringPomdp:
         self.pomdp = Pomdp(
             effects=tuple(_effect(dynamics, action) for action in actions),
             evolution=sparse.block_diag(
-                [_joint(dynamics.transitions), sparse.eye_array(states)], format="csr"
+                [_joint(dynamics.unpadded(dynamics.transitions)), sparse.eye_array(states)],
+                format="csr",
             ),
             observations=observations,
             rewards=np.tile(np.column_stack([dynamics.rewards(a) for a in actions]), (2, 1)),
@@ -85,7 +86,7 @@ def entries(matrices: Iterable[Floats]) -> int:
 
 def _check_size(dynamics: Dynamics) -> None:
     actions = len(dynamics.costs)
-    repairs = math.prod(dynamics.levels + entries([repair]) for repair in dynamics.repairs)
+    repairs = math.prod(len(each) + entries([each]) for each in dynamics.unpadded(dynamics.repairs))
     matrices = entries(dynamics.transitions) + entries(dynamics.confusions) + repairs
     for size, limit, what in (
         (dynamics.states, MAX_STATES, "joint states"),
@@ -110,13 +111,13 @@ def _joint(matrices: Iterable[Floats]) -> Sparse:
 def _effect(dynamics: Dynamics, action: int) -> Sparse:
     """To the levels that the string runs on from, or else to those that it is inspected at."""
     phases = np.outer(dynamics.allowed[:, action], [action != INSPECT, action == INSPECT])
-    return _joint([phases.astype(float), *dynamics.repairs_of(action)])
+    return _joint([phases.astype(float), *dynamics.unpadded(dynamics.repairs_of(action))])
 
 
 def _observations(dynamics: Dynamics) -> tuple[Sparse, Ints, Ints]:
     """The (2 * states, observations) matrix, and the reading and report of each of its columns."""
     states, levels = dynamics.states, dynamics.levels
-    reported = _joint(dynamics.confusions)  # (true joint state, reported joint state)
+    reported = _joint(dynamics.unpadded(dynamics.confusions))  # (true state, reported state)
     reported.eliminate_zeros()
 
     # Give each entry of the matrix a code for what it shows. A running state has one entry, whose

@@ -1,8 +1,8 @@
 """Merge the joint states that differ only in the order of interchangeable panels.
 
-Panels are interchangeable if their rates, costs, times and repairs agree and the structure treats
-them alike. How many of them stand at each level is then a Markov chain of its own, and it fixes
-readings and rewards: six identical panels have 210 merged states in place of 15625.
+Panels are interchangeable if their levels, rates, costs, times and repairs agree and the structure
+treats them alike. How many of them stand at each level is then a Markov chain of its own, and it
+fixes readings and rewards: six identical panels have 210 merged states in place of 15625.
 
 A root is the law of the merged state just after the choice that follows an inspection. With
 perfect repair each root is one known state.
@@ -75,12 +75,14 @@ class _Group:
     """
 
     def __init__(self, dynamics: Dynamics, panels: list[int]) -> None:
-        levels, size = dynamics.levels, len(panels)
+        levels, size = dynamics.level_counts[panels[0]], len(panels)
+        transition = dynamics.unpadded(dynamics.transitions)[panels[0]]
+        repair = dynamics.unpadded(dynamics.repairs)[panels[0]]
         self.panels = panels
         self.states = Multisets(levels, size)
-        self.transition = self.states.laws(dynamics.transitions[panels[0]][self.states.members])
+        self.transition = self.states.laws(transition[self.states.members])
 
-        left_or_maintained = np.vstack([np.eye(levels), dynamics.repairs[panels[0]]])
+        left_or_maintained = np.vstack([np.eye(levels), repair])
         outcomes, numbers = np.unique(left_or_maintained, axis=0, return_inverse=True)
         self.outcome_of = numbers.reshape(2, levels).T
         root_count = math.comb(len(outcomes) + size - 1, size)
@@ -158,9 +160,9 @@ class MergedStates:
 
 def _interchangeable(dynamics: Dynamics) -> list[list[int]]:
     """The panels, in groups within which swapping two changes nothing."""
-    readings = dynamics.readings.reshape((dynamics.levels,) * dynamics.panels)
+    readings = dynamics.readings.reshape(dynamics.level_counts)
     own = (dynamics.params.per_panel(name) for name in ("maintenance_cost", "maintenance_time"))
-    traits = (dynamics.rates, dynamics.repairs, *own)
+    traits = (dynamics.level_counts, dynamics.rates, dynamics.repairs, *own)
     groups: list[list[int]] = []
     for panel in range(dynamics.panels):
         for group in groups:

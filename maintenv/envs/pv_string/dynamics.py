@@ -3,6 +3,8 @@
 A joint state's index reads its panels' levels as digits, the first panel's foremost, so the last
 state is all-new. Action 0 runs, action 1 inspects, and action `1 + m` maintains the panels whose
 bits are set in m, the first panel's bit being the lowest.
+
+Panels may differ in their number of levels. A shorter one's matrices are then padded with zeros.
 """
 
 import math
@@ -12,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core import Bools, Floats, Ints, normalised, transition_matrix, without_diagonal
-from .params import PVStringParams
+from .params import PVStringParams, padded
 from .structure import readings_of
 
 RUN, INSPECT = 0, 1
@@ -28,8 +30,10 @@ class Dynamics:
     Attributes:
         params: The string's parameters.
         panels: How many panels there are.
-        levels: How many levels a panel has.
+        level_counts: How many levels each panel has.
+        levels: The most that any has.
         states: How many joint states there are.
+        strides: What one level of each panel adds to the index of a joint state.
         rates: (panels, levels, levels), daily rates from the row's level, with a zero diagonal.
         transitions: (panels, levels, levels), the chances of wear over one reading interval.
         confusions: (panels, levels, levels), the chance of each report given the row's level.
@@ -47,14 +51,16 @@ class Dynamics:
     def __init__(self, params: PVStringParams) -> None:
         self.params = params
         self.panels, self.levels = params.panels, params.levels
-        self.states: int = self.levels**self.panels
+        self.level_counts = counts = params.level_counts
+        self.states = math.prod(counts)
+        self.strides = tuple(math.prod(counts[panel + 1 :]) for panel in range(self.panels))
         self.rates = without_diagonal(params.per_panel("rates"))
         self.transitions = self._transitions_over(params.reading_interval)
-        same_level = np.eye(self.levels)
-        always_new = same_level[[-1] * self.levels]
-        self.confusions = self._chances("inspection_error", perfect=same_level)
+        self._same_level = padded([np.eye(count) for count in counts])
+        always_new = padded([np.eye(count)[[-1] * count] for count in counts])
+        self.confusions = self._chances("inspection_error", perfect=self._same_level)
         self.repairs = self._chances("repair_outcome", perfect=always_new)
-        self.readings: Ints = readings_of(params.structure, self.panels, self.levels).ravel()
+        self.readings: Ints = readings_of(params.structure, counts).ravel()
 
         actions = np.arange(2**self.panels + 1)
         panel_bits = np.maximum(actions - 1, 0)  # none for running and for inspecting
@@ -76,7 +82,7 @@ class Dynamics:
     @cached_property
     def state_levels(self) -> Ints:
         """Each panel's level in each joint state, of shape (states, panels)."""
-        digits = np.indices((self.levels,) * self.panels).reshape(self.panels, -1)
+        digits = np.indices(self.level_counts).reshape(self.panels, -1)
         return np.ascontiguousarray(digits.T)
 
     @property
@@ -87,7 +93,7 @@ class Dynamics:
     @property
     def renews(self) -> bool:
         """Whether the belief after each intervention is free of the readings before it."""
-        forgets = bool((self.repairs == self.repairs[:, :1]).all())
+        forgets = all((repair == repair[0]).all() for repair in self.unpadded(self.repairs))
         return self.inspection_reveals and (forgets or not self.params.uninspected_maintenance)
 
     @cached_property
@@ -116,7 +122,12 @@ class Dynamics:
 
     def repairs_of(self, action: int) -> Floats:
         """What `action` does to each panel's level, as (panels, levels, levels) chances."""
-        return np.where(self.maintained[action, :, None, None], self.repairs, np.eye(self.levels))
+        return np.where(self.maintained[action, :, None, None], self.repairs, self._same_level)
+
+    def unpadded(self, matrices: Iterable[Floats]) -> list[Floats]:
+        """One matrix for each panel, cut down to the levels that the panel has."""
+        pairs = zip(matrices, self.level_counts, strict=True)
+        return [matrix[:count, :count] for matrix, count in pairs]
 
     def expectation(self, matrices: Iterable[Floats], values: Floats) -> Floats:
         """The expected `values` (states last) after each panel has moved by its own matrix."""
@@ -146,17 +157,17 @@ class Dynamics:
 
     def _along(self, panel: int, matrix: Floats, values: Floats) -> Floats:
         """Multiply `values` (states last) by a (levels, levels) matrix on one panel's digit."""
-        stride = self.levels ** (self.panels - 1 - panel)
-        moved: Floats = matrix @ values.reshape(-1, self.levels, stride)
+        count = self.level_counts[panel]
+        moved: Floats = matrix[:count, :count] @ values.reshape(-1, count, self.strides[panel])
         return moved.reshape(values.shape)
 
     def _chances(self, name: str, perfect: Floats) -> Floats:
         if getattr(self.params, name) is None:
-            return np.repeat(perfect[None], self.panels, axis=0)
-        return normalised(self.params.per_panel(name))
+            return perfect
+        return padded([normalised(each) for each in self.unpadded(self.params.per_panel(name))])
 
     def _transitions_over(self, days: float) -> Floats:
-        return np.array([transition_matrix(rates, days) for rates in self.rates])
+        return padded([transition_matrix(rates, days) for rates in self.unpadded(self.rates)])
 
 
 def _halvings(size: float) -> int:

@@ -20,9 +20,10 @@ from ...core import (
     jitable,
     require_possible,
 )
+from .belief import write_marginals
 from .dynamics import Dynamics
-from .kernel import State, reading_range
-from .model import Model
+from .memo import holds, recall_marginals
+from .model import Model, State
 
 _MOST_SUM_TOLERANCE = 0.01
 
@@ -45,15 +46,12 @@ def observe_belief(model: Model, state: State, observation: Observations) -> Non
     marginals = observation[: model.panels * model.levels]
     _observe_status(model, state, observation[len(marginals) :])
     joint_belief = observation[-len(state.belief) :]
-    for joint in model.by_reading[reading_range(model, state)]:
-        chance = np.float32(state.belief[joint])
-        if chance > 0.0:
-            joint_belief[joint] = chance
-            for panel in range(model.panels):
-                entry = np.uint64(panel * model.levels + model.state_levels[joint, panel])
-                marginals[entry] += chance
-    for place in range(len(marginals)):
-        marginals[place] = min(marginals[place], 1.0)  # against rounding
+    for joint in range(len(joint_belief)):
+        joint_belief[joint] = state.belief[joint]
+    if holds(model, state.status.key):
+        recall_marginals(model, state.status.key, marginals)
+    else:
+        write_marginals(model, state, marginals)
 
 
 @jitable

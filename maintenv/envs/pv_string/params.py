@@ -1,6 +1,7 @@
 """Parameters of the PV string, with their checks and limits."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...core import (
     Params,
     Real,
     Whole,
+    brief,
     check_rate_matrix,
     check_stochastic_matrix,
     parameter,
@@ -47,8 +49,9 @@ Matrices = Matrix | tuple[Matrix, ...]
 class PVStringParams(Params):
     """The parameters of the PV string. The defaults are the case of Wei, Zhao and Cheng (2026).
 
-    The size of `rates` sets the number of levels. Matrices may be rounded, as in a report: rows of
-    chances are scaled to sum to 1, and the diagonal of `rates` is checked but not used.
+    The size of a panel's matrix in `rates` sets its number of levels, and panels may differ in it.
+    Matrices may be rounded, as in a report: rows of chances are scaled to sum to 1, and the
+    diagonal of `rates` is checked but not used.
 
     Attributes:
         panels: How many panels the string has.
@@ -73,11 +76,12 @@ class PVStringParams(Params):
         uninspected_maintenance: Whether all panels may be maintained without an inspection.
     """
 
-    panels: Whole = parameter(3, "Panels in the string", symbol="n", ge=1, le=MAX_PANELS)
+    panels: Whole = parameter(3, "Panels in the string", symbol="n", ge=1)
     rates: Matrices = parameter(
         PANEL_RATES,
         "Rate of wear from the row's level to the column's, where level 0 is failed and the last "
-        "is new: one matrix, or one per panel. The diagonal is zero, or minus the row's sum",
+        "is new: one matrix, or one per panel, which may differ in size. The diagonal is zero, or "
+        "minus the row's sum",
         unit="per day",
         symbol="Q",
     )
@@ -134,9 +138,15 @@ class PVStringParams(Params):
 
     @property
     def levels(self) -> int:
-        """How many levels a panel has, from failed to new."""
-        first = self.rates[0]
-        return len(first if first and isinstance(first[0], tuple) else self.rates)
+        """How many levels a panel has, from failed to new. If they differ, the largest count."""
+        return max(map(len, self.rates)) if _is_per_panel(self.rates) else len(self.rates)
+
+    @property
+    def level_counts(self) -> tuple[int, ...]:
+        """How many levels each panel has."""
+        if _is_per_panel(self.rates):
+            return tuple(map(len, self.rates))
+        return (self.levels,) * self.panels
 
     def per_panel(self, name: str) -> Floats:
         """Spell out for each panel a parameter that may be given once for all of them.
@@ -145,8 +155,11 @@ class PVStringParams(Params):
             name: The parameter, such as "rates" or "maintenance_cost".
 
         Returns:
-            Its numbers or matrices, with the panel as first axis.
+            Its numbers or matrices, with the panel as first axis. The matrix of a panel with fewer
+            levels than another is padded with zeros.
         """
+        if _is_per_panel(getattr(self, name)):
+            return padded(getattr(self, name))
         values = np.array(getattr(self, name), np.float64)
         shared = values.ndim in (0, 2)
         return np.repeat(values[None], self.panels, axis=0) if shared else values
@@ -161,44 +174,69 @@ class PVStringParams(Params):
                     check_stochastic_matrix(matrix, place)
         for name in ("maintenance_time", "maintenance_cost"):
             _check_length(name, getattr(self, name), self.panels, "panel")
-        _check_length("revenue", self.revenue, self.levels, "level")
         if -math.expm1(self.reading_interval * math.log(self.discount)) < MIN_STEP_DISCOUNTING:
             raise ValueError(
                 "discount: too close to 1 for this reading_interval; discount ** reading_interval "
                 f"should be at most 1 - {MIN_STEP_DISCOUNTING:g}"
             )
-        readings = readings_of(self.structure, self.panels, self.levels)
+        readings = readings_of(self.structure, self.level_counts)
+        # A short panel can keep the output from its highest levels, which then need no revenue.
+        if not isinstance(self.revenue, tuple) or len(self.revenue) != readings.max() + 1:
+            _check_length("revenue", self.revenue, self.levels, "level")
         if not isinstance(self.structure, str):
             object.__setattr__(self, "structure", _frozen(readings.tolist()))
         return self
 
     def _check_size(self) -> None:
-        levels = self.levels if self.rates else 0
-        if not 2 <= levels <= MAX_LEVELS:
-            raise ValueError(f"rates: should have from 2 to {MAX_LEVELS} levels (got {levels})")
-        most = max(
-            count
-            for count in range(1, MAX_PANELS + 1)
-            if levels**count <= MAX_STATES and (2 * levels) ** count <= MAX_STATE_ACTIONS
+        for place, matrix in _by_place("rates", self.rates).items():
+            if not 2 <= len(matrix) <= MAX_LEVELS:
+                raise ValueError(
+                    f"{place}: should have from 2 to {MAX_LEVELS} levels (got {len(matrix)})"
+                )
+        if _is_per_panel(self.rates):
+            _check_length("rates", self.rates, self.panels, "panel", "matrices")
+        if self.panels <= MAX_PANELS and _is_within_limits(self.level_counts):
+            return
+        limits = (
+            f"at most {MAX_PANELS} panels, {MAX_STATES} joint states and {MAX_STATE_ACTIONS} "
+            "states times actions"
         )
-        if self.panels > most:
+        if _is_per_panel(self.rates) and len(set(self.level_counts)) > 1:
             raise ValueError(
-                f"panels: the limit is {most} panels of {levels} levels (got {self.panels}), for "
-                f"at most {MAX_STATES} joint states and {MAX_STATE_ACTIONS} states times actions"
+                f"rates: {self.panels} panels with these numbers of levels have "
+                f"{brief(math.prod(self.level_counts))} joint states, and the limit is {limits}"
             )
+        most = sum(_is_within_limits((self.levels,) * n) for n in range(1, MAX_PANELS + 1))
+        advice = ". Longer strings of identical panels in series have the id PVStringLong-v0"
+        raise ValueError(
+            f"panels: the limit is {most} panels of {self.levels} levels "
+            f"(got {brief(self.panels)}), for {limits}{advice if self._is_plain() else ''}"
+        )
+
+    def _is_plain(self) -> bool:
+        """Whether the panels are identical and in series, and the model is the basic one."""
+        own = (self.maintenance_time, self.maintenance_cost)
+        differ = any(isinstance(each, tuple) and len(set(each)) > 1 for each in own)
+        differ |= len(set(_by_place("rates", self.rates).values())) > 1
+        extensions = (self.inspection_error, self.repair_outcome, self.uninspected_maintenance)
+        is_basic = not any(extensions) and not self.discount_within_step
+        return not differ and is_basic and self.structure == "series"
 
     def _matrices(self, name: str) -> dict[str, Floats]:
         """Each matrix of the parameter `name`, checked for shape, under its name in messages."""
         given = getattr(self, name)
-        matrices = {name: given}
-        if given and given[0] and isinstance(given[0][0], tuple):
+        if _is_per_panel(given):
             _check_length(name, given, self.panels, "panel", "matrices")
-            matrices = {f"{name}[{panel}]": matrix for panel, matrix in enumerate(given)}
-        for place, matrix in matrices.items():
-            if {len(matrix), *map(len, matrix)} != {self.levels}:
+        elif len(set(self.level_counts)) > 1:
+            raise ValueError(
+                f"{name}: the panels differ in their number of levels, so give one matrix per panel"
+            )
+        matrices = _by_place(name, given)
+        for (place, matrix), levels in zip(matrices.items(), self.level_counts, strict=False):
+            if {len(matrix), *map(len, matrix)} != {levels}:
                 raise ValueError(
-                    f"{place}: should be a square matrix, {self.levels} by {self.levels}, with a "
-                    "row and a column for each level"
+                    f"{place}: should be a square matrix, {levels} by {levels}, with a row and a "
+                    "column for each level"
                 )
         return {place: np.array(matrix) for place, matrix in matrices.items()}
 
@@ -209,6 +247,30 @@ class PVStringParams(Params):
             _refuse(place, matrix, moves > MAX_RATE, f"the limit is {MAX_RATE:g} per day")
             _refuse(place, matrix, np.triu(moves) > 0, upwards)
             check_rate_matrix(matrix, place)
+
+
+def padded(matrices: Sequence[Matrix | Floats]) -> Floats:
+    """Square matrices as one (matrices, size, size) array, with zeros after the smaller ones."""
+    size = max(map(len, matrices))
+    return np.array([np.pad(np.array(each, float), (0, size - len(each))) for each in matrices])
+
+
+def _is_per_panel(given: Any) -> bool:
+    """Whether `given` is a list of matrices."""
+    items = given if isinstance(given, tuple) else ()
+    return any(isinstance(item, tuple) and item and isinstance(item[0], tuple) for item in items)
+
+
+def _by_place(name: str, given: Any) -> dict[str, Matrix]:
+    """The one matrix or the several that were `given`, under their names in messages."""
+    if _is_per_panel(given):
+        return {f"{name}[{panel}]": matrix for panel, matrix in enumerate(given)}
+    return {name: given}
+
+
+def _is_within_limits(level_counts: tuple[int, ...]) -> bool:
+    states = math.prod(level_counts)
+    return states <= MAX_STATES and states * 2 ** len(level_counts) <= MAX_STATE_ACTIONS
 
 
 def _check_length(name: str, value: object, count: int, each: str, items: str = "numbers") -> None:

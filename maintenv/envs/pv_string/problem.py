@@ -25,8 +25,7 @@ from ...core import (
 )
 from . import kernel, observations
 from .dynamics import Dynamics
-from .kernel import State
-from .model import Model, model_of
+from .model import STATUS, Model, State, model_of, new_memo
 from .observations import BeliefFormat
 from .params import PVStringParams
 
@@ -119,7 +118,8 @@ class PVString(Problem[PVStringParams]):
             beliefs: A batch of belief observations.
 
         Returns:
-            The chances, of shape (len(beliefs), panels, levels).
+            The chances, of shape (len(beliefs), panels, levels). A panel with fewer levels than
+            another has zeros for the rest.
         """
         shape = (len(beliefs), self.dynamics.panels, self.dynamics.levels)
         return self.feature(beliefs, "marginals").reshape(shape)
@@ -158,10 +158,14 @@ class PVString(Problem[PVStringParams]):
     def build_model(self) -> Model:
         return model_of(self.dynamics)
 
+    def model_for_thread(self, lanes: int) -> Model:
+        model: Model = self.model
+        return model._replace(memo=new_memo(self.dynamics, lanes))
+
     def allocate(self, lanes: int) -> State:
         dynamics = self.dynamics
         return State(
-            status=np.zeros(lanes, kernel.STATUS),
+            status=np.zeros(lanes, STATUS),
             panel_levels=np.zeros((lanes, dynamics.panels), np.uint32),
             reports=np.zeros((lanes, dynamics.panels), np.uint32),
             belief=np.zeros((lanes, dynamics.states)),
@@ -183,9 +187,11 @@ class PVString(Problem[PVStringParams]):
 
     @cached_property
     def situation_axes(self) -> tuple[Axis, Axis, Axis]:
+        counts = self.params.level_counts
+
         def levels_of(panels: range) -> Axis:
             names = ", ".join(f"panel {panel + 1}" for panel in panels)
-            bins = itertools.product(map(str, range(self.params.levels)), repeat=len(panels))
+            bins = itertools.product(*(map(str, range(counts[panel])) for panel in panels))
             return Axis(names and f"expected level of {names}", tuple(map(",".join, bins)))
 
         groups = (
@@ -200,24 +206,26 @@ class PVString(Problem[PVStringParams]):
         seen = groups[self.feature(beliefs, "reading").argmax(axis=1)]
         seen[self.inspected(beliefs)] = groups[-1] + 1
         expected = np.rint(self.marginals(beliefs) @ np.arange(levels)).astype(np.int64)
-        rows, columns = (
-            expected[:, panels] @ levels ** np.arange(len(panels))[::-1]
-            for panels in self._mapped_panels
-        )
+        rows, columns = np.zeros((2, len(beliefs)), np.int64)
+        for bins, panels in zip((rows, columns), self._mapped_panels, strict=True):
+            for panel in panels:  # each panel's level is one more digit
+                bins[:] = bins * self.params.level_counts[panel] + expected[:, panel]
         return seen, rows, columns
 
     def scene(self, state: State) -> Scene:
-        top, reading = self.params.levels - 1, int(state.status.reading)
+        tops, reading = np.array(self.params.level_counts) - 1, int(state.status.reading)
         expected = state.belief @ self.dynamics.state_levels
         truth = state.panel_levels
-        caption = f"The string reads {reading} of {top}"
+        caption = f"The string reads {reading} of {self.dynamics.readings[-1]}"
         if state.status.inspected:
             caption += "; the inspection reports " + ", ".join(map(str, state.reports))
         each = (
-            Gauge(f"panel {panel + 1} (level)", float(level), float(expected[panel]), top)
-            for panel, level in enumerate(truth)
+            Gauge(f"panel {panel + 1} (level)", float(level), float(expected[panel]), int(top))
+            for panel, (level, top) in enumerate(zip(truth, tops, strict=True))
         )
-        mean = Gauge("mean of the panels (level)", float(truth.mean()), expected.mean(), top)
+        mean = Gauge(
+            "mean of the panels (level)", float(truth.mean()), expected.mean(), tops.mean()
+        )
         return Scene(caption, (mean, *each))
 
 
@@ -246,8 +254,10 @@ class PVStringEnv(MaintenanceEnv):
     | levels | the last reading, one-hot | all |
     | 1 | the last step was an inspection | all |
     | 1 | no step has been taken yet | all |
-    | levels ** panels | the chance of each joint state | belief, state |
+    | joint states | the chance of each joint state | belief, state |
     | panels x levels | each panel's true level, one-hot | state |
+
+    Where the panels differ in their number of levels, `levels` is the largest.
 
     ## Reward
     The step's expected revenue, given the hidden levels from which it runs, less its costs. The

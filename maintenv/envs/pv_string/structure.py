@@ -10,9 +10,9 @@ from ...core import Ints, brief
 _FORMS = '"series", "parallel", a name such as "2-out-of-3", or a table of output levels'
 
 
-def readings_of(structure: Any, panels: int, levels: int) -> Ints:
-    """The output level in each joint state, with one axis per panel."""
-    shape = (levels,) * panels
+def readings_of(structure: Any, shape: tuple[int, ...]) -> Ints:
+    """The output level in each joint state. `shape` has each panel's number of levels."""
+    panels = len(shape)
     if isinstance(structure, list | tuple):
         return _checked_table(structure, shape)
     readings: Ints = np.sort(np.indices(shape), axis=0)[panels - _needed(structure, panels)]
@@ -36,7 +36,7 @@ def _needed(structure: Any, panels: int) -> int:
 
 
 def _checked_table(structure: Any, shape: tuple[int, ...]) -> Ints:
-    levels, states = shape[0], int(np.prod(shape))
+    levels, states = max(shape), int(np.prod(shape))
     try:
         table = np.array(structure, np.float64)
     except (TypeError, ValueError, OverflowError):
