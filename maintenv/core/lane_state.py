@@ -18,15 +18,6 @@ def state_of_lane(states: Any, lane: int) -> Any:
     return type(states)(*(array[lane] for array in states))
 
 
-def copy_known_fields(old: Any, new: Any) -> None:
-    """Fill the state `new` from `old`, whose records may be of an earlier release's layout."""
-    for source, target in zip(old, new, strict=True):
-        if source.dtype.names is None:
-            target[:] = source
-        for name in source.dtype.names or ():
-            target[name] = source[name]
-
-
 def _compile_state_of_lane(_typing_context: Any, states: Any, lane: Any) -> Any:
     """`state_of_lane` for compiled code, since numba cannot build a NamedTuple in a loop.
 

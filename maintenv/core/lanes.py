@@ -15,7 +15,7 @@ from .arrays import Ints, Observations, Record
 from .copying import OwnsArrays
 from .driver import CLOCK, OBSERVE, driver_for
 from .jit import JIT_IS_DISABLED
-from .lane_state import copy_known_fields, state_of_lane
+from .lane_state import state_of_lane
 from .problem import OBSERVATION_MODES, Problem
 from .threads import run_together
 
@@ -65,8 +65,6 @@ class Lanes(OwnsArrays):
         info_keys: The fields of an outcome that go into `info`.
     """
 
-    _threads = 1  # for pickles that have none
-
     def __init__(
         self,
         problem: Problem[Any],
@@ -95,10 +93,6 @@ class Lanes(OwnsArrays):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         self._parts = self._divide()
-        layout = self.problem.allocate(1)
-        if any(old.dtype != new.dtype for old, new in zip(self.states, layout, strict=True)):
-            pickled, self.states = self.states, self.problem.allocate(len(self.clocks))
-            copy_known_fields(pickled, self.states)
 
     def set_keys(self, keys: ArrayLike, lanes: Any = slice(None)) -> None:
         """Restart the random streams of `lanes` (any NumPy index) from `keys`, one for each."""

@@ -46,7 +46,6 @@ class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
     """
 
     metadata: dict[str, Any] = default_metadata()
-    threads = 1
 
     def __init__(
         self,

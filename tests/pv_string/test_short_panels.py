@@ -86,7 +86,7 @@ def test_beliefs_are_the_frequencies_of_the_hidden_levels():
         for by_level in (problem.marginals(beliefs), reports[:, :12].reshape(lanes, 3, 4)):
             assert not by_level[:, [0, 1, 1], [3, 2, 3]].any()  # the levels that panels lack
         for bins, axis in zip(problem.situations(beliefs), problem.situation_axes, strict=True):
-            assert bins.max() < len(axis[1])
+            assert bins.max() < len(axis.labels)
     np.testing.assert_array_equal(reports[:, 8:12], truth[:, 2])  # its reports are right
 
 
