@@ -41,7 +41,7 @@ def step(model: Model, state: State, rng: Record, action: int, outcome: Record) 
     outcome.reward = outcome.revenue - model.costs[action]
     outcome.duration = model.durations[action]
 
-    reading = np.int64(model.readings[joint_state(model, state.panel_levels)])
+    reading = int(np.int64(model.readings[joint_state(model, state.panel_levels)]))
     key = key_after(model, state, action, reading)
     if holds(model, key):
         note_step(state, action, reading)

@@ -52,7 +52,7 @@ def joint_state(model: Model, panel_levels: Indices) -> int:
     """The index of the joint state in which the panels have these levels."""
     joint = 0
     for panel in range(model.panels):
-        joint += np.int64(panel_levels[panel]) * np.int64(model.strides[panel])
+        joint += np.int64(panel_levels[panel]) * model.strides[panel]
     return joint
 
 
