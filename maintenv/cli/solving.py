@@ -138,7 +138,7 @@ def export_env(name: str, config: Path | None, sets: list[str] | None, file: Pat
     check_writable(file, ".pomdp")
     holder = holder_of(env_from(name, config, sets))
     source = file_of(id_of(holder) or "", dict(holder.params))
-    if source and Path(source).expanduser().resolve() == file.resolve():
+    if source and file.exists() and Path(source).expanduser().resolve() == file.resolve():
         raise InputError(f"{file} is the model's own file; name another")
     write_atomically(file, "".join(f"{line}\n" for line in pomdp_lines(holder)))
     return Answer({"env": id_of(holder), "file": str(file)}, [f"Wrote {file}"])

@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import gymnasium as gym
@@ -53,6 +55,23 @@ def _episodes(size: int) -> float:
     return least_seconds([partial(cpu_seconds, lambda: evaluate("optimal", _SITE, size))], 2)[0]
 
 
+def _file_lines(lines: int) -> float:
+    """Reading a chain of states, of which each takes four lines."""
+    states = lines // 4
+    body = "".join(
+        f"T: 0 : {state} : {state} 0.9\nT: 0 : {state} : {(state + 1) % states} 0.1\n"
+        f"O: * : {state} 0.25 0.75\nR: 0 : {state} : * : * -{state % 7}\n"
+        for state in range(states)
+    )
+    head = f"discount: 0.95\nstates: {states}\nactions: 1\nobservations: 2\n"
+    with TemporaryDirectory() as folder:
+        file, seconds = Path(folder, "chain.pomdp"), []
+        for repeat in range(3):
+            file.write_text(head + body + "\n" * repeat)  # the same text would not be read again
+            seconds.append(cpu_seconds(partial(gym.make, "maintenv/POMDP-v0", file=file)))
+    return min(seconds)
+
+
 _CASES: list[tuple[str, Callable[[int], float], int]] = [
     ("site, 100 steps: lanes", _lanes, 1024),
     ("site, 100 steps of 1024 lanes: components", _stepped_components, 4),
@@ -60,6 +79,7 @@ _CASES: list[tuple[str, Callable[[int], float], int]] = [
     ("site planner, 1000 components: levels", _levels, 50),
     ("machining planner: horizon", _horizon, 20),
     ("evaluating the site's planner: episodes", _episodes, 1000),
+    ("reading a .pomdp file: lines", _file_lines, 20_000),
 ]
 
 

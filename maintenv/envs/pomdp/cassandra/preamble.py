@@ -1,5 +1,6 @@
 """The statements that come before the tables: the names, the discount and the start."""
 
+import re
 from itertools import islice
 
 import numpy as np
@@ -12,6 +13,7 @@ from .statements import Statement
 
 BODY = 2  # the first word after a keyword and its colon
 CHANCE = (0.0, 1 + ROUNDING_TOLERANCE, "a chance from 0 to 1")  # for `Statement.numbers`
+_LIKE_A_NUMBER = re.compile(r"[-+.]*+\d[-+.,_\deE]*+")  # so "1e3" is a faulty count, and no name
 _MOST_DIGITS = 30
 _MOST_NAMES_COMPARED = 2000
 _LONGEST_NAME = 500
@@ -30,8 +32,7 @@ class Members:
         words = statement.words[BODY:]
         if not words or ":" in words:
             raise statement.fault(f"'{kind}:' needs a count or a list of names")
-        is_count = len(words) == 1 and not any(map(str.isalpha, words[0].replace("e", "")))
-        is_count = is_count and any(map(str.isdigit, words[0]))
+        is_count = len(words) == 1 and bool(_LIKE_A_NUMBER.fullmatch(words[0]))
         count = _count(statement, kind) if is_count else len(words)
         try:
             check_size(**others, **{kind: count})

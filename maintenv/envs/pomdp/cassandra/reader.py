@@ -24,7 +24,7 @@ from ..matrices import (
 )
 from .entries import ANY, Entries
 from .preamble import BODY, CHANCE, Members, discount_of, sign_of, start_of
-from .statements import Statement, line_of, statements_of
+from .statements import Statement, line_of, spaced, statements_of
 
 _MEMBERS = ("states", "actions", "observations")
 # Each table's name in messages, and what its axes run over.
@@ -52,6 +52,7 @@ def read_matrices(text: str) -> tuple[Matrices, int | None]:
     Raises:
         InputError: With the fault and its line.
     """
+    text = spaced(text)
     reader = _Reader(text)
     for statement in statements_of(text):
         reader.take(statement)
@@ -146,7 +147,7 @@ class _Reader:
         if len(statement.words) == first + 1 and self._take_shorthand(letter, prefix, statement):
             return
         values = statement.numbers(first, *(_REWARD if letter == "R" else CHANCE))
-        _check_count(statement, first, table.shape[given:])
+        _check_count(statement, first, len(values), table.shape[given:])
         if given == len(axes):
             table.add(prefix, values[0], statement.offset, first)
         else:
@@ -222,10 +223,9 @@ class _Reader:
         return self._sign * table.values_at(cells) + 0.0, by_observation  # never -0.0
 
 
-def _check_count(statement: Statement, first: int, shape: tuple[int, ...]) -> None:
-    """Refuse a statement whose values, from word `first` on, do not fill `shape`."""
-    needed, found = math.prod(shape), len(statement.words) - first
-    if found == needed:
+def _check_count(statement: Statement, first: int, found: int, shape: tuple[int, ...]) -> None:
+    """Refuse a statement whose `found` values, from word `first` on, do not fill `shape`."""
+    if found == math.prod(shape):
         return
     head = " ".join(statement.words[:first]).replace(" :", ":", 1)
     wanted = ("one number", "a row of {} numbers", "a matrix of {} by {} numbers")[len(shape)]

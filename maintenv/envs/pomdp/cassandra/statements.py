@@ -13,6 +13,8 @@ from typing import NamedTuple
 from ....core import InputError, brief
 
 _WORD = re.compile(r"[^\s:]+|:")
+# The format lets a number follow a wildcard at once, as in `R:*:*:*:*-1`.
+_STAR_AND_NUMBER = re.compile(r"(:\s*+\*)(?=[-+.\d])")
 # A keyword, its colon, and each further word that a colon follows. Nothing here backtracks.
 _HEAD = re.compile(
     r"(?<![^\s:])(?:(?i:start\s++(?:in|ex)clude)|[^\s:]++)\s*+:(?:\s*+[^\s:]++\s*+:)*+"
@@ -44,12 +46,18 @@ class Statement(NamedTuple):
 
     def numbers(self, first: int, low: float, high: float, expected: str) -> list[float]:
         """The words from `first` on, as numbers from `low` to `high`. `expected` says so."""
-        numbers = [_number(word) for word in self.words[first:]]
-        for place, number in enumerate(numbers, first):
+        numbers, sign = [], ""
+        for place, word in enumerate(self.words[first:], first):
+            # The format lets a sign stand apart from its number.
+            if word in ("+", "-") and not sign and place + 1 < len(self.words):
+                sign = word
+                continue
+            number = _number(sign + word)
             if not low <= number <= high:
-                word = self.words[place]
                 hint = "; write a decimal point, and only spaces between numbers" * ("," in word)
-                raise self.fault(f"expected {expected} (got {brief(word)}){hint}", place)
+                raise self.fault(f"expected {expected} (got {brief(sign + word)}){hint}", place)
+            numbers.append(number)
+            sign = ""
         return numbers
 
 
@@ -59,6 +67,11 @@ def _number(word: str) -> float:
         return math.nan if "_" in word else float(word)
     except ValueError:
         return math.nan
+
+
+def spaced(text: str) -> str:
+    """`text` with a space between each wildcard and a number that touches it."""
+    return _STAR_AND_NUMBER.sub(r"\1 ", text)
 
 
 def statements_of(text: str) -> Iterator[Statement]:
