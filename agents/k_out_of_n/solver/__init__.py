@@ -1,0 +1,37 @@
+"""Proven bounds on the least expected cost of a k-out-of-n system, and a policy that meets one.
+
+The solver works with costs, so less is better here; the planner turns them into values.
+
+| Module | Job |
+|---|---|
+| `system` | the costs, and how a product of beliefs moves on |
+| `grid`, `mixtures` | the lower bound, and its proof |
+| `refinement` | which points to add to the grid |
+| `controller` | the upper bound, and its proof |
+| `improvement`, `vectors` | the search for a better controller, and one step of lookahead |
+| `bracket` | taking turns at the two bounds, within the limits |
+| `stored` | the id's solution, which comes with the package |
+| `visible` | the system with its levels in sight, for QMDP |
+"""
+
+from .bracket import Bracket, check_size
+from .improvement import Policy, play_policy
+from .stored import stored_solution
+from .system import System, chunks, joint
+from .vectors import cheapest, cost_ahead, costs_ahead_of_every_action
+from .visible import visible_action_costs
+
+__all__ = [
+    "Bracket",
+    "Policy",
+    "System",
+    "cheapest",
+    "check_size",
+    "chunks",
+    "cost_ahead",
+    "costs_ahead_of_every_action",
+    "joint",
+    "play_policy",
+    "stored_solution",
+    "visible_action_costs",
+]

@@ -9,17 +9,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from maintenv.core import InputError
+from maintenv.core import Floats, InputError
 
 from .controller import DO_NOTHING, proven_costs
 from .deadline import NEVER, Deadline, OutOfTime
 from .grid import Grid, first_points
-from .improvement import Policy, decisions_to_try, policy_for
+from .improvement import Policy, decisions_to_try, most_links, policy_for
 from .mixtures import MOST_MISMATCH
 from .refinement import Visits, more_points, play_grid
 from .system import System
 
-MAX_OUTCOMES = 400_000  # of all actions together: (levels + 2) ** components
+_MAX_STATES = 10_000
+_MAX_OUTCOMES = 400_000  # of all actions together: (levels + 2) ** components
 _MAX_TABLE = 8_000_000  # entries
 _MAX_BRANCH_ENTRIES = 8_000_000  # of one component: points * branches * points
 _MAX_NODE_ENTRIES = 1_000_000  # beliefs of a controller, times states
@@ -31,6 +32,7 @@ _POINT_GROWTH = 0.2
 _MOST_SWEEPS = 100  # in one turn
 _SETTLED = 0.2  # a turn's sweeps end when they can add only this share of the bounds' distance
 _TURN_WORK = 3e7  # of even the smallest turn; work is counted in about nanoseconds
+_NEGLIGIBLE = 1e-6  # of the least price
 _IDLE_TURNS = 5  # a side that cannot grow is finished after so many turns without a gain
 
 # Both proofs hold in exact arithmetic. For each component and level, rounding and a mixture's
@@ -40,28 +42,30 @@ _ROUNDING = 2 * MOST_MISMATCH
 
 def check_size(components: int, levels: int) -> None:
     """Refuse a system that is too large for the solver, before any memory is taken."""
-    if (levels + 2) ** components > MAX_OUTCOMES:
-        most = int(math.log(MAX_OUTCOMES, levels + 2))
+    most = 1
+    while levels ** (most + 1) <= _MAX_STATES and (levels + 2) ** (most + 1) <= _MAX_OUTCOMES:
+        most += 1
+    if components > most:
         raise InputError(
             f"components: the planner's limit is {most} components of {levels} levels "
             f"(got {components})"
         )
 
 
-def rounding_allowance(system: System, largest_cost: float) -> float:
-    """What to give away on a bound, if the solver's values reach `largest_cost`."""
-    return _ROUNDING * system.components * system.levels * largest_cost / (1 - system.discount)
+def rounding_allowance(system: System, costs: Floats) -> float:
+    """What to give away on a bound that was computed among `costs`."""
+    a_backup = _ROUNDING * system.components * system.levels * float(costs.max())
+    return a_backup / (1 - system.discount)
 
 
 def cost_at_least(grid: Grid) -> float:
     """The grid's bound on the least cost from the start, with rounding allowed for."""
-    return max(grid.bound - rounding_allowance(grid.system, float(grid.table.max())), 0.0)
+    return max(grid.bound - rounding_allowance(grid.system, grid.table), 0.0)
 
 
 def cost_at_most(system: System, policy: Policy) -> float:
     """The policy's bound on the least cost from the start, with rounding allowed for."""
-    allowance = rounding_allowance(system, float(policy.vectors.max()))
-    return policy.cost(system.model.start) + allowance
+    return policy.cost(system.model.start) + rounding_allowance(system, policy.vectors)
 
 
 class Bracket:
@@ -78,6 +82,9 @@ class Bracket:
         self._deadline, self._time_limit = Deadline(time_limit), time_limit
         self._generator = np.random.default_rng(0)
         self.limit = ""
+        # Bounds on a least cost of 0 never come within a share of it.
+        prices = np.append(system.action_costs, system.model.failure_cost)
+        self._negligible_cost = _NEGLIGIBLE * prices.min(where=prices > 0, initial=prices.max())
 
         self.grid = Grid(system, first_points(system), NEVER)
         self._visits: Visits | None = None
@@ -92,6 +99,9 @@ class Bracket:
         work, idle = [0.0, 0.0], [0, 0]
         try:
             while not self._is_closed():
+                if self.most - self.least <= 4 * rounding_allowance(self._system, self.policy.vectors):
+                    self.limit = "the precision of floating-point numbers"
+                    return
                 sides = [side for side in range(len(turns)) if idle[side] < _IDLE_TURNS]
                 if not sides:
                     self.limit = "the limit on the size of the grid and of the policy"
@@ -108,8 +118,8 @@ class Bracket:
                 self.limit = f"the time limit of {self._time_limit:g} s"
 
     def _is_closed(self) -> bool:
-        rounding = rounding_allowance(self._system, float(self.policy.vectors.max()))
-        return self.most - self.least <= max(self._tolerance * self.least, 4 * rounding)
+        is_near = self.most - self.least <= self._tolerance * self.least
+        return is_near or self.most <= self._negligible_cost
 
     def _raise_least(self) -> tuple[float, bool]:
         """Add points and sweep. Returns the work, and whether there was a point to add."""
@@ -155,7 +165,8 @@ class Bracket:
         new = policy_for(system, decisions, old, deadline, keep_old=self._keep_old_nodes)
         cost = cost_at_most(system, new)
         # A fresh policy stays small. Only after one has failed do we build on the old nodes.
-        self._keep_old_nodes = cost >= self.most and not self._keep_old_nodes
+        has_room = len(old.controller.successors) <= most_links(system)
+        self._keep_old_nodes = cost >= self.most and has_room and not self._keep_old_nodes
         if cost < self.most:
             self.most, self.policy = cost, new
 

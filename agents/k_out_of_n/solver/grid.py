@@ -117,7 +117,8 @@ class Grid:
             for rows in chunks(*ahead.shape):
                 for action, costs in self._through_the_others(ahead[rows].T, 1, choice):
                     deadline.check()
-                    yield rows, action, (costs + self.system.action_costs[action]).reshape(-1, *shape[1:])
+                    costs = costs + self.system.action_costs[action]
+                    yield rows, action, costs.reshape(-1, *shape[1:])
 
     def _through_the_others(
         self, ahead: Floats, component: int, action: int

@@ -24,6 +24,7 @@ from .refinement import Visits
 from .system import System, draw
 from .vectors import cheapest, costs_ahead_of_every_action
 
+_MAX_LINK_ENTRIES = 12_000_000  # links times states
 _EPISODE_HORIZONS = 2  # an episode lasts this many times 1 / (1 - discount) steps
 _MOST_EPISODE_STEPS = 40
 _RELINKS = 10
@@ -82,7 +83,7 @@ def decisions_to_try(
     generator: np.random.Generator,
     deadline: Deadline,
 ) -> Decisions:
-    """At most `count` of them, from the policy's own episodes and from the grid's `visits`."""
+    """About `count` of them, from the policy's own episodes and from the grid's `visits`."""
     steps = min(math.ceil(_EPISODE_HORIZONS / (1 - system.discount)), _MOST_EPISODE_STEPS)
     met = play_policy(system, policy, (count // 4 + 1, steps), generator, deadline)
     met = met.reshape(-1, system.components, system.levels)
@@ -93,10 +94,25 @@ def decisions_to_try(
     firsts, kinds = _distinct(visits.places)
     most_met_first = np.argsort(-np.bincount(kinds, visits.weights), kind="stable")
     borrowed = firsts[most_met_first[: count // 2]]
-    return Decisions(
-        np.concatenate([own, visits.beliefs[borrowed]]),
-        np.concatenate([own_actions, join_actions(visits.choices[borrowed])]),
-    )
+    borrowed_actions = join_actions(visits.choices[borrowed])
+
+    # Doing nothing at the start always fits, so that there is at least one node.
+    parts = [Decisions(own[:1], np.zeros(1, np.int64))]
+    parts.append(_within_memory(system, Decisions(own, own_actions)))
+    parts.append(_within_memory(system, Decisions(visits.beliefs[borrowed], borrowed_actions)))
+    return Decisions(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def most_links(system: System) -> int:
+    """How many links, one for each outcome of each node, a controller may have."""
+    return _MAX_LINK_ENTRIES // max(system.states, system.components * system.levels**2)
+
+
+def _within_memory(system: System, decisions: Decisions) -> Decisions:
+    """The first decisions whose outcomes fill at most half of `most_links`."""
+    counts, room = system.outcome_counts(decisions.actions), most_links(system) // 2
+    fits = (counts <= room) & (np.cumsum(counts * (counts <= room)) <= room)
+    return Decisions(decisions.beliefs[fits], decisions.actions[fits])
 
 
 def _distinct(rows: Floats | Ints) -> tuple[Ints, Ints]:

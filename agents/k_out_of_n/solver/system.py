@@ -45,7 +45,6 @@ class System:
         branch_moves: (components, branches, from level, to level), the chance of moving so and of
             seeing what the branch sees.
         branch_choices: (branches,), the choice that each branch belongs to.
-        most_cost: No policy costs more than this, from any belief.
     """
 
     def __init__(self, problem: KOutOfN) -> None:
@@ -60,7 +59,6 @@ class System:
         works = (np.arange(self.levels) < self.levels - 1).astype(np.int64)
         working = reduce(np.add.outer, [works] * self.components).ravel()
         self.state_costs: Floats = np.where(working < model.k, model.failure_cost, 0.0)
-        self.most_cost = (model.failure_cost + self.action_costs.max()) / (1 - self.discount)
 
         report_chances = model.inspection_error.transpose(0, 2, 1)[:, :, None, :]
         inspected = model.moves[:, NOTHING, None] * report_chances

@@ -1,0 +1,69 @@
+"""The id's solution, which comes with the package so that scoring an agent need not wait for it.
+
+`scripts/solve_k_out_of_n.py` writes the file. Its controller's cost is proven again at each
+reading. The lower bound takes seconds to prove from the stored points, so the tests do that.
+"""
+
+import json
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from maintenv.core import Floats
+from maintenv.envs.k_out_of_n import KOutOfN, KOutOfNParams
+
+from .bracket import Bracket, cost_at_least, cost_at_most
+from .controller import Controller, proven_costs
+from .deadline import NEVER
+from .grid import Grid, first_points
+from .improvement import Policy
+from .system import System
+
+SOLUTION_FILE = Path(__file__).with_name("solution.json")
+FORMAT_VERSION = 1
+_DECIMALS = 2  # the lower bound is rounded down to these
+_CONVERGED = 1e-3  # the most that further sweeps could add to it
+
+
+class Solution(NamedTuple):
+    """Bounds on the least cost from the start, and what proves them."""
+
+    least: float
+    most: float
+    policy: Policy
+    points: list[Floats]  # of each component's grid
+
+
+def stored_solution(problem: KOutOfN, file: Path = SOLUTION_FILE) -> Solution | None:
+    """The solution in `file`, if it has this format and was made for the problem's parameters."""
+    stored = json.loads(file.read_text("utf-8"))
+    if stored["format_version"] != FORMAT_VERSION:
+        return None
+    if KOutOfNParams.parse(stored["params"]) != problem.params:
+        return None
+    system = System(problem)
+    controller = Controller(*(np.array(stored[name], np.int64) for name in Controller._fields))
+    policy = Policy(controller, proven_costs(system, controller, NEVER))
+    points = [
+        np.vstack([first, added])
+        for first, added in zip(first_points(system), stored["added_points"], strict=True)
+    ]
+    return Solution(stored["cost_at_least"], cost_at_most(system, policy), policy, points)
+
+
+def solution_text(problem: KOutOfN, bracket: Bracket) -> str:
+    """The file's content. Its lower bound is what the bracket's last points prove by themselves."""
+    system, points = bracket.grid.system, [own.points for own in bracket.grid.components]
+    grid = Grid(system, points, NEVER)
+    while grid.sweep(NEVER) > _CONVERGED:
+        pass
+    fields = {
+        "format_version": FORMAT_VERSION,
+        "params": problem.params.as_json(),
+        "cost_at_least": math.floor(cost_at_least(grid) * 10**_DECIMALS) / 10**_DECIMALS,
+        "added_points": [own[system.levels + 1 :].tolist() for own in points],
+        **{name: array.tolist() for name, array in bracket.policy.controller._asdict().items()},
+    }
+    return json.dumps(fields, separators=(",", ":")) + "\n"

@@ -1,0 +1,31 @@
+"""Solve KOutOfN-v0, and write the solution that comes with the package.
+
+    python scripts/solve_k_out_of_n.py
+
+It takes about half a minute. Run it after any change to the id's parameters or dynamics.
+"""
+
+import math
+
+from maintenv.agents.k_out_of_n.solver import Bracket, System, stored_solution
+from maintenv.agents.k_out_of_n.solver.stored import SOLUTION_FILE, solution_text
+from maintenv.core import holder_of, write_atomically
+
+# A tighter one needs more nodes, which slow every evaluation, and more points for the tests to check.
+TOLERANCE = 0.0035
+
+
+def main() -> None:
+    problem = holder_of("KOutOfN").problem
+    bracket = Bracket(System(problem), TOLERANCE, time_limit=math.inf)
+    bracket.close()
+    write_atomically(SOLUTION_FILE, solution_text(problem, bracket))
+    solution = stored_solution(problem)
+    print(
+        f"{SOLUTION_FILE.name}: the least cost is from {solution.least} to {solution.most:.4f}, by "
+        f"{len(solution.points[0])} points a component and {len(solution.policy.vectors)} nodes"
+    )
+
+
+if __name__ == "__main__":
+    main()
