@@ -18,6 +18,7 @@ PROBLEMS = (
     "two_unit",
     "pv_string_long",
     "pomdp",
+    "k_out_of_n",
 )
 
 

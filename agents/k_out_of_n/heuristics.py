@@ -94,7 +94,9 @@ def inspect_replace(
     components, failed = problem.params.components, problem.params.levels - 1
     counts = tuple(range(components, 0, -1))
     intervals = tuple(each for each in _INTERVALS if each <= _episode_steps(problem.params))
-    levels = tuple(np.unique(np.linspace(1, failed, _MOST_LEVELS_TRIED).round()).astype(int).tolist())
+    levels = tuple(
+        np.unique(np.linspace(1, failed, _MOST_LEVELS_TRIED).round()).astype(int).tolist()
+    )
     if inspected is not None:
         counts = (whole_number("inspected", inspected, 1, components),)
     if interval is not None:

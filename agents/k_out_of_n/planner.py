@@ -70,7 +70,9 @@ def product_grid(
     with task("Bounding the least cost", None) as report:
         bracket = Bracket(system, settings.tolerance, settings.time_limit)
         bracket.close(lambda: report(0, f"{number(bracket.least, 5)} to {number(bracket.most, 5)}"))
-    return SystemPlanner(problem, system, bracket.policy, bracket.least, bracket.most, bracket.limit)
+    return SystemPlanner(
+        problem, system, bracket.policy, bracket.least, bracket.most, bracket.limit
+    )
 
 
 class SystemPlanner(Planner):
@@ -117,7 +119,10 @@ class SystemPlanner(Planner):
         return presentation.sample_of(self._system, self._policy)
 
     def summary(self) -> dict[str, float | str | None]:
-        return {**presentation.rates(self._system, self._sample), "nodes": len(self._policy.vectors)}
+        return {
+            **presentation.rates(self._system, self._sample),
+            "nodes": len(self._policy.vectors),
+        }
 
     def tables(self) -> list[Table]:
         return [

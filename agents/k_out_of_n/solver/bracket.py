@@ -99,7 +99,9 @@ class Bracket:
         work, idle = [0.0, 0.0], [0, 0]
         try:
             while not self._is_closed():
-                if self.most - self.least <= 4 * rounding_allowance(self._system, self.policy.vectors):
+                if self.most - self.least <= 4 * rounding_allowance(
+                    self._system, self.policy.vectors
+                ):
                     self.limit = "the precision of floating-point numbers"
                     return
                 sides = [side for side in range(len(turns)) if idle[side] < _IDLE_TURNS]

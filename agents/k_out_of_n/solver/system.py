@@ -24,7 +24,6 @@ from maintenv.envs.k_out_of_n import (
     split_actions,
 )
 
-
 _CHUNK_ENTRIES = 2**16
 
 

@@ -46,7 +46,9 @@ def costs_ahead_of_every_action(
 ) -> Floats:
     """(beliefs, actions): `cost_ahead`, with the work shared between the actions."""
     outcomes = len(system.branch_choices) ** system.components
-    blocks = [np.ascontiguousarray(vectors[some].T) for some in chunks(len(vectors), outcomes // 4 + 1)]
+    blocks = [
+        np.ascontiguousarray(vectors[some].T) for some in chunks(len(vectors), outcomes // 4 + 1)
+    ]
     costs = np.zeros((len(beliefs), len(system.action_costs)))
     for rows in chunks(len(beliefs), outcomes * blocks[0].shape[1]):
         masses = system.every_branch(beliefs[rows])
@@ -75,6 +77,8 @@ def _sum_by_action(system: System, by_outcome: Floats) -> Floats:
     belongs = (np.arange(len(CHOICES))[:, None] == system.branch_choices).astype(np.float64)
     values = by_outcome
     for component in range(system.components):
-        values = belongs @ values.reshape(len(values), len(CHOICES) ** component, belongs.shape[1], -1)
+        values = belongs @ values.reshape(
+            len(values), len(CHOICES) ** component, belongs.shape[1], -1
+        )
     by_choices = values.reshape(len(values), *[len(CHOICES)] * system.components)
     return by_choices[:, *system.choices.T]
