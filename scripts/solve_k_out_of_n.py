@@ -11,7 +11,7 @@ from maintenv.agents.k_out_of_n.solver import Bracket, System, stored_solution
 from maintenv.agents.k_out_of_n.solver.stored import SOLUTION_FILE, solution_text
 from maintenv.core import holder_of, write_atomically
 
-# A tighter one needs more nodes, which slow every evaluation, and more points for the tests to check.
+# A tighter one needs more nodes, which slow every evaluation, and more points to check.
 TOLERANCE = 0.0035
 
 

@@ -86,8 +86,8 @@ def habits(sample: Sample) -> Table:
         "Work on each component",
         ("component", "inspected in", "at a chance of", "replaced in", "at a chance of"),
         rows,
-        f"Shares of the steps in {_EPISODES} episodes of {_STEPS}. The chance is that the component "
-        "has failed, in nine cases out of ten.",
+        f"Shares of the steps in {_EPISODES} episodes of {_STEPS}. The chance is that the "
+        "component has failed, in nine cases out of ten.",
     )
 
 
