@@ -7,8 +7,9 @@ from .base import Agent, EnvOrId, Planner, RandomAgent, pick_uniformly
 from .factory import agent_names, make_agent, make_baseline, run_to_failure_rule
 from .fit import changed_parameters, check_fit, check_spaces
 from .joint import JointPlanner, Losses
-from .learned import LearnedAgent, load
+from .learned import LearnedAgent, block_size, load
 from .run_folder import FILES_BEFORE_RECORD, ProgressRow, Run, RunRecord, Tensors
+from .sharing import best_requests, largest_positive
 from .shipped import SHIPPED_ALGORITHMS
 from .toolkit import (
     Toolkit,
@@ -36,11 +37,14 @@ __all__ = [
     "Tensors",
     "Toolkit",
     "agent_names",
+    "best_requests",
+    "block_size",
     "changed_parameters",
     "check_fit",
     "check_spaces",
     "default_planner",
     "heuristic_names",
+    "largest_positive",
     "load",
     "make_agent",
     "make_baseline",

@@ -7,7 +7,7 @@ from gymnasium import spaces
 from maintenv.core import OBSERVATION_MODES, InputError, Problem
 
 from .base import Agent
-from .learned import LearnedAgent
+from .learned import LearnedAgent, block_size
 
 Spaces: TypeAlias = tuple[spaces.Space[Any], spaces.Space[Any]]  # of observations and of actions
 
@@ -24,7 +24,8 @@ def check_fit(agent: Agent, problem: Problem[Any], observation: str) -> str:
     if learned and agent.observation != observation:
         raise _other_mode(agent.name, agent.observation, observation)
     mode = agent.observation
-    _refuse_other_spaces(agent.name, _spaces_of(made_for, mode), _spaces_of(problem, mode))
+    spaces_of = _spaces_of_a_part if learned and problem.action_shape else _spaces_of
+    _refuse_other_spaces(agent.name, spaces_of(made_for, mode), spaces_of(problem, mode))
     if made_for.identity == problem.identity:
         return ""
     verb = "trained on" if learned else "made for"
@@ -58,6 +59,12 @@ def changed_parameters(first: Problem[Any], second: Problem[Any]) -> str:
 
 def _spaces_of(problem: Problem[Any], observation: str) -> Spaces:
     return problem.observation_space(observation), problem.action_space()
+
+
+def _spaces_of_a_part(problem: Problem[Any], observation: str) -> Spaces:
+    """All that a shared network needs to fit, since it plays with any number of parts."""
+    block = spaces.Box(0.0, 1.0, (block_size(problem, observation),))
+    return block, spaces.Discrete(len(problem.action_names))
 
 
 def _refuse_other_spaces(name: str, own: Spaces, given: Spaces, advice: str = "") -> None:

@@ -1,8 +1,10 @@
 """Trained policies, from a run folder."""
 
+import copy
+import math
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +15,16 @@ from maintenv.core import InputError, Ints, Observations, Problem, holder_of, ma
 from .base import Agent, as_batch
 from .network import Memory, Network
 from .run_folder import POLICY_FILE, Run
+from .sharing import Scores, best_requests, largest_positive
 
 
 class LearnedAgent(Agent):
     """A trained network. `run.record` says how it was trained, and on what.
 
     `problem` is where it plays: by default the one that it was trained on.
+
+    For a joint action, the network reads one part's block at a time, and the parts that it favours
+    most are served. So it plays with any number of parts.
     """
 
     def __init__(self, run: Run, problem: Problem[Any] | None = None) -> None:
@@ -26,14 +32,27 @@ class LearnedAgent(Agent):
         if record.env_id not in env_ids():  # a stored name must never make us import anything
             raise unknown_name("environment", record.env_id, env_ids())
         self.trained_on = holder_of(make_env(record.env_id, record.params)).problem
-        super().__init__(problem or self.trained_on)
+        super().__init__(self.trained_on)
         self.run, self.name, self.observation = run, record.algo, record.observation
         self.description = f"Your run of {record.algo}, after {record.steps} steps."
         self.observation_space = self.trained_on.observation_space(record.observation)
         self.action_space = self.trained_on.action_space()
-        self._sizes = {record.observation: self.trained_on.observation_size(record.observation)}
+        self._width = block_size(self.trained_on, record.observation)
         self._network = self._checked_network()
+        self._move_to(problem or self.trained_on)
         self.set_random_seed(record.seed)
+
+    def playing(self, problem: Problem[Any]) -> Self:
+        """The same policy on another problem, whose own limit on serving parts it then keeps to."""
+        twin = copy.copy(self)
+        twin._move_to(problem)
+        return twin
+
+    def _move_to(self, problem: Problem[Any]) -> None:
+        self.problem, self._parts = problem, math.prod(problem.action_shape)
+        self._sizes = {self.observation: self._width * self._parts}
+        parts = problem.parts(self.observation) if problem.action_shape else None
+        self._limit = parts.sharing.limit if parts and parts.sharing else self._parts
 
     def set_random_seed(self, seed: int | None = None) -> None:
         self._generator = np.random.default_rng(seed)
@@ -51,15 +70,23 @@ class LearnedAgent(Agent):
     ) -> tuple[Ints, Memory | None]:
         """Stable-Baselines3's signature. Masks are needed only with raw observations.
 
-        Without `deterministic`, PPO samples its action; DQN is always greedy.
+        Without `deterministic`, PPO samples its action; DQN is always greedy. Given another
+        number of parts than `problem` has, it scales the limit on serving them in proportion.
         """
-        batch, single = as_batch(observation, self._sizes)
+        batch, single = as_batch(observation, self._sizes_like(observation))
         self.problem.check_observations(batch, self.observation)
         if state is not None and episode_start is not None:
             going_on = ~np.asarray(episode_start, np.bool_).reshape(1, -1, 1)
+            going_on = going_on.repeat(batch.shape[1] // self._width, axis=1)
             state = (state[0] * going_on, state[1] * going_on)
         actions, state = self.decide(batch, state, deterministic, action_masks)
-        return (actions.reshape(()) if single else actions), state
+        return (actions[0, ...] if single else actions), state
+
+    def _sizes_like(self, observation: Any) -> dict[str, int]:
+        """The size to expect: that of `observation` itself, if it is made of whole blocks."""
+        (given,) = getattr(observation, "shape", ())[-1:] or (0,)
+        is_blocks = bool(self.problem.action_shape) and given > 0 and given % self._width == 0
+        return {self.observation: given} if is_blocks else self._sizes
 
     def decide(
         self,
@@ -69,11 +96,11 @@ class LearnedAgent(Agent):
         action_masks: ArrayLike | None = None,
     ) -> tuple[Ints, Memory | None]:
         """`predict` for a batch that comes straight from an env, and so needs no checks."""
-        scores, state = self._network(batch, state)
+        scores, state = self._network(batch.reshape(-1, self._width), state)
         if not deterministic and self.run.record.algo != "dqn":
             scores = scores + self._generator.gumbel(size=scores.shape).astype(np.float32)
         if action_masks is None and self.observation != "raw" and self.problem.has_masks:
-            action_masks = self.problem.masks(batch[:, : self.problem.observation_size("belief")])
+            action_masks = self.problem.masks(self.problem.beliefs_in(batch))
         # Recurrent PPO learns with no masks, so its masked actions must go on acting as action 0.
         if action_masks is not None and not self._network.recurrent:
             allowed = np.asarray(action_masks, np.bool_)
@@ -82,12 +109,21 @@ class LearnedAgent(Agent):
                     f"action_masks: expected shape {scores.shape}, not {allowed.shape}"
                 )
             scores = np.where(allowed.reshape(scores.shape), scores, -np.inf)
+        if self.problem.action_shape:
+            shape = (len(batch), batch.shape[1] // self._width, scores.shape[1])
+            return self._joint_actions(scores.reshape(shape)), state
         return scores.argmax(axis=1), state
+
+    def _joint_actions(self, scores: Scores) -> Ints:
+        """`scores` is (observations, parts, choices)."""
+        choices, advantages = best_requests(scores)
+        limit = max(round(self._limit * scores.shape[1] / self._parts), min(self._limit, 1))
+        return choices * largest_positive(advantages, limit)
 
     def _checked_network(self) -> Network:
         try:
             network = Network(self.run.policy)
-            scores, _ = network(np.ones((1, self._sizes[self.observation]), np.float32))
+            scores, _ = network(np.ones((1, self._width), np.float32))
             fits = (
                 scores.shape == (1, len(self.trained_on.action_names)) and np.isfinite(scores).all()
             )
@@ -96,6 +132,11 @@ class LearnedAgent(Agent):
         if not fits:
             raise InputError(f"{POLICY_FILE} is not a policy for {self.run.record.env_id}")
         return network
+
+
+def block_size(problem: Problem[Any], observation: str) -> int:
+    """The entries that a network reads at once: one part's for a joint action, and else all."""
+    return problem.observation_size(observation) // math.prod(problem.action_shape)
 
 
 def load(folder: str | PathLike[str]) -> LearnedAgent:

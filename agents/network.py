@@ -1,8 +1,8 @@
 """A trained policy's network, run in NumPy so that playing it needs no torch.
 
-The observation's `input.columns`, divided by `input.scale`, pass through an LSTM if there is one
-(`lstm.*`, in torch's layout), then through `layers.N.weight` and `layers.N.bias` with a ReLU
-between layers. The outputs are PPO's logits or DQN's action values.
+The observation's `input.columns`, less any `input.offset` and divided by `input.scale`, pass
+through an LSTM if there is one (`lstm.*`, in torch's layout), then through `layers.N.weight` and
+`layers.N.bias` with a ReLU between layers. The outputs are PPO's logits or DQN's action values.
 """
 
 from itertools import count, takewhile
@@ -35,7 +35,8 @@ class Network:
     def __call__(
         self, observations: Observations, memory: Memory | None = None
     ) -> tuple[Observations, Memory | None]:
-        signal: Any = observations[:, self._tensors["input.columns"]] / self._tensors["input.scale"]
+        inputs = observations[:, self._tensors["input.columns"]]
+        signal: Any = (inputs - self._tensors.get("input.offset", 0)) / self._tensors["input.scale"]
         if self.recurrent:
             memory = self._remember(signal, memory or self.blank_memory(len(signal)))
             signal = memory[0][0]

@@ -121,7 +121,9 @@ def _our_entrant(agent: Agent, given: Stack, deterministic: bool) -> Entrant:
     if isinstance(agent, LearnedAgent):
         keywords = frozenset(("state", "deterministic", "action_masks"))
         space = stack.action_space
-        player = Player(agent.decide, keywords, True, space, True, deterministic)
+        player = Player(
+            agent.playing(given.problem).decide, keywords, True, space, True, deterministic
+        )
     description = _described(agent.description, stack)
     return Entrant(agent, agent.name, description, Trials(stack), player, tuple(notes))
 

@@ -19,6 +19,7 @@ PROBLEMS = (
     "pv_string_long",
     "pomdp",
     "k_out_of_n",
+    "site_fleet",
 )
 
 

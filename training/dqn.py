@@ -15,7 +15,7 @@ from .learner_env import LearnerEnv
 from .replay import Returns, TimedReplay
 from .settings import DQNSettings
 
-_ANCHOR = 0.2  # for an average: the part of the values' mean that each target takes off
+ANCHOR = 0.2  # for an average: the part of the values' mean that each target takes off
 _SB3_SETTINGS = {
     *("buffer_size", "learning_starts", "batch_size", "train_freq", "gradient_steps"),
     *("target_update_interval", "exploration_fraction", "exploration_final_eps", "max_grad_norm"),
@@ -108,11 +108,13 @@ class MaskedDQN(DQN):
             next_values = self.q_net_target.q_net(batch.next_observations).gather(1, best)
             targets: torch.Tensor = batch.rewards + batch.discounts * next_values[:, 0]
             if self._learner_env.vector_env.objective.kind == "average":
-                # The running rate is that of exploring play, below the greedy policy's, so all
-                # values would drift up together. Raise the rate in proportion to their mean.
-                excess_rate = _ANCHOR * next_values.mean() / batch.times.mean().clamp(min=1e-30)
-                targets -= excess_rate * batch.times
+                targets -= self._excess_rates(batch, next_values) * batch.times
         return targets
+
+    def _excess_rates(self, batch: Returns, next_values: torch.Tensor) -> torch.Tensor:
+        """The running rate is that of exploring play, below the greedy policy's, so all values
+        would drift up together. This raises the rate in proportion to their mean."""
+        return ANCHOR * next_values.mean() / batch.times.mean().clamp(min=1e-30)
 
     def train(self, gradient_steps: int, batch_size: int = 100) -> None:
         optimizer = self.policy.optimizer

@@ -1,6 +1,7 @@
 """An SB3 model on its env: built afresh or from a checkpoint, and turned into a stored policy."""
 
 import json
+import math
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
@@ -18,11 +19,14 @@ from . import calibration
 from .dqn import DuelingHead, MaskedDQN
 from .isolation import seed_generators
 from .learner_env import LearnerEnv
-from .ppo import FallingEntropy, StepDiscounts, actor_layers, build_ppo
+from .part_lanes import PartLanes
+from .ppo import FallingEntropy, RisingPrice, StepDiscounts, actor_layers, build_ppo
 from .recipes import used_columns
 from .rewards import LearnerRewards
 from .sb3_env import SB3Env
 from .settings import DQNSettings, PPOSettings, Settings
+from .shared_dqn import SharedDQN
+from .shared_env import SharedEnv
 
 _LARGEST_OUTPUT = 1e30  # sums of larger ones overflow a float32
 
@@ -43,22 +47,26 @@ class Learner:
     ) -> None:
         streams = np.random.SeedSequence([seed, steps_done]).generate_state(2)
         calibration_seed, model_seed = (streams >> 1).tolist()  # halved, to fit an int32
-        self.settings = settings
         self.env = _calibrated_env(make_envs, settings, calibration_seed)
+        # Each part of a joint action is a lane to SB3, so it counts that many times the steps.
+        self._parts = math.prod(self.env.vector_env.problem.action_shape)
+        self.settings = settings = settings.counted_by_part(self._parts)
         # SB3's own `seed` argument would reseed the caller's GPUs too.
         seed_generators(model_seed)
         self.env.seed(model_seed)
         self.model: Any
-        if isinstance(settings, DQNSettings):
+        if isinstance(settings, DQNSettings) and isinstance(self.env, SharedEnv):
+            self.model = SharedDQN(self.env, settings, model_seed)
+        elif isinstance(settings, DQNSettings):
             self.model = MaskedDQN(self.env, settings, model_seed)
         elif isinstance(settings, PPOSettings):
             self.model = build_ppo(self.env, settings)
-        self.model.seed, self.model.num_timesteps = model_seed, steps_done
+        self.model.seed, self.model.num_timesteps = model_seed, steps_done * self._parts
         self._acting_layers()[-1].register_forward_hook(_check_outputs)
 
     @property
     def steps(self) -> int:
-        return int(self.model.num_timesteps)
+        return int(self.model.num_timesteps) // self._parts
 
     def learn(self, between_updates: Callable[[], None], writers: list[KVWriter]) -> None:
         """Train to the end of the budget. Schedules run over the whole of it, resumed or not."""
@@ -66,11 +74,11 @@ class Learner:
         callbacks: list[BaseCallback] = [_BetweenUpdates(between_updates)]
         if isinstance(self.settings, PPOSettings):
             callbacks += [StepDiscounts(self.env), FallingEntropy(self.settings)]
+            callbacks += [RisingPrice(self.env)] if isinstance(self.env, SharedEnv) else []
         else:
-            remaining = 1 - self.steps / self.settings.steps
+            remaining = 1 - self.model.num_timesteps / self.settings.steps
             self.model.exploration_rate = self.model.exploration_schedule(remaining)
-        if self.steps < self.settings.steps:
-            to_go = self.settings.steps - self.steps
+        if (to_go := self.settings.steps - self.model.num_timesteps) > 0:
             self.model.learn(to_go, callbacks, log_interval=None, reset_num_timesteps=False)
 
     def check_network(self) -> None:
@@ -101,12 +109,11 @@ class Learner:
                 dense.append((layer.weight, layer.bias))
         for depth, (weight, bias) in enumerate(dense):
             tensors |= {f"layers.{depth}.weight": weight, f"layers.{depth}.bias": bias}
-        inputs: Tensors = {"input.columns": self.env.columns, "input.scale": self.env.scale}
-        return inputs | _arrays(tensors)
+        return self.env.input_tensors() | _arrays(tensors)
 
     def state(self) -> tuple[Tensors, dict[str, str]]:
         """All that `restore` needs: arrays, and metadata."""
-        tensors = {"input.scale": self.env.scale}
+        tensors = self.env.input_tensors()
         tensors |= _arrays(self.model.policy.state_dict(), "model.")
         for index, moments in self.model.policy.optimizer.state_dict()["state"].items():
             tensors |= _arrays(moments, f"optimizer.{index}.")
@@ -116,7 +123,7 @@ class Learner:
         return tensors, {"rewards": json.dumps(asdict(self.env.rewards))}
 
     def restore(self, tensors: Tensors, metadata: dict[str, str]) -> None:
-        self.env.scale = tensors["input.scale"]
+        self.env.restore_inputs(tensors)
         self.env.rewards = LearnerRewards(**json.loads(metadata["rewards"]))
         weights = _under("model.", tensors)
         self.model.policy.load_state_dict({key: torch.tensor(weights[key]) for key in weights})
@@ -127,7 +134,7 @@ class Learner:
         self.model.policy.optimizer.load_state_dict(optimizer)
         if isinstance(self.model, MaskedDQN):
             self.model.replay_buffer.refill(_under("replay.", tensors))
-            self.model._n_calls = self.steps // self.env.num_envs  # times the target's updates
+            self.model._n_calls = self.model.num_timesteps // self.env.num_envs  # for the target
 
 
 def _check_outputs(layer: torch.nn.Module, inputs: object, outputs: torch.Tensor) -> None:
@@ -154,6 +161,8 @@ def _calibrated_env(
     holder = holder_of(envs)
     problem = holder.problem
     columns = used_columns(holder, settings.leave_out)
+    if problem.action_shape:
+        return SharedEnv(PartLanes(envs), columns, settings, seed)
     probe = SB3Env(make_envs(min(calibration.LANES, lane_capacity(problem))))
     sample = calibration.sample_play(probe, settings, seed)
     rewards = LearnerRewards.fitted(problem.objective, settings, sample)

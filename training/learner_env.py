@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import VectorEnv
 
+from maintenv.agents import Tensors
 from maintenv.core import Floats, Ints, Masks, Objective, Observations
 
 from .rewards import LearnerRewards
@@ -27,6 +28,7 @@ class ValueMeter:
         self._objective = objective
         self._returns, self._weights = np.zeros(lanes), np.ones(lanes)
         self._amount = self._size = 0.0
+        self.parts = 1  # how many lanes make up one env, whose value is their sum
 
     def add(self, step: Transitions) -> None:
         durations = step.info["duration"]
@@ -43,7 +45,7 @@ class ValueMeter:
 
     def take(self) -> float | None:
         """The value since the last call; None if no episode has ended since."""
-        value = float(self._amount / self._size) if self._size else None
+        value = self.parts * float(self._amount / self._size) if self._size else None
         self._amount = self._size = 0.0
         return value
 
@@ -68,7 +70,7 @@ class LearnerEnv(SB3Env):
 
     def advance(self, actions: Any) -> Transitions:
         step = super().advance(actions)
-        self.meter.add(step)
+        self._note(step)
         rewards = step.info[self._reward_field] if self._reward_field else step.rewards
         durations = step.info["duration"]
         self.last = LastStep(rewards, durations, step.info["action_mask"])
@@ -81,6 +83,17 @@ class LearnerEnv(SB3Env):
             info={},  # a dict per lane is slow to fill, and the learners read `last`
             reset_info={},
         )
+
+    def input_tensors(self) -> Tensors:
+        """How an observation becomes the network's input, as a run folder stores it."""
+        return {"input.columns": self.columns, "input.scale": self.scale}
+
+    def restore_inputs(self, tensors: Tensors) -> None:
+        self.scale = tensors["input.scale"]
+
+    def _note(self, step: Transitions) -> None:
+        """See the step as the env gave it."""
+        self.meter.add(step)
 
     def _inputs(self, observations: Observations) -> Observations:
         return observations.take(self.columns, axis=1) / self.scale

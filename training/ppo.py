@@ -15,7 +15,9 @@ from maintenv.core import Floats
 
 from .learner_env import LearnerEnv
 from .settings import PPOSettings, RecurrentPPOSettings
+from .shared_env import SharedEnv
 
+_PRICE_STEP = 0.01  # of a turn's usual cost, at each step in which demand is twice the limit
 _SB3_SETTINGS = {
     *("n_steps", "n_epochs", "gae_lambda", "clip_range", "ent_coef", "vf_coef", "max_grad_norm")
 }
@@ -76,6 +78,21 @@ class FallingEntropy(BaseCallback):
         model: Any = self.model
         remaining = max(0.0, 1 - model.num_timesteps / self._settings.steps)
         model.ent_coef = self._settings.ent_coef * remaining**2
+
+
+class RisingPrice(BaseCallback):
+    """For a shared network: the price of a turn rises while more parts ask than can be served."""
+
+    def __init__(self, env: SharedEnv) -> None:
+        super().__init__()
+        self._env = env
+
+    def _on_step(self) -> bool:
+        env, rewards = self._env, self._env.rewards
+        asking = np.count_nonzero(self.locals["actions"]) * env.parts / env.num_envs
+        excess = min(asking / max(env.limit, 1) - 1, 1.0)
+        rewards.price = max(rewards.price + _PRICE_STEP * rewards.scale * excess, 0.0)
+        return True
 
 
 class StepDiscounts(BaseCallback):

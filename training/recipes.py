@@ -1,5 +1,6 @@
 """An id's recipe, fitted to the env at hand and checked before any training."""
 
+import math
 import tomllib
 from collections.abc import Mapping
 from importlib import resources
@@ -10,11 +11,12 @@ import numpy as np
 from gymnasium.envs.registration import parse_env_id
 
 from maintenv import env_ids
+from maintenv.agents import block_size
 from maintenv.core import InputError, Ints, Problem, ProblemHolder, lane_capacity, unknown_name
 
 from .budget import check_memory, fitted
 from .ids import problem_of_id
-from .settings import SETTINGS, DQNSettings, Settings
+from .settings import COUNTED_SETTINGS, SETTINGS, DQNSettings, Settings
 
 MAX_BUFFER_BYTES = 2**30
 _BYTES_OF_NUMBERS = 40  # of a stored step: its action, reward, duration and flags
@@ -32,6 +34,8 @@ def settings_for(
     if env.observation == "state":  # a mean over the belief would hide what the state is worth
         recipe.pop("reward_field", None)
     settings = SETTINGS[algo].parse(recipe | dict(overrides), "setting")
+    if env.problem.action_shape and settings.reward_field is not None:
+        raise InputError("reward_field: each part of a joint action learns from its own cost")
     fields = env.problem.kernel.info_keys
     if settings.reward_field is not None and settings.reward_field not in fields:
         raise unknown_name("reward_field", settings.reward_field, fields)
@@ -43,7 +47,7 @@ def settings_for(
 
 
 def used_columns(env: ProblemHolder, leave_out: tuple[str, ...]) -> Ints:
-    """The entries of the env's observation that a learner takes."""
+    """The entries of the observation that a learner takes; of one block, for a joint action."""
     problem = env.problem
     known = {feature.name for feature in problem.features("state") + problem.features("raw")}
     for name in set(leave_out) - known:
@@ -52,19 +56,32 @@ def used_columns(env: ProblemHolder, leave_out: tuple[str, ...]) -> Ints:
     used = [feature.name not in leave_out for feature in features]
     if not any(used):
         raise InputError("leave_out: no feature of the observation is left")
-    return np.flatnonzero(np.repeat(used, [feature.size for feature in features]))
+    is_used = np.repeat(used, [feature.size for feature in features])
+    return np.flatnonzero(is_used[: block_size(problem, env.observation)])
 
 
 def _recipe(algo: str, env_id: str, problem: Problem[Any]) -> dict[str, Any]:
     recipes = tomllib.loads((resources.files(__package__) / "recipes.toml").read_text("utf-8"))
     kind = problem.objective.kind
     recipe: dict[str, Any] = {}
-    for section in ("any", kind, *_own_sections(env_id, problem)):
+    joint = ["joint"] if problem.action_shape else []
+    for section in ("any", kind, *joint, *_own_sections(env_id, problem)):
         for key in ("all", algo):
             recipe |= recipes.get(section, {}).get(key, {})
     if kind == "discounted":
         recipe.pop("gamma", None)
-    return recipe
+    return _per_env_step(recipe, problem.action_shape[0]) if joint else recipe
+
+
+def _per_env_step(recipe: dict[str, Any], parts: int) -> dict[str, Any]:
+    """A recipe for joint actions counts the steps of parts, so it takes one time for any number."""
+    counts = {name: math.ceil(recipe[name] / parts) for name in COUNTED_SETTINGS if name in recipe}
+    if "gradient_steps" in recipe:  # as many for each part's step as the recipe has
+        lanes = counts["n_envs"] * parts
+        counts["gradient_steps"] = max(
+            1, round(recipe["gradient_steps"] * lanes / recipe["n_envs"])
+        )
+    return recipe | counts
 
 
 def _own_sections(env_id: str, problem: Problem[Any]) -> list[str]:
@@ -92,7 +109,7 @@ def _name(env_id: str) -> str:
 def _step_bytes(env: ProblemHolder, settings: Settings) -> int:
     """What one step takes in a buffer."""
     inputs = len(used_columns(env, settings.leave_out))
-    actions = len(env.problem.action_names)
+    actions, parts = len(env.problem.action_names), math.prod(env.problem.action_shape)
     if isinstance(settings, DQNSettings):  # two float32 observations, and a mask of bools
-        return _BYTES_OF_NUMBERS + 8 * inputs + actions
-    return _BYTES_OF_NUMBERS + 4 * (inputs + actions)  # an observation and a mask, in float32
+        return parts * (_BYTES_OF_NUMBERS + 8 * inputs + actions)
+    return parts * (_BYTES_OF_NUMBERS + 4 * (inputs + actions))  # an observation and a mask

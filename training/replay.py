@@ -28,6 +28,7 @@ class Returns(NamedTuple):
     times: torch.Tensor  # the discounted time that the return spans
     next_observations: torch.Tensor
     next_masks: torch.Tensor
+    lanes: torch.Tensor
 
 
 class TimedReplay(ReplayBuffer):
@@ -68,6 +69,8 @@ class TimedReplay(ReplayBuffer):
                 last = (last + growing * self.n_envs) % self.follows_on.size
             durations = self.durations.take(last) * growing
             raw_rewards = self.raw_rewards.take(last) * growing
+            if shaping.price:
+                raw_rewards -= shaping.price * (self.actions.take(last) > 0) * growing
             rewards += discounts * shaping.shaped(raw_rewards, durations)
             times += discounts * durations
             discounts *= shaping.discounts(durations)
@@ -81,6 +84,7 @@ class TimedReplay(ReplayBuffer):
             times.astype(np.float32),
             _rows(self.next_observations, last),
             _rows(self.next_masks, last),
+            first % self.n_envs,
         )
         return Returns(*map(torch.from_numpy, arrays))
 

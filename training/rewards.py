@@ -27,6 +27,7 @@ class LearnerRewards:
     scale: float
     recent_reward: float
     recent_time: float
+    price: float = 0.0  # what a part of a joint action pays for being served
 
     @classmethod
     def fitted(cls, objective: Objective, settings: Settings, sample: Sample) -> "LearnerRewards":

@@ -1,6 +1,6 @@
 """A learner's settings. Names follow Stable-Baselines3's."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 from pydantic import Field
 
@@ -15,6 +15,9 @@ from maintenv.core import (
 
 Width = Annotated[Whole, Field(ge=1, le=4096)]
 Count = Annotated[Whole, Field(ge=1, le=10**7)]
+
+# The settings that count env steps or lanes. A shared network meets each of those once per part.
+COUNTED_SETTINGS = ("steps", "n_envs", "buffer_size", "learning_starts", "target_update_interval")
 
 
 class Settings(Params):
@@ -35,6 +38,11 @@ class Settings(Params):
     reward_field: str | None = parameter(None, "An entry of info to learn from, if not the reward")
     observation_span: Positive = parameter(3.0, "Larger observations are scaled down to this")
     leave_out: tuple[str, ...] = parameter((), "Features of the observation that are not used")
+
+    def counted_by_part(self, parts: int) -> Self:
+        """These settings as SB3 needs them, when each of an env's `parts` is a lane of its own."""
+        names = type(self).model_fields.keys() & COUNTED_SETTINGS
+        return self.model_copy(update={name: getattr(self, name) * parts for name in names})
 
 
 class PPOSettings(Settings):

@@ -24,6 +24,7 @@ from .lookup import holder_of, id_of, is_name, make_env, title_of, unaltered_hol
 from .markov import transition_matrix
 from .objective import Objective
 from .params import Money, NonNegative, Params, Positive, Probability, Real, Whole, parameter
+from .parts import Parts, Sharing
 from .possible import OBSERVATION_TOLERANCE, require_possible
 from .problem import OBSERVATION_MODES, Feature, Problem
 from .progress import show_progress, task
@@ -70,6 +71,7 @@ __all__ = [
     "Observations",
     "OwnsArrays",
     "Params",
+    "Parts",
     "Positive",
     "Probability",
     "Problem",
@@ -77,6 +79,7 @@ __all__ = [
     "Real",
     "Record",
     "Scene",
+    "Sharing",
     "Table",
     "Whole",
     "brief",

@@ -12,6 +12,7 @@ from .arrays import Ints, Masks, Observations
 from .kernel import Kernel, allow_all
 from .objective import Objective
 from .params import Params, plain
+from .parts import Parts
 from .possible import require_within_bounds
 from .views import Axis, Metric, Scene
 
@@ -174,6 +175,18 @@ class Problem(ABC, Generic[ParamsT]):
     @property
     def warm_up_steps(self) -> int | None:
         """For an average that never renews, the steps after which its start is forgotten."""
+        return None
+
+    def parts(self, observation: str) -> Parts | None:
+        """Split the problem among a team of agents, for `parallel_env` and `team`.
+
+        Args:
+            observation: The observation mode.
+
+        Returns:
+            What each agent sees and chooses; or by default None, for a problem that is one whole.
+            The parts of a joint action each have one block of the observation, in order.
+        """
         return None
 
     def beliefs_in(self, observations: Observations) -> Observations:

@@ -15,8 +15,10 @@ from ...core import (
     Metric,
     Objective,
     Observations,
+    Parts,
     Problem,
     Scene,
+    Sharing,
 )
 from ...core.possible import require_within_bounds
 from ..signal_site import RED, SignalSite, SignalSiteParams
@@ -103,6 +105,11 @@ class SiteFleet(Problem[SiteFleetParams]):
         self.features(observation)  # refuses an unknown mode
         block = sum(feature.size for feature in self._block_features(observation))
         return block * self.params.sites
+
+    def parts(self, observation: str) -> Parts:
+        blocks = np.arange(self.observation_size(observation)).reshape(self.params.sites, -1)
+        crews = Sharing(self.params.crews, costs="site_costs", served="served")
+        return Parts("site", blocks, len(self.action_names), sharing=crews)
 
     def beliefs_in(self, batch: Observations) -> Observations:
         return observations.without_wear_levels(batch, self.params.sites)
