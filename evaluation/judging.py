@@ -39,8 +39,10 @@ class Judge:
 
     @classmethod
     def of(cls, planner: Planner | None) -> "Judge | None":
-        if planner is None or isinstance(planner, JointPlanner):
-            return planner and cls(planner)
+        if planner is None:
+            return None
+        if isinstance(planner, JointPlanner):
+            return cls(planner)
         has_values = planner.exact_q or planner.has_lookahead
         return cls(planner) if has_values and not planner.problem.action_shape else None
 

@@ -90,6 +90,6 @@ def _by_key(keys: Ints, costs: Floats) -> tuple[Ints, Floats, Ints]:
     if keys.max(initial=0) < len(keys):  # then counting is far quicker than sorting
         counts = np.bincount(keys)
         distinct = np.flatnonzero(counts)
-        return distinct, np.bincount(keys, costs)[distinct], counts[distinct]
+        return distinct, np.bincount(keys, costs)[distinct].astype(float), counts[distinct]
     distinct, groups, counts = np.unique(keys, return_inverse=True, return_counts=True)
-    return distinct, np.bincount(groups, costs), counts
+    return distinct, np.bincount(groups, costs).astype(float), counts

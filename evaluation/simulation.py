@@ -179,7 +179,8 @@ def _by_beliefs(agent: Agent, problem: Problem[Any]) -> Chooser:
 
 def _by_replay(episodes: list[list[Action]]) -> Chooser:
     lengths = np.array([len(actions) for actions in episodes])
-    starts, all_actions = np.cumsum(lengths) - lengths, np.concatenate(episodes)
+    starts = np.cumsum(lengths) - lengths
+    all_actions = np.concatenate([np.asarray(actions) for actions in episodes])
 
     def choose(step: int, _: Any, beliefs: Observations, playing: Playing) -> Ints:
         # Rounding of the discount may make an episode one weightless step longer here.

@@ -7,7 +7,7 @@ import math
 import sys
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium import spaces
@@ -33,7 +33,7 @@ def module_player(module: Any, action_space: spaces.Space[Any]) -> Player:
         partial(_outputs, module),
         keywords=frozenset(),
         returns_state=False,
-        action_space=action_space,
+        action_space=cast("spaces.Discrete[Any] | spaces.MultiDiscrete", action_space),
         takes_batches=True,
     )
 

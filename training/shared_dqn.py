@@ -67,7 +67,7 @@ class SharedDQN(MaskedDQN):
             values = self.q_net.q_net(torch.as_tensor(inputs)).numpy()
         values = np.where(env.action_masks(), values, -np.inf)
         choices, advantages = best_requests(values)
-        worths = advantages + _scaled_price(env.rewards)
+        worths = advantages.astype(float) + _scaled_price(env.rewards)
 
         holds_back = self._generator.random(n_envs) >= self._willingness
         worths[holds_back] = -np.inf
@@ -106,7 +106,7 @@ class SharedDQN(MaskedDQN):
     def _redraw_willingness(self, served: Bools, epsilon: float) -> None:
         """Late states take many waits in a row, so a part that explores is reluctant all cycle."""
         count = int(served.sum())
-        low = np.exp(self._generator.uniform(*np.log(_RELUCTANCE), count))
+        low = np.exp(self._generator.uniform(*np.log(_RELUCTANCE).tolist(), size=count))
         is_reluctant = self._generator.random(count) < epsilon * 2
         self._willingness[served] = np.where(is_reluctant, low, 1.0)
 

@@ -29,7 +29,7 @@ def cause_count(kinds: int) -> int:
 
 
 def cause_number(kinds: Ints, signals: Ints, faults: Ints | int) -> Ints:
-    return (kinds * len(SIGNALS) + signals) * len(FAULTS) + faults
+    return np.asarray((kinds * len(SIGNALS) + signals) * len(FAULTS) + faults, np.int64)
 
 
 def describe_cause(kinds: Kinds, cause: int) -> Cause:
