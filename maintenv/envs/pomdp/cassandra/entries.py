@@ -126,7 +126,7 @@ class Entries:
 
     def _keys(self, cells: Sequence[Ints], fixed: Sequence[bool]) -> Ints:
         keys = np.zeros(len(cells[0]), np.int64)
-        for axis in np.flatnonzero(fixed):
+        for axis in np.flatnonzero(fixed).tolist():
             keys += cells[axis].astype(np.int64) * self._strides[axis]
         return keys
 
