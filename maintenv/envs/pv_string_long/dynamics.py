@@ -40,8 +40,8 @@ class Dynamics:
 
         actions = np.arange(params.panels + 2)
         maintained = np.maximum(actions - INSPECT, 0)
-        self.costs: Floats = params.maintenance_cost * maintained.astype(np.float64)
-        self.costs += params.setup_cost * (maintained > 0)
+        self.costs: Floats = np.zeros(len(actions))
+        self.costs += params.maintenance_cost * maintained + params.setup_cost * (maintained > 0)
         self.costs[INSPECT] = params.inspection_cost
         self.downtimes: Floats = params.maintenance_time * (maintained > 0)
         self.downtimes[INSPECT] = params.inspection_time
