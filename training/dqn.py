@@ -9,7 +9,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 
 from maintenv.agents import pick_uniformly
-from maintenv.core import Floats, Ints
+from maintenv.core import Bools, Floats, Ints
 
 from .learner_env import LearnerEnv
 from .replay import Returns, TimedReplay
@@ -60,6 +60,7 @@ class MaskedDQN(DQN):
     def __init__(self, env: LearnerEnv, settings: DQNSettings, seed: int) -> None:
         self._learner_env, self._settings = env, settings
         self._generator = np.random.default_rng(seed)
+        self._waits_left = np.zeros(env.num_envs, np.int64)  # of each lane's hold
         super().__init__(
             DuelingPolicy,
             env,
@@ -90,8 +91,26 @@ class MaskedDQN(DQN):
         idles = self._generator.random(n_envs) < self._settings.exploration_idle
         trials = np.where(idles, 0, pick_uniformly(masks, self._generator))
         actions = np.where(explores, trials, preferred)
+        if self._settings.hold_chance:
+            actions = np.where(self._holding(actions), 0, actions)
         self.replay_buffer.greedy = actions == greedy
         return actions, actions
+
+    def _holding(self, actions: Ints) -> Bools:
+        """The lanes that take action 0 whatever they chose (Dabney, Ostrovski and Barreto, 2021).
+
+        To act later than the policy does takes several waits in a row against its choice, which
+        coins tossed at each step seldom give.
+        """
+        lanes, settings = len(actions), self._settings
+        self._waits_left[self.replay_buffer.starts_episode] = 0
+        is_about_to_act = (actions != 0) & (self._waits_left == 0)
+        starts = is_about_to_act & (self._generator.random(lanes) < settings.hold_chance)
+        lengths = self._generator.integers(1, settings.hold_steps, starts.sum(), endpoint=True)
+        self._waits_left[starts] = lengths
+        holding: Bools = self._waits_left > 0
+        self._waits_left -= holding
+        return holding
 
     def _softmax_choice(self, values: Floats) -> Ints:
         """The largest value plus Gumbel noise is a draw from the softmax."""

@@ -43,14 +43,14 @@ class TimedReplay(ReplayBuffer):
         # Whether the next row holds the same episode, continued by a greedy action.
         self.follows_on = np.zeros(shape, np.bool_)
         self.greedy: Bools = np.zeros(self.n_envs, np.bool_)  # of the step about to be added
-        self._episode_goes_on: Bools = np.zeros(self.n_envs, np.bool_)
+        self.starts_episode: Bools = np.ones(self.n_envs, np.bool_)  # that step too
 
     def add(self, obs: Any, next_obs: Any, action: Any, reward: Any, done: Any, infos: Any) -> None:
         row = self.pos
         self.raw_rewards[row], self.durations[row], self.next_masks[row] = self._source.last
-        self.follows_on[row - 1] = self._episode_goes_on & self.greedy
+        self.follows_on[row - 1] = ~self.starts_episode & self.greedy
         self.follows_on[row] = False
-        self._episode_goes_on = ~done
+        self.starts_episode = done.copy()
         super().add(obs, next_obs, action, reward, done, infos)
 
     def draw(self, count: int, n_steps: int, generator: np.random.Generator) -> Returns:

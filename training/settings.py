@@ -72,6 +72,10 @@ class DQNSettings(Settings):
     temperature: NonNegative = parameter(
         0.0, "Of a softmax over the scaled values, in place of greedy play; it tries near ties"
     )
+    hold_chance: Probability = parameter(
+        0.0, "Chance that a lane about to act holds action 0 for a while; it reaches late states"
+    )
+    hold_steps: Count = parameter(10, "The longest such hold; its length is uniform from 1")
     n_steps: Whole = parameter(1, "Steps in a return; exploring cuts it short", ge=1, le=100)
 
 
