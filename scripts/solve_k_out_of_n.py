@@ -2,24 +2,28 @@
 
     python scripts/solve_k_out_of_n.py
 
-It takes about half a minute. Run it after any change to the id's parameters or dynamics.
+It takes under a minute. Run it after any change to the id's parameters or dynamics.
 """
 
 import math
 
 from maintenv.agents.k_out_of_n.solver import Bracket, System, stored_solution
 from maintenv.agents.k_out_of_n.solver.stored import SOLUTION_FILE, solution_text
+from maintenv.agents.k_out_of_n.solver.thinning import thinned
 from maintenv.core import holder_of, write_atomically
 
-# A tighter one needs more nodes, which slow every evaluation, and more points to check.
-TOLERANCE = 0.0035
+TOLERANCE = 0.0035  # a tighter one needs more points, which take longer to check
+NODES = 300  # scoring an agent takes time in proportion to them
 
 
 def main() -> None:
     problem = holder_of("KOutOfN").problem
-    bracket = Bracket(System(problem), TOLERANCE, time_limit=math.inf)
+    system = System(problem)
+    bracket = Bracket(system, TOLERANCE, time_limit=math.inf)
     bracket.close()
-    write_atomically(SOLUTION_FILE, solution_text(problem, bracket))
+    points = [own.points for own in bracket.grid.components]
+    policy = thinned(system, bracket.policy, NODES)
+    write_atomically(SOLUTION_FILE, solution_text(problem, points, policy.controller))
     solution = stored_solution(problem)
     print(
         f"{SOLUTION_FILE.name}: the least cost is from {solution.least} to {solution.most:.4f}, by "

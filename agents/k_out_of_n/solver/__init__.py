@@ -10,7 +10,7 @@ The solver works with costs, so less is better here; the planner turns them into
 | `controller` | the upper bound, and its proof |
 | `improvement`, `vectors` | the search for a better controller, and one step of lookahead |
 | `bracket` | taking turns at the two bounds, within the limits |
-| `stored` | the id's solution, which comes with the package |
+| `stored`, `thinning` | the id's solution, which comes with the package, and keeping it small |
 | `visible` | the system with its levels in sight, for QMDP |
 """
 

@@ -1,7 +1,7 @@
 """The id's solution, which comes with the package so that scoring an agent need not wait for it.
 
 `scripts/solve_k_out_of_n.py` writes the file. Its controller's cost is proven again at each
-reading. The lower bound takes seconds to prove from the stored points, so the tests do that.
+reading. The lower bound takes seconds to prove from the stored points, so a test does that.
 """
 
 import json
@@ -14,7 +14,7 @@ import numpy as np
 from maintenv.core import Floats
 from maintenv.envs.k_out_of_n import KOutOfN, KOutOfNParams
 
-from .bracket import Bracket, cost_at_least, cost_at_most
+from .bracket import cost_at_least, cost_at_most
 from .controller import Controller, proven_costs
 from .deadline import NEVER
 from .grid import Grid, first_points
@@ -53,17 +53,23 @@ def stored_solution(problem: KOutOfN, file: Path = SOLUTION_FILE) -> Solution | 
     return Solution(stored["cost_at_least"], cost_at_most(system, policy), policy, points)
 
 
-def solution_text(problem: KOutOfN, bracket: Bracket) -> str:
-    """The file's content. Its lower bound is what the bracket's last points prove by themselves."""
-    system, points = bracket.grid.system, [own.points for own in bracket.grid.components]
+def cost_proven_by(system: System, points: list[Floats]) -> float:
+    """The lower bound that a grid on `points` proves by itself, from a table of zeros."""
     grid = Grid(system, points, NEVER)
     while grid.sweep(NEVER) > _CONVERGED:
         pass
+    return cost_at_least(grid)
+
+
+def solution_text(problem: KOutOfN, points: list[Floats], controller: Controller) -> str:
+    """The file's content, from each component's grid points and the policy's controller."""
+    system = System(problem)
+    least = cost_proven_by(system, points)
     fields = {
         "format_version": FORMAT_VERSION,
         "params": problem.params.as_json(),
-        "cost_at_least": math.floor(cost_at_least(grid) * 10**_DECIMALS) / 10**_DECIMALS,
+        "cost_at_least": math.floor(least * 10**_DECIMALS) / 10**_DECIMALS,
         "added_points": [own[system.levels + 1 :].tolist() for own in points],
-        **{name: array.tolist() for name, array in bracket.policy.controller._asdict().items()},
+        **{name: array.tolist() for name, array in controller._asdict().items()},
     }
     return json.dumps(fields, separators=(",", ":")) + "\n"
