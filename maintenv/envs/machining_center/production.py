@@ -9,7 +9,7 @@ import math
 
 from ...core import Record, jitable
 from ...core.sampling import beta, exponential, gamma, uniform
-from .model import Model
+from .model import HEALTH_BANDS, Model, defect_chance
 
 
 @jitable
@@ -35,9 +35,13 @@ def _wear_over(model: Model, rng: Record, items: float) -> float:
 
 
 @jitable
-def _defect_chance(model: Model, health: float) -> float:
-    strain = model.defect_rate * math.pow(min(health, model.failure_level), model.defect_power)
-    return min(model.defect_floor + model.defect_rise * (1.0 - math.exp(-strain)), 1.0)
+def _is_below_chance(model: Model, mark: float, health: float) -> bool:
+    """Whether `mark < defect_chance(model, health)`. The edges of its band mostly settle that."""
+    band = int(min(health * (HEALTH_BANDS / model.failure_level), HEALTH_BANDS - 1.0))
+    least: float = model.band_chances[band]
+    if least <= mark < model.band_chances[band + 1]:
+        return mark < defect_chance(model, health)
+    return mark < least
 
 
 @jitable
@@ -82,12 +86,11 @@ def _defectives(
     An item is defective if a uniform mark falls below its chance. Chances only grow along the
     path, so a mark above the last chance is skipped, and one below the latest known is a defect.
     """
-    highest = _defect_chance(model, end_health)
+    highest = defect_chance(model, end_health)
     if highest == 0.0:
         return 0
     mean_skip = -1.0 / math.log1p(-highest)
     shape = model.wear_shape * model.takt
-    known = _defect_chance(model, health)
     item, count = first - 1, 0
     while True:
         skipped = exponential(rng) * mean_skip
@@ -95,7 +98,8 @@ def _defectives(
             return count
         item += 1 + int(skipped)
         mark = highest * uniform(rng)
-        if mark >= known and item > time:
+        is_defective = _is_below_chance(model, mark, health)
+        if not is_defective and item > time:
             health += (end_health - health) * beta(rng, shape * (item - time), shape * (end - item))
-            time, known = float(item), _defect_chance(model, health)
-        count += mark < known
+            time, is_defective = float(item), _is_below_chance(model, mark, health)
+        count += is_defective
