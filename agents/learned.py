@@ -101,8 +101,7 @@ class LearnedAgent(Agent):
             scores = scores + self._generator.gumbel(size=scores.shape).astype(np.float32)
         if action_masks is None and self.observation != "raw" and self.problem.has_masks:
             action_masks = self.problem.masks(self.problem.beliefs_in(batch))
-        # Recurrent PPO learns with no masks, so its masked actions must go on acting as action 0.
-        if action_masks is not None and not self._network.recurrent:
+        if action_masks is not None and self._network.obeys_masks:
             allowed = np.asarray(action_masks, np.bool_)
             if allowed.size != scores.size:
                 raise InputError(

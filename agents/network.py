@@ -27,6 +27,8 @@ class Network:
             for d in depths
         ]
         self.recurrent = "lstm.weight_hh" in tensors
+        # An LSTM that learnt without masks counts on its masked actions acting as action 0.
+        self.obeys_masks = not self.recurrent or "lstm.masked" in tensors
 
     def blank_memory(self, lanes: int) -> Memory:
         shape = (1, lanes, self._tensors["lstm.weight_hh"].shape[1])

@@ -52,6 +52,9 @@ def _borrow_torch(stack: ExitStack) -> None:
     # One thread is as fast on these networks, and adds up in the same order every time.
     borrow(torch.set_num_threads, torch.get_num_threads(), 1)
     borrow(torch.set_default_dtype, torch.get_default_dtype(), torch.float32)
+    # Checking each distribution's arguments is slow, and the learner checks its outputs itself.
+    distribution = torch.distributions.Distribution
+    borrow(distribution.set_default_validate_args, distribution._validate_args, False)
     mkldnn: Any = torch.backends.mkldnn
     borrow(partial(setattr, mkldnn, "enabled"), mkldnn.enabled, True)
     if hasattr(mkldnn, "matmul"):  # torch 2.9 and later set the precision for each operation

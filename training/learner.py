@@ -86,7 +86,9 @@ class Learner:
         policy = self.model.policy
         if not all(weights.isfinite().all() for weights in policy.parameters()):
             raise DivergedError
-        policy.predict(np.ones((1, len(self.env.columns)), np.float32), deterministic=True)
+        policy.predict(
+            np.ones((1, *policy.observation_space.shape), np.float32), deterministic=True
+        )
 
     def _acting_layers(self) -> list[torch.nn.Module]:
         if isinstance(self.model, MaskedDQN):
@@ -109,6 +111,8 @@ class Learner:
                 dense.append((layer.weight, layer.bias))
         for depth, (weight, bias) in enumerate(dense):
             tensors |= {f"layers.{depth}.weight": weight, f"layers.{depth}.bias": bias}
+        if "lstm.bias" in tensors:
+            tensors["lstm.masked"] = torch.ones(1)
         return self.env.input_tensors() | _arrays(tensors)
 
     def state(self) -> tuple[Tensors, dict[str, str]]:

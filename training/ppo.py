@@ -14,6 +14,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from maintenv.core import Floats
 
 from .learner_env import LearnerEnv
+from .recurrent import MaskedRecurrentPPO
 from .settings import PPOSettings, RecurrentPPOSettings
 from .shared_env import SharedEnv
 
@@ -43,7 +44,7 @@ def build_ppo(env: LearnerEnv, settings: PPOSettings) -> OnPolicyAlgorithm:
     }
     if isinstance(settings, RecurrentPPOSettings):
         network["lstm_hidden_size"] = settings.lstm_hidden_size
-        return RecurrentPPO("MlpLstmPolicy", env, **arguments)
+        return MaskedRecurrentPPO(env, **arguments)
     if env.vector_env.problem.has_masks:
         return MaskablePPO("MlpPolicy", env, **arguments)
     return PPO("MlpPolicy", env, **arguments)

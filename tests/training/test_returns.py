@@ -140,14 +140,39 @@ def test_the_stored_policy_plays_as_sb3s_model(algo):
             weights.normal_(std=0.05 if "bias" in name else 0.5)
     agent = LearnedAgent(Run(request.record(), learner.policy(), []))
     generator = np.random.default_rng(0)
+    envs = gym.make_vec(env.spec.id, 50)
+    envs.reset(seed=0)
     ours = theirs = None
     seen = set()
     for _ in range(6):
-        observations = generator.normal(size=(50, *env.observation_space.shape)).astype("float32")
+        observations = envs.step(generator.integers(env.action_space.n, size=50))[0]
         starts = generator.random(50) < 0.3
         inputs = observations[:, learner.env.columns] / learner.env.scale
+        if algo == "recurrent-ppo":  # its observations end with the masked actions: none here
+            inputs = np.pad(inputs, [(0, 0), (0, env.action_space.n)])
         actions, ours = agent.predict(observations, ours, starts)
         expected, theirs = learner.model.predict(inputs, theirs, starts, deterministic=True)
         np.testing.assert_array_equal(actions, expected)
         seen.update(actions)
     assert len(seen) > 1
+
+
+def waits_after_each_visit(**settings):
+    """How long DQN waits on the site, with no other exploring, when it would always visit."""
+    quiet = {"learning_starts": 0, "exploration_final_eps": 0, "temperature": 0, "n_envs": 200}
+    learner, _ = learner_for(gym.make("maintenv/SignalSite-v0"), "dqn", **quiet, **settings)
+    model = learner.model
+    model._last_obs, model.exploration_rate = learner.env.reset(), 0
+    model.replay_buffer.starts_episode[:] = False
+    with torch.no_grad():
+        model.q_net.q_net[-1].linear.bias[1] += 100
+    actions = np.array([model._sample_action(0, n_envs=200)[0] for _ in range(200)])
+    np.testing.assert_array_equal(model.replay_buffer.greedy, actions[-1] == 1)
+    return (actions == 0).sum() / (actions != 0).sum()
+
+
+def test_a_hold_adds_the_waits_that_its_chance_and_length_imply():
+    assert waits_after_each_visit(hold_chance=0) == 0
+    holds_a_visit, mean_length = 0.3 / 0.7, 2.5  # a hold may follow a hold
+    waits = waits_after_each_visit(hold_chance=0.3, hold_steps=4)
+    assert waits == pytest.approx(holds_a_visit * mean_length, rel=0.05)
