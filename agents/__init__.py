@@ -3,6 +3,7 @@
 docs/architecture.md says which of these names are for users; the rest serve the sibling packages.
 """
 
+from .advice import Advice, AssetAdvice, advise
 from .base import Agent, EnvOrId, Planner, RandomAgent, pick_uniformly
 from .factory import agent_names, make_agent, make_baseline, run_to_failure_rule
 from .fit import changed_parameters, check_fit, check_spaces
@@ -24,7 +25,9 @@ from .toolkit import (
 __all__ = [
     "FILES_BEFORE_RECORD",
     "SHIPPED_ALGORITHMS",
+    "Advice",
     "Agent",
+    "AssetAdvice",
     "EnvOrId",
     "JointPlanner",
     "LearnedAgent",
@@ -36,6 +39,7 @@ __all__ = [
     "RunRecord",
     "Tensors",
     "Toolkit",
+    "advise",
     "agent_names",
     "best_requests",
     "block_size",

@@ -37,6 +37,7 @@ class Toolkit:
         descriptions: What each heuristic does, in one plain sentence.
         run_to_failure: The heuristic whose gap is a relative gap of 1, where that is not the rule
             that always takes action 0.
+        adviser: Where the class is that reads the problem's logs for `advise`, as "module:name".
     """
 
     methods: Mapping[str, Callable[..., Planner]]
@@ -48,6 +49,7 @@ class Toolkit:
     units: Mapping[str, str] = field(default_factory=dict)
     descriptions: Mapping[str, str] = field(default_factory=dict)
     run_to_failure: str | None = None
+    adviser: str | None = None
 
 
 def toolkit_of(problem: Problem[Any]) -> Toolkit:

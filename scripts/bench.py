@@ -22,6 +22,7 @@ def parts(pomdpsol):
         "evaluate": ("Scoring the planner, beside stepping alone", speed.evaluation_rows),
         "startup": ("Starting", speed.startup_rows),
         "growth": ("Ten times the size", speed.growth_rows),
+        "fit": ("Fitting a million rows, beside a tenth of them", speed.fit_rows),
         "cores": ("A second core", speed.second_core_rows),
         "memory": ("Peak memory after ten million steps, beside five", speed.steady_memory_rows),
     }

@@ -120,4 +120,5 @@ TOOLKIT = Toolkit(
     random=RandomRule,
     units={"repair_from": "wear", "overhaul_from": "wear"},
     descriptions=DESCRIPTIONS,
+    adviser="maintenv.agents.machining_center.advice:MachineAdviser",
 )

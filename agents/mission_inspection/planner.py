@@ -262,4 +262,5 @@ TOOLKIT = Toolkit(
         "greedy": "Makes the inspection that helps most right now, until none is affordable.",
         "fixed-plan": "Keeps to the plan that is best on average, whatever the readings show.",
     },
+    adviser="maintenv.agents.mission_inspection.advice:MissionAdviser",
 )

@@ -174,4 +174,5 @@ TOOLKIT = Toolkit(
     export=_file_lines,
     units={"alpha_vectors": "count"},
     descriptions=DESCRIPTIONS,
+    adviser="maintenv.agents.pomdp_problem.advice:POMDPAdviser",
 )

@@ -203,4 +203,5 @@ TOOLKIT = Toolkit(
         "tbma": "Maintains all panels, without inspecting them, once the string's output has "
         "fallen to a threshold.",
     },
+    adviser="maintenv.agents.pv_string.advice:StringAdviser",
 )

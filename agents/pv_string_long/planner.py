@@ -166,4 +166,5 @@ TOOLKIT = Toolkit(
         "panels_per_inspection": "count",
     },
     descriptions=DESCRIPTIONS,
+    adviser="maintenv.agents.pv_string_long.advice:LongStringAdviser",
 )

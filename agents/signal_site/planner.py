@@ -119,4 +119,5 @@ TOOLKIT = Toolkit(
     HEURISTICS,
     units={"visit_at": "periods since green", "spares": "count", "up_time": "share of time"},
     descriptions=DESCRIPTIONS,
+    adviser="maintenv.agents.signal_site.advice:SiteAdviser",
 )

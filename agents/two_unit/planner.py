@@ -135,4 +135,5 @@ TOOLKIT = Toolkit(
         **dict.fromkeys(("smdp_value", "grid_value"), "money per time unit"),
     },
     descriptions=DESCRIPTIONS,
+    adviser="maintenv.agents.two_unit.advice:TwoUnitAdviser",
 )

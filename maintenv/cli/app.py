@@ -229,6 +229,38 @@ def fit(
 
 
 @app.command()
+def advise(
+    env: Env,
+    log: Annotated[Path, Argument(metavar="LOG", help="The assets' log: CSV, TSV or Excel.")],
+    columns: Columns = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Also write a table; never overwrites.")
+    ] = None,
+    options: Annotated[
+        list[str] | None, Option("--option", metavar="KEY=VALUE", help="Such as time_unit=week.")
+    ] = None,
+    config: Config = None,
+    sets: Sets = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say what each asset of a log should do now.
+
+    \b
+    ENV                      Columns, beside asset
+    SignalSite, SiteFleet    time, signal, spares
+    TwoUnit                  time, event, reading_1, ...
+    MachiningCenter          time, wear; maybe event, delay, periods_left
+    PVString, PVStringLong   time, output, panel_1, ..., maintained
+    MissionInspection        site, technique, reading
+    KOutOfN                  time, component_1, ..., replaced
+    A .pomdp file            time, action, observation
+    """
+    from . import advising, output
+
+    output.run(as_json, advising.advise_assets, env, log, columns, config, sets, options, out)
+
+
+@app.command()
 def reproduce(
     env: AnyEnv = None,
     figures: Annotated[

@@ -1,20 +1,16 @@
 """`maintenv fit`."""
 
-import os
-import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from ..config import parse_assignments
-from ..core import InputError, Table, brief, number, task, write_atomically
+from ..core import InputError, Table, number, task, write_atomically
 from ..records import Fit, fit
 from ..records.estimation import kind_called
-from .inputs import check_writable, options_from, parameters
-from .output import Answer
+from .inputs import check_new, columns_from, options_from, parameters
+from .output import Answer, bullets
 from .solving import check_plot, save_plot
-
-_WIDTH = 100
 
 
 def fit_records(
@@ -28,50 +24,22 @@ def fit_records(
     plot: Path | None,
 ) -> Answer:
     chosen, settings = kind_called(kind), options_from(options)
-    chosen.options.parse(settings, "option")
+    chosen.options.parse(settings, "option")  # so that none is taken for an argument of `fit`
     for name in parse_assignments(sets or [], "--set").keys() & chosen.fitted:
         raise InputError(f"--set: {name} is what this kind of records fits, so it cannot be set")
     check_plot(plot)
-    _check_new_config(out)
+    check_new(out, ".toml")
     with task("fitting", None):
         result = fit(kind, file, columns_from(columns), parameters(config, sets), **settings)
     text = result.config() if out else ""
     if plot:
         save_plot(result.plot, plot)
     if out:
-        _check_new_config(out)  # again, since a large fit takes a while
+        check_new(out, ".toml")  # again, since a large fit takes a while
         write_atomically(out, text)
     written = [f"Wrote {path}" for path in (out, plot) if path]
-    notes = [
-        textwrap.fill(
-            note, _WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
-        )
-        for note in result.notes
-    ]
-    return Answer(
-        result.as_json(), [_table(result), "", *notes, *([""] if written else []), *written]
-    )
-
-
-def columns_from(items: list[str] | None) -> dict[str, str]:
-    """The ROLE=NAME items of `--column`. A name stays text, whatever it looks like."""
-    columns: dict[str, str] = {}
-    for item in items or []:
-        role, _, name = (part.strip() for part in item.partition("="))
-        if not role or not name:
-            raise InputError(f"--column: expected ROLE=NAME (got {brief(item)})")
-        if role.lower() in columns:
-            raise InputError(f"--column: the role {brief(role)} is given twice")
-        columns[role.lower()] = name
-    return columns
-
-
-def _check_new_config(out: Path | None) -> None:
-    if out and os.path.lexists(out):
-        raise InputError(f"--out: {out} exists, and is never overwritten; choose another name")
-    if out and out.suffix.lower() != ".toml":
-        raise InputError(f"--out: {out} should end in .toml")
-    check_writable(out, ".toml")
+    blocks = ["", *bullets(result.notes), *([""] if written else []), *written]
+    return Answer(result.as_json(), [_table(result), *blocks])
 
 
 def _table(result: Fit) -> Table:

@@ -10,7 +10,7 @@ import gymnasium as gym
 
 from ..agents import Run
 from ..config import parse_assignments, read_config, with_file_located
-from ..core import InputError, id_for_file, make_env, resolve_id
+from ..core import InputError, brief, id_for_file, make_env, resolve_id
 
 
 def parameters(config: Path | None, sets: list[str] | None) -> dict[str, Any]:
@@ -52,6 +52,28 @@ def _resolved(name: str) -> tuple[str, dict[str, Any]]:
 
 def options_from(options: list[str] | None) -> dict[str, Any]:
     return parse_assignments(options or [], "--option")
+
+
+def columns_from(items: list[str] | None) -> dict[str, str]:
+    """The ROLE=NAME items of `--column`. A name stays text, whatever it looks like."""
+    columns: dict[str, str] = {}
+    for item in items or []:
+        role, _, name = (part.strip() for part in item.partition("="))
+        if not role or not name:
+            raise InputError(f"--column: expected ROLE=NAME (got {brief(item)})")
+        if role.lower() in columns:
+            raise InputError(f"--column: the role {brief(role)} is given twice")
+        columns[role.lower()] = name
+    return columns
+
+
+def check_new(out: Path | None, suffix: str) -> None:
+    """Refuse an `--out` that exists, or that could not be written."""
+    if out and os.path.lexists(out):
+        raise InputError(f"--out: {out} exists, and is never overwritten; choose another name")
+    if out and out.suffix.lower() != suffix:
+        raise InputError(f"--out: {out} should end in {suffix}")
+    check_writable(out, suffix)
 
 
 def check_writable(path: Path | None, *suffixes: str) -> None:

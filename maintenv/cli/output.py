@@ -1,6 +1,7 @@
 """Show a command's answer, as tables or as JSON. Nothing that a user wrote is read as markup."""
 
 import sys
+import textwrap
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from rich.text import Text
 
 from ..core import Table, cell_text, json_text, printable, show_progress
 
+TEXT_WIDTH = 100
 _PIPE_WIDTH = 160
 
 
@@ -31,6 +33,13 @@ def run(as_json: bool, command: Callable[..., Answer], *arguments: Any) -> None:
         for block in answer.blocks:
             show(block)
     raise typer.Exit(answer.status)
+
+
+def bullets(notes: Sequence[str]) -> list[str]:
+    wrapper = textwrap.TextWrapper(
+        TEXT_WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+    )
+    return [wrapper.fill(note) for note in notes]
 
 
 def show(block: Table | str) -> None:

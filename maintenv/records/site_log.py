@@ -9,17 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import Bools, Floats, Ints
+from ..core import Bools, Ints
 from ..envs.signal_site.model import GREEN, RED, YELLOW
-from .reading import BLANK, Roles, Sheet, Timeline, Times, timeline_of
+from .periods import periods_between
+from .reading import BLANK, Roles, Sheet, Timeline, timeline_of
 
 SITE_ROLES = Roles(required=("time", "signal", "spares"), optional=("asset",))
 UNKNOWN = -1  # the counter, where a log starts after the site left green
 
 _SIGNALS = {"green": GREEN, "yellow": YELLOW, "red": RED, "amber": YELLOW}
 _SIGNALS |= {"g": GREEN, "y": YELLOW, "r": RED}
-_MOST_PERIODS = 1e12
-_DATE_SLACK = 0.25  # of a period: months differ in length, and nobody logs on the minute
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,12 @@ class SiteLog:
     renews: Bools
     counter: Ints
 
+    @property
+    def stays_red(self) -> Bools:
+        """Whether the entry is red, like the one before, with no visit between them."""
+        waits = np.roll((self.signal == RED) & ~self.renews, 1)
+        return np.asarray(waits & ~self.timeline.is_first & (self.signal == RED))
+
 
 def site_log_of(sheet: Sheet) -> SiteLog:
     """Check a sheet with `SITE_ROLES` for what no site can do, and count the periods."""
@@ -54,11 +59,11 @@ def site_log_of(sheet: Sheet) -> SiteLog:
     times = sheet.times()
     timeline = timeline_of(sheet, times, [signal, logged], {"signal": signal == BLANK})
     signal, spares = signal[timeline.rows], logged[timeline.rows].astype(np.int64)
-    period = _periods(timeline, times)
+    gap = periods_between(timeline, times.are_dates)
+    elapsed = np.cumsum(gap)
+    period = elapsed - elapsed[timeline.is_first][timeline.asset]
 
     follows = ~timeline.is_first  # the entry before it is the same asset's
-    gap = period - np.roll(period, 1)
-    timeline.refuse(follows & (gap == 0), "this period has another row, which differs")
     red_ends = (signal == RED) & (np.roll(signal, -1) != RED) & ~timeline.is_last
     renews = ((spares > 0) & (signal != GREEN)) | red_ends
     timeline.note("No spares are logged in {} on red, but a visit followed", renews & (spares == 0))
@@ -77,25 +82,19 @@ def site_log_of(sheet: Sheet) -> SiteLog:
     return SiteLog(timeline, period, signal, spares, renews, counter)
 
 
-def _periods(timeline: Timeline, times: Times) -> Ints:
-    """Each gap is rounded by itself, so that uneven months do not add up to an error."""
-    gaps: Floats = np.where(timeline.is_first, 0.0, np.diff(timeline.time, prepend=0.0))
-    timeline.refuse(gaps > _MOST_PERIODS, f"more than {_MOST_PERIODS:g} periods have passed")
-    whole = np.rint(gaps)
-    slack = _DATE_SLACK if times.are_dates else 1e-6
-    cause = "the time since the row before should be a whole number of periods"
-    if times.are_dates:
-        cause += f"; a period is one {times.unit}, unless you give another --option time_unit"
-    timeline.refuse(np.abs(gaps - whole) > slack, cause)
-    if times.are_dates:
-        timeline.sheet.notes.append(f"A period is one {times.unit}; --option time_unit sets that.")
-    elapsed = np.cumsum(whole.astype(np.int64))
-    return np.asarray(elapsed - elapsed[timeline.is_first][timeline.asset])
-
-
 def _counters(timeline: Timeline, period: Ints, leaves_green: Bools, is_green: Bools) -> Ints:
-    entries = np.arange(len(period))
-    # The entry at which the site last left green, or else the asset's first.
-    start = np.maximum.accumulate(np.where(leaves_green | timeline.is_first, entries, 0))
+    start = timeline.latest(leaves_green)
     counter = np.where(leaves_green[start], period - period[start] + 1, UNKNOWN)
     return np.where(is_green, 0, counter)
+
+
+def refuse_early_red(log: SiteLog, failure_level: int) -> None:
+    """Refuse signals that a site with this failure level cannot give."""
+    turns_red = (log.counter != UNKNOWN) & (log.signal == RED) & ~log.stays_red
+    log.timeline.refuse(
+        turns_red & (log.counter < failure_level),
+        f"red comes too soon: with failure_level = {failure_level}, it takes at least that many "
+        "periods after the last green one. If yours is lower, give --set failure_level=N",
+    )
+    if failure_level == 1:
+        log.timeline.refuse(log.signal == YELLOW, "with failure_level = 1, there is no yellow")

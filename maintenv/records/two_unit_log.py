@@ -44,6 +44,10 @@ class TwoUnitLog:
         """Whether both units are new after the entry."""
         return self.event >= FOUND_WARNING
 
+    def note_second_samples(self, is_used: Bools) -> None:
+        twice = is_used & np.roll(is_used, 1) & (self.gap == 0) & ~self.is_fresh
+        self.timeline.note("Kept {} at the same time as another that differs", twice, "sample")
+
 
 def reading_roles(sheet: Sheet) -> list[str]:
     """reading_1, reading_2, and so on, as far as the sheet has them."""

@@ -4,6 +4,7 @@ from .envs import batch_rows, evaluation_rows, single_rows
 from .growth import growth_rows, second_core_rows, steady_memory_rows
 from .measure import Row, isolated
 from .planners import planner_rows, pomdp_rows
+from .records import fit_rows
 from .startup import startup_rows
 from .training import training_rows
 
@@ -11,6 +12,7 @@ __all__ = [
     "Row",
     "batch_rows",
     "evaluation_rows",
+    "fit_rows",
     "growth_rows",
     "isolated",
     "planner_rows",

@@ -90,11 +90,11 @@ def step(model: Model, state: State, rng: Record, pick: int, outcome: Record) ->
         expected = _score(model.weights, state.fit_chances)
         if pick:
             expected = _take_reading(model, model.forecast, state, rng, pick)
-            _add_to_plan(state, action, pick)
+            add_to_plan(state, action, pick)
         score = metric = _score(model.weights, state.fit_chances)
     else:
         if pick:
-            _add_to_plan(state, action, pick)
+            add_to_plan(state, action, pick)
         regret, metric = _regret_and_metric(model, state.plan)
         score = expected = -regret
     outcome.reward = score - status.score
@@ -107,7 +107,7 @@ def step(model: Model, state: State, rng: Record, pick: int, outcome: Record) ->
 
 
 @jitable
-def _add_to_plan(state: State, action: Record, pick: int) -> None:
+def add_to_plan(state: State, action: Record, pick: int) -> None:
     state.plan[action.site] = pick
     state.status.last_pick = pick
     state.status.spent += action.price
@@ -124,11 +124,18 @@ def _take_reading(
     split_by_state(model.diagram, forecast, state.plan, state.readings, site)
     expected = expected_score(model.diagram, forecast, model.weights, site, pick)
     true_state = model.truths[state.status.joint_state, site]
-    state.readings[site] = categorical(rng, model.reading_matrices[pick, true_state])
-    masses = forecast.by_reading[state.readings[site]]
-    for scenario in range(len(model.weights)):
-        state.fit_chances[scenario] = min(masses[scenario] / masses[-1], 1.0)
+    reading = categorical(rng, model.reading_matrices[pick, true_state])
+    believe_reading(forecast, state, site, reading)
     return expected
+
+
+@jitable
+def believe_reading(forecast: Forecast, state: State, site: int, reading: int) -> None:
+    """Take in a site's reading, once `expected_score` has filled the forecast for its pick."""
+    state.readings[site] = reading
+    masses = forecast.by_reading[reading]
+    for scenario in range(len(state.fit_chances)):
+        state.fit_chances[scenario] = min(masses[scenario] / masses[-1], 1.0)
 
 
 @jitable

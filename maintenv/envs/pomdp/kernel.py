@@ -34,8 +34,8 @@ def step(model: Model, state: State, rng: Record, action: int, outcome: Record) 
     observation = model.sign_observations[first_sign + place]
 
     outcome.reward = model.rewards[model.reward_starts[move] + place * model.reward_stride]
-    outcome.expected_reward = _predict(model, state, first_row)
-    _condition(model, state, first_row, observation)
+    outcome.expected_reward = predict(model, state, first_row)
+    condition(model, state, first_row, observation)
     state.status.state = next_state
     state.status.action = action
     state.status.observation = observation
@@ -46,7 +46,7 @@ def step(model: Model, state: State, rng: Record, action: int, outcome: Record) 
 
 
 @jitable
-def _predict(model: Model, state: State, first_row: int) -> float:
+def predict(model: Model, state: State, first_row: int) -> float:
     """Write the chance of each next state to `predicted`. Returns the belief's mean reward."""
     reward = 0.0
     for each in range(model.states):
@@ -61,8 +61,8 @@ def _predict(model: Model, state: State, first_row: int) -> float:
 
 
 @jitable
-def _condition(model: Model, state: State, first_row: int, observation: int) -> None:
-    """Set the belief to `predicted`, given the observation."""
+def condition(model: Model, state: State, first_row: int, observation: int) -> float:
+    """Set the belief to `predicted`, given the observation. Returns the chance that it had."""
     total = 0.0
     for each in range(model.states):
         if state.predicted[each] > 0.0:
@@ -70,6 +70,7 @@ def _condition(model: Model, state: State, first_row: int, observation: int) -> 
             total += state.predicted[each]
     for each in range(model.states):
         state.belief[each] = state.predicted[each] / total
+    return total
 
 
 @jitable

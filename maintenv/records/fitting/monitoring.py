@@ -117,8 +117,7 @@ def _entries(log: TwoUnitLog, every: float | None) -> Entries:
     has_blank = is_read & np.isnan(log.readings).any(axis=1)
     log.timeline.note("Left out {} with a blank reading", has_blank, "sample")
     is_read &= ~has_blank
-    twice = is_read & np.roll(is_read, 1) & (log.gap == 0) & ~log.is_fresh
-    log.timeline.note("Kept {} at the same time as another that differs", twice, "sample")
+    log.note_second_samples(is_read)
     return Entries(log.event, log.gap, log.is_fresh, is_read, log.readings[is_read])
 
 

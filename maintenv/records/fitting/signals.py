@@ -27,7 +27,7 @@ from ...core import BLUE, ORANGE, Floats, Ints
 from ...envs.signal_site import SignalSiteParams
 from ...envs.signal_site.model import GREEN, RED, YELLOW
 from ..reading import ReadOptions, Sheet, counted
-from ..site_log import SITE_ROLES, UNKNOWN, SiteLog, site_log_of
+from ..site_log import SITE_ROLES, UNKNOWN, SiteLog, refuse_early_red, site_log_of
 from . import checks
 from .kind import Estimate, Kind
 from .likelihood import interval_end, maximise, unidentified, with_gradient
@@ -152,16 +152,9 @@ def _cycles(log: SiteLog, failure_level: int) -> Cycles:
         timeline.is_first & ~is_known,
         "asset",
     )
-    still_red = follows & ~after_visit & (np.roll(signal, 1) == RED)
-    turns_red = is_known & (signal == RED) & ~still_red
+    turns_red = is_known & (signal == RED) & ~log.stays_red
     last_yellow = is_known & (signal == YELLOW) & (log.renews | timeline.is_last)
-    timeline.refuse(
-        turns_red & (log.counter < failure_level),
-        f"red comes too soon: with failure_level = {failure_level}, it takes at least that many "
-        "periods after the last green one. If yours is lower, give --set failure_level=N",
-    )
-    if failure_level == 1:
-        timeline.refuse(signal == YELLOW, "with failure_level = 1, there is no yellow")
+    refuse_early_red(log, failure_level)
     timeline.refuse(
         log.counter > _MOST_COUNTER,
         f"a cycle is longer than the limit of {_MOST_COUNTER:,} periods",

@@ -151,6 +151,7 @@ class Sheet:
         with self._blaming(role):
             for text in texts:
                 code = known.get(label_key(text), BLANK if cells.is_blank(text) else otherwise)
+                code = meanings.get(text, code)  # for meanings that differ only in spelling
                 if code is None:
                     raise cells.CellError(text, f"should be one of {listed(meanings)}")
                 codes.append(code)

@@ -1,6 +1,6 @@
 """A sheet's rows in order, asset by asset and then by time, without blanks and duplicates."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,11 +43,14 @@ class Timeline:
         """Whether the entry is its asset's last."""
         return np.roll(self.is_first, -1)
 
-    def by_asset(self) -> Iterator[tuple[str, slice]]:
-        """Each asset's name, and where its entries are."""
-        starts = np.flatnonzero(self.is_first).tolist()
-        for name, start, end in zip(self.names, starts, [*starts[1:], len(self)], strict=True):
-            yield name, slice(start, end)
+    @property
+    def gap(self) -> Floats:
+        """The time since the asset's entry before, or 0 for its first."""
+        return np.where(self.is_first, 0.0, np.diff(self.time, prepend=0.0))
+
+    def latest(self, marked: Bools) -> Ints:
+        """For each entry, the last `marked` one of its asset up to it, or else the asset's first."""
+        return np.maximum.accumulate(np.where(marked | self.is_first, np.arange(len(self)), 0))
 
     def refuse(self, faulty: Bools, cause: str) -> None:
         """Raise an `InputError` for the first entry that is `faulty`, with its asset and line."""

@@ -1,0 +1,112 @@
+"""`advise`: from each asset's log to what should be done now."""
+
+from __future__ import annotations
+
+import pkgutil
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from maintenv.core import InputError, Observations, Problem
+
+from .base import EnvOrId, problem_of
+from .toolkit import default_planner, toolkit_of
+
+if TYPE_CHECKING:
+    from maintenv.records.reading import Source
+
+    from .adviser import Adviser
+
+
+@dataclass(frozen=True)
+class AssetAdvice:
+    """What one asset should do now.
+
+    Attributes:
+        asset: Its name in the log, or "" if the log has no such column.
+        action: The env's number for the action.
+        advice: The same in words.
+        belief: What the log says about the asset's condition. The keys depend on the problem.
+        losses: For each action, what taking it now would lose, in the reward's unit, if the best
+            is done from then on. It is 0 for the best, and None for one that is not allowed.
+        due_in: For a site, the periods until its visit is due, unless it turns red first. It is
+            None where that is not known yet, and for the other problems.
+    """
+
+    asset: str
+    action: int
+    advice: str
+    belief: dict[str, Any]
+    losses: list[float | None]
+    due_in: int | None = None
+
+
+@dataclass(frozen=True)
+class Advice:
+    """What each asset of a log should do now.
+
+    Attributes:
+        assets: The advice for each, in the natural order of their names.
+        action_names: The name of each action.
+        notes: What was left out or assumed.
+        observations: Each asset's belief observation, which any agent of the env can act on. A
+            fleet has one for all its sites.
+    """
+
+    assets: list[AssetAdvice]
+    action_names: tuple[str, ...]
+    notes: list[str]
+    observations: Observations = field(repr=False, compare=False)
+
+    def as_json(self) -> dict[str, Any]:
+        """Give the advice as `maintenv advise --json` prints it.
+
+        Returns:
+            A dictionary of plain JSON values, with all attributes but `observations`.
+        """
+        assets = [dict(vars(asset)) for asset in self.assets]
+        return {"assets": assets, "action_names": list(self.action_names), "notes": self.notes}
+
+
+def advise(
+    env: EnvOrId, log: Source, columns: Mapping[str, str] | None = None, **options: Any
+) -> Advice:
+    """Replay each asset's log through the env's belief update, and ask the planner what to do.
+
+    Args:
+        env: An env, a vector env or an id. It gives the problem and its parameters.
+        log: The path of a CSV, TSV or Excel file; a data frame; or a dict of columns. An asset's
+            last row is now.
+        columns: For each role, the name of its column, unless that is the role's own name.
+        **options: Those of the table, such as `time_unit="week"`.
+
+    Returns:
+        For each asset, the action, the belief, and what each other action would lose.
+
+    Raises:
+        InputError: If the log cannot be read or is ambiguous, or the model says that it is
+            impossible. The message names the asset and the line.
+    """
+    # Imported here, since scoring and training have no use for the readers of tables.
+    from maintenv.config.faults import blaming
+    from maintenv.records.reading import read_sheet, source_name
+
+    problem = problem_of(env)
+    adviser_type = adviser_of(problem)
+    parsed = adviser_type.options.parse(options, "option")
+    with blaming(source_name(log)):
+        sheet = read_sheet(log, adviser_type.roles, columns, parsed)
+        adviser = adviser_type(problem, sheet)
+    planner = default_planner(problem)
+    assets = adviser.advise(planner)
+    notes = sheet.notes + ([planner.note] if planner.note else [])
+    return Advice(assets, problem.action_names, notes, adviser.observations)
+
+
+def adviser_of(problem: Problem[Any]) -> type[Adviser[Any]]:
+    """The class that reads the problem's logs."""
+    name = toolkit_of(problem).adviser
+    if name is None:
+        raise InputError(f"{type(problem).__name__} has no form of log, so it cannot advise")
+    adviser_type: type[Adviser[Any]] = pkgutil.resolve_name(name)
+    return adviser_type

@@ -1,0 +1,110 @@
+"""Records with known parameters, as dicts of columns, for the tests and speed of `maintenv fit`.
+
+The site's and the two-unit system's logs come from their envs. The others come from their laws.
+"""
+
+import gymnasium as gym
+import numpy as np
+
+from maintenv.envs.pv_string.params import PANEL_RATES
+
+
+def _long(**columns):
+    """From arrays of (assets, rows) to columns."""
+    assets, rows = columns["time"].shape
+    flat = {name: column.ravel() for name, column in columns.items()}
+    return {"asset": np.repeat(np.arange(assets), rows), **flat}
+
+
+def wear(seed, assets=20, rows=11, wear_shape=0.1, wear_rate=0.9):
+    """Gamma wear, read every 10 to 50 units of time."""
+    generator = np.random.default_rng(seed)
+    gaps = generator.uniform(10, 50, (assets, rows))
+    rises = generator.gamma(wear_shape * gaps, 1 / wear_rate)
+    return _long(time=gaps.cumsum(axis=1), wear=rises.cumsum(axis=1))
+
+
+def states(seed, assets=150, rows=10, rates=PANEL_RATES, exact_failures=False):
+    """Panels that start new, and are inspected every 5 to 30 days."""
+    generator = np.random.default_rng(seed)
+    rates = np.array(rates)
+    time = generator.uniform(5, 30, (assets, rows)).cumsum(axis=1)
+    time -= time[:, :1]
+    level, clock = np.full(assets, len(rates) - 1), np.zeros(assets)
+    state = np.full(time.shape, len(rates) - 1)
+    while (working := level > 0).any():
+        reach = rates[level[working]].cumsum(axis=1)  # the last column is the rate of leaving
+        clock[working] += generator.exponential(1 / reach[:, -1])
+        level[working] = (reach < generator.uniform(0, reach[:, -1])[:, None]).sum(axis=1)
+        state = np.where(time >= clock[:, None], level[:, None], state)
+    if exact_failures:  # the rows after a failure become duplicates of it
+        time = np.minimum(time, clock[:, None])
+    return _long(time=time, state=state)
+
+
+def lives(seed, units=150, life_distribution="gamma", life_shape=2.0, life_scale=20.0):
+    """Half of the units come under observation late, and each is watched for a random time."""
+    generator = np.random.default_rng(seed)
+    drawn = 10 * units  # those that fail before their entry are never seen
+    draw = generator.gamma if life_distribution == "gamma" else generator.weibull
+    life = life_scale * draw(life_shape, size=drawn)
+    entry = generator.uniform(0, life.mean(), drawn) * (generator.random(drawn) < 0.5)
+    end = entry + generator.exponential(2 * life.mean(), drawn)
+    seen = np.flatnonzero(life > entry)[:units]
+    return {"time": np.minimum(life, end)[seen], "failed": (life < end)[seen], "entry": entry[seen]}
+
+
+def signals(seed, assets=5, rows=150, **params):
+    """Sites that are visited on red, and on one yellow period in twenty."""
+    generator = np.random.default_rng(seed)
+    envs = gym.make_vec("maintenv/SignalSite-v0", assets, max_episode_steps=rows + 1, **params)
+    observations, _ = envs.reset(seed=int(generator.integers(2**31)))
+    signal, spares = np.zeros((2, assets, rows), np.int64)
+    for period in range(rows):
+        signal[:, period] = observations[:, :3].argmax(axis=1)
+        chance = np.array([0.01, 0.05, 1.0])[signal[:, period]]
+        spares[:, period] = generator.random(assets) < chance
+        observations = envs.step(spares[:, period])[0]
+    words = np.array(["green", "yellow", "red"], object)[signal]
+    return _long(time=np.tile(np.arange(rows), (assets, 1)), signal=words, spares=spares)
+
+
+def monitoring(seed, assets=10, steps=150, **params):
+    """Two-unit systems that are inspected after a high first reading, and now and then at random."""
+    generator = np.random.default_rng(seed)
+    envs = gym.make_vec(
+        "maintenv/TwoUnit-v0", assets, observation="raw", max_episode_steps=steps + 1, **params
+    )
+    known = envs.unwrapped.params
+    observations, _ = envs.reset(seed=int(generator.integers(2**31)))
+    asset, clock = np.arange(assets), np.zeros(assets)
+    blank = np.full((assets, len(known.healthy_mean)), np.nan)
+    parts = []
+
+    def log(rows, event, readings=blank):
+        parts.append((asset[rows], clock[rows], np.full(rows.sum(), event, object), readings[rows]))
+
+    log(asset >= 0, "restart")
+    for _ in range(steps):
+        inspect = (observations[:, 9] > 1.5) | (generator.random(assets) < 0.05)
+        observations, _, _, _, info = envs.step(inspect.astype(np.int64))
+        log(observations[:, 7] > 0, "found-healthy")
+        log(observations[:, 8] > 0, "found-warning")
+        clock += info["uptime"]
+        # The env shows readings in standard deviations from the healthy mean.
+        readings = known.healthy_mean + observations[:, 9:] * np.sqrt(np.diag(known.healthy_cov))
+        log(info["unit1_cost"] == known.corrective_cost, "failed")
+        log(observations[:, 0] > 0, "restart")
+        log(observations[:, 1] > 0, "sample", readings)
+        log(observations[:, 2] > 0, "unit2-failed")
+    assets, times, events, readings = map(np.concatenate, zip(*parts, strict=True))
+    columns = {f"reading_{number}": column for number, column in enumerate(readings.T, 1)}
+    return {"asset": assets, "time": times, "event": events, **columns}
+
+
+def save(columns, path):
+    """Write columns as a CSV file."""
+    with path.open("w") as file:
+        print(*columns, sep=",", file=file)
+        for row in zip(*columns.values(), strict=True):
+            print(*("" if cell != cell else cell for cell in row), sep=",", file=file)
