@@ -12,6 +12,7 @@ from .learned import LearnedAgent, block_size, load
 from .run_folder import FILES_BEFORE_RECORD, ProgressRow, Run, RunRecord, Tensors
 from .sharing import best_requests, largest_positive
 from .shipped import SHIPPED_ALGORITHMS
+from .teams import Team, team
 from .toolkit import (
     Toolkit,
     default_planner,
@@ -37,6 +38,7 @@ __all__ = [
     "RandomAgent",
     "Run",
     "RunRecord",
+    "Team",
     "Tensors",
     "Toolkit",
     "advise",
@@ -58,4 +60,5 @@ __all__ = [
     "run_to_failure_rule",
     "solve",
     "summary_label",
+    "team",
 ]

@@ -97,7 +97,7 @@ def advise(
     with blaming(source_name(log)):
         sheet = read_sheet(log, adviser_type.roles, columns, parsed)
         adviser = adviser_type(problem, sheet)
-    planner = default_planner(problem)
+    planner = default_planner(adviser.problem)
     assets = adviser.advise(planner)
     notes = sheet.notes + ([planner.note] if planner.note else [])
     return Advice(assets, problem.action_names, notes, adviser.observations)

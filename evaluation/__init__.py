@@ -1,9 +1,10 @@
 """Scoring against the optimum, comparisons and reports."""
 
+from maintenv.agents.players import raised_by_agent
+
 from .comparison import Comparison, Named, compare, own_env_of
 from .entrants import agent_from
 from .papers import PaperTable, drawings_of, paper_of
-from .players import raised_by_agent
 from .plots import draw_variation
 from .report import write_report
 from .result import Result

@@ -11,19 +11,25 @@ from typing import Any
 from maintenv.agents import (
     Agent,
     LearnedAgent,
+    Team,
     agent_names,
     check_fit,
     check_spaces,
     load,
     make_agent,
 )
-from maintenv.core import InputError, Problem, brief
+from maintenv.agents.players import (
+    Player,
+    after_probing,
+    is_torch_module,
+    player_for,
+    require_playable,
+    shares_draws,
+)
+from maintenv.core import InputError, Problem
 
 from . import sb3_models
-from .players import Player, keywords_of
-from .probing import shares_draws, takes_batches
 from .sb3_files import is_sb3_file, untrusted
-from .torch_modules import is_torch_module, module_player
 from .wrappers import Stack, Trials
 
 
@@ -130,38 +136,21 @@ def _our_entrant(agent: Agent, given: Stack, deterministic: bool) -> Entrant:
 
 def _player_for(agent: Any, trials: Trials, rows: int, seed: int, deterministic: bool) -> Player:
     stack = trials.stack
-    has_predict = callable(getattr(agent, "predict", None))
-    if inspect.isclass(agent):
-        raise InputError(f"agent: {agent.__name__} is a class; pass an instance of it")
-    if not has_predict and not callable(agent):
-        raise InputError(
-            f"agent: {brief(agent)} has no predict method, and is no function or torch module"
-        )
+    require_playable(agent)
     if not isinstance(agent, Agent):
         wrapped = (stack.observation_space, stack.action_space) if stack.wrappers else None
         check_spaces(agent, stack.problem, stack.observation, wrapped)
-    if not has_predict and is_torch_module(agent):
-        return module_player(agent, stack.action_space)
-    function = agent.predict if has_predict else agent
-    is_sb3_model = sb3_models.is_sb3_model(agent)
-    if is_sb3_model and not deterministic and hasattr(agent, "exploration_rate"):
-        function = sb3_models.with_a_coin_for_each_row(agent, seed)
-    keywords = keywords_of(function, has_predict, trials.has_masks)
-    if is_sb3_model and (normaliser := sb3_models.normaliser_for(agent, stack)):
-        function = _after(normaliser.normalize_obs, function)
-    player = Player(
-        function,
-        keywords,
-        returns_state=has_predict or "state" in keywords,
-        action_space=stack.action_space,
-        takes_batches=has_predict,
-        deterministic=deterministic,
-    )
-    if is_sb3_model or sb3_models.is_sb3_policy(agent):
+    player = player_for(agent, stack.action_space, trials.has_masks, deterministic)
+    if sb3_models.is_sb3_policy(agent):
         return player
-    if has_predict and takes_batches(player, *trials.first_sight(), rows):
-        return player
-    return replace(player, takes_batches=False, restart=_restart_of(agent))
+    if not sb3_models.is_sb3_model(agent):
+        return after_probing(player, agent, trials.first_sight, rows)
+    if not deterministic and hasattr(agent, "exploration_rate"):
+        exploring = sb3_models.with_a_coin_for_each_row(agent, seed)
+        player = replace(player, function=exploring, keywords=frozenset())
+    if normaliser := sb3_models.normaliser_for(agent, stack):
+        player = replace(player, function=_after(normaliser.normalize_obs, player.function))
+    return player
 
 
 def _after(prepare: Callable[[Any], Any], function: Callable[..., Any]) -> Callable[..., Any]:
@@ -172,22 +161,14 @@ def _after(prepare: Callable[[Any], Any], function: Callable[..., Any]) -> Calla
     return prepared
 
 
-def _restart_of(agent: Any) -> Callable[[], object] | None:
-    """The agent's `reset`, if it has one that needs no argument."""
-    reset: Callable[[], object] | None = getattr(getattr(agent, "__self__", agent), "reset", None)
-    try:
-        inspect.signature(reset).bind()  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        return None
-    return reset
-
-
 def _name_and_kind(agent: Any) -> tuple[str, str]:
     if inspect.isroutine(agent):
         return agent.__name__.strip("<>"), "function"
     name = agent.name if isinstance(agent, Agent) else type(agent).__name__
     if sb3_models.is_sb3_model(agent) or sb3_models.is_sb3_policy(agent):
         return name, "Stable-Baselines3 model"
+    if isinstance(agent, Team):
+        return name, "team, in which each part decides from its own observation"
     return name, "torch module" if is_torch_module(agent) else "agent"
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from maintenv.agents.players import rows_of
 from maintenv.core import InputError, Ints, layers_of
 
-from .players import rows_of
 from .wrappers import Stack
 
 _PASS_THE_STATISTICS = (

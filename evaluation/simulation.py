@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from maintenv.agents import Agent
+from maintenv.agents.players import Memory, wrong_answer
 from maintenv.core import (
     RESET,
     SKIP,
@@ -22,11 +23,9 @@ from maintenv.core import (
     lane_capacity,
 )
 
-from .answers import wrong_answer
 from .ending import NEGLIGIBLE_WEIGHT, STEPS_TO_FORECAST, Ending
 from .entrants import Entrant
 from .judging import Judge, Verdict, carried_out
-from .players import Memory
 from .runs import Runs, runs_for
 from .wrappers import Action, rehearse
 

@@ -2,9 +2,10 @@
 
 from . import _catalogue, _checkout
 from ._errors import InputError
+from ._multiagent import parallel_env
 from ._registry import env_ids, register
 
-__all__ = ["InputError", "env_ids", "register"]
+__all__ = ["InputError", "env_ids", "parallel_env", "register"]
 __version__ = "0.2.0"
 
 _checkout.expose_siblings()

@@ -70,7 +70,7 @@ def signals(seed, assets=5, rows=150, **params):
 
 
 def monitoring(seed, assets=10, steps=150, **params):
-    """Two-unit systems that are inspected after a high first reading, and now and then at random."""
+    """Two-unit systems that are inspected after a high first reading, and sometimes at random."""
     generator = np.random.default_rng(seed)
     envs = gym.make_vec(
         "maintenv/TwoUnit-v0", assets, observation="raw", max_episode_steps=steps + 1, **params

@@ -145,4 +145,5 @@ TOOLKIT = Toolkit(
         "nodes": "count",
     },
     descriptions=heuristics.DESCRIPTIONS,
+    adviser="maintenv.agents.k_out_of_n.advice:SystemAdviser",
 )

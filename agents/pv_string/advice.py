@@ -7,14 +7,8 @@ import numpy as np
 
 from maintenv.core import Bools, Ints, Lanes, jitable
 from maintenv.envs.pv_string import INSPECT, RUN, PVString
-from maintenv.envs.pv_string.kernel import (
-    State,
-    believe_reading,
-    believe_repair,
-    believe_report,
-    normalise_belief,
-)
-from maintenv.envs.pv_string.model import Model
+from maintenv.envs.pv_string.belief import note_step, update_belief
+from maintenv.envs.pv_string.model import Model, State
 from maintenv.records.reading import Sheet, Timeline, counted
 from maintenv.records.string_log import STRING_ROLES, string_log_of
 
@@ -23,39 +17,51 @@ from ..base import Planner
 
 
 class Entries(NamedTuple):
-    """Those of `StringLog`, but that an asset's last entry has no maintenance."""
+    """The first four are those of `StringLog`."""
 
     intervals: Ints
     output: Ints
     is_inspected: Bools
     found: Ints
-    maintained: Bools
+    first_action: Ints  # of the steps up to the entry: the maintenance on the row before, or RUN
     starts_unknown: Bools  # whether the log starts here, with a string that need not be new
 
 
 @jitable
 def _take_in(model: Model, state: State, entries: Entries, entry: int) -> bool:
-    status, is_possible = state.status, True
+    output, is_possible = entries.output[entry], True
     if entries.starts_unknown[entry]:
-        status.reading = entries.output[entry]
-        for joint in range(len(state.belief)):
-            state.belief[joint] = model.readings[joint] == status.reading
-        is_possible = normalise_belief(model, state)
+        _believe_output_alone(model, state, output)
+    action = entries.first_action[entry]
     for left in range(entries.intervals[entry], 0, -1):
-        if left == 1:  # the readings that were left out had the output of the row before
-            status.reading = entries.output[entry]
-        believe_reading(model, state, model.levels - 1)
-        is_possible &= normalise_belief(model, state)
-    status.inspected = entries.is_inspected[entry]
-    status.at_start = entries.intervals[entry] == 0 and not status.inspected
-    if status.inspected:
+        # The readings that were left out had the output of the row before.
+        reading = output if left == 1 else np.int64(state.status.reading)
+        is_possible &= update_belief(model, state, action, reading)
+        action = RUN
+    if entries.is_inspected[entry]:
         for panel in range(model.panels):
-            believe_report(model, state, panel, entries.found[entry, panel])
-        is_possible &= normalise_belief(model, state)
-    for panel in range(model.panels):
-        if entries.maintained[entry, panel]:
-            believe_repair(model, state, panel)
+            state.reports[panel] = entries.found[entry, panel]
+        is_possible &= update_belief(model, state, np.int64(INSPECT), output)
     return is_possible
+
+
+@jitable
+def _believe_output_alone(model: Model, state: State, output: int) -> None:
+    """Take all states with this output as equally likely."""
+    count = model.reading_starts[output + 1] - model.reading_starts[output]
+    for joint in range(len(state.belief)):
+        state.belief[joint] = (model.readings[joint] == output) / count
+    note_step(state, RUN, output)
+
+
+def _actions_for(maintained: Bools, of_actions: Bools) -> Ints:
+    """The action that maintains the panels of each row, given those of each action."""
+    place_values = 2 ** np.arange(maintained.shape[1])
+    by_panels = np.zeros(2 * place_values[-1], np.int64)
+    by_panels[of_actions @ place_values] = np.arange(len(of_actions))
+    by_panels[0] = RUN
+    actions: Ints = by_panels[maintained @ place_values]
+    return actions
 
 
 class StringAdviser(Adviser[PVString]):
@@ -79,9 +85,11 @@ class StringAdviser(Adviser[PVString]):
                 starts_unknown,
                 "asset",
             )
-        maintained = log.maintained & ~timeline.is_last[:, None]
+        timeline.refuse(~np.isin(log.output, dynamics.readings), "no state has this output")
+        actions = _actions_for(log.maintained, dynamics.maintained)
+        first_action = np.where(timeline.is_first, RUN, np.roll(actions, 1))
         entries = Entries(
-            log.intervals, log.output, log.is_inspected, log.found, maintained, starts_unknown
+            log.intervals, log.output, log.is_inspected, log.found, first_action, starts_unknown
         )
         impossible = (
             "the parameters rule out this row's output or its panels' levels, after the rows "

@@ -118,4 +118,5 @@ TOOLKIT = Toolkit(
         "price": "money per visit",
     },
     run_to_failure="red-only",
+    adviser="maintenv.agents.site_fleet.advice:FleetAdviser",
 )

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from maintenv.agents.players import Memory, Player, batch_of
+
 from ..ending import Ending
-from ..players import Memory, Player, batch_of
 from .copies import Copy
 from .recording import Action, Episode
 from .trials import Trials

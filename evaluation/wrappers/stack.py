@@ -7,6 +7,7 @@ from typing import Any
 import gymnasium as gym
 from gymnasium import spaces
 
+from maintenv.agents.players import Mould, UncopyableError
 from maintenv.core import (
     InputError,
     Lanes,
@@ -20,7 +21,6 @@ from maintenv.core import (
     overridden_methods,
 )
 
-from ..copying import Mould, UncopyableError
 from .copies import BareCopy, Copy, SB3Copy, SingleCopy, VectorCopy, is_sb3_env
 from .freezing import freeze, has_seen_no_data
 from .recording import Episode, RecordingLanes
@@ -50,6 +50,11 @@ class Stack:
         self.observation = self.holder.observation
         self.env = self.holder if is_name(env) else env
         self.wrappers = [layer for layer in layers_of(self.env) if _may_affect_agent(layer)]
+        if self.wrappers and hasattr(env, "possible_agents"):  # one of PettingZoo's envs
+            raise InputError(
+                f"env: {self.wrapper_names[0]} cannot be scored through. Pass the env without "
+                "it, and let the team's policy do its work"
+            )
 
     def bare(self, observation: str) -> "Stack":
         """The same problem with no wrappers, in the given observation mode."""

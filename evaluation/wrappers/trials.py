@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from maintenv.agents.players import global_generators_restored
 from maintenv.core import Bools, Ints
 
-from ..copying import global_generators_restored
 from ..ending import Ending
 from .copies import Copy
 from .recording import Episode

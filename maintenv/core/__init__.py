@@ -26,7 +26,7 @@ from .objective import Objective
 from .params import Money, NonNegative, Params, Positive, Probability, Real, Whole, parameter
 from .parts import Parts, Sharing
 from .possible import OBSERVATION_TOLERANCE, require_possible
-from .problem import OBSERVATION_MODES, Feature, Problem
+from .problem import OBSERVATION_MODES, Feature, Problem, parts_of
 from .progress import show_progress, task
 from .rounded import (
     ROUNDING_TOLERANCE,
@@ -111,6 +111,7 @@ __all__ = [
     "outcome_record",
     "overridden_methods",
     "parameter",
+    "parts_of",
     "printable",
     "record",
     "require_possible",

@@ -22,7 +22,7 @@ _HARMLESS_LAYERS = {
         *("Monitor", "VecMonitor", "VecVideoRecorder", "VecCheckNan"),
         "DummyVecEnv",
     },
-    "maintenv": {"SB3Env"},
+    "maintenv": {"SB3Env", "TeamEnv"},
 }
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, Type
 import numpy as np
 from gymnasium import spaces
 
-from .._errors import frozen, unknown_name
+from .._errors import InputError, frozen, unknown_name
 from .arrays import Ints, Masks, Observations
 from .kernel import Kernel, allow_all
 from .objective import Objective
@@ -317,3 +317,14 @@ class Problem(ABC, Generic[ParamsT]):
         if self.action_shape:
             return spaces.MultiDiscrete(np.full(self.action_shape, len(self.action_names)))
         return spaces.Discrete(len(self.action_names))
+
+
+def parts_of(problem: Problem[Any], observation: str) -> Parts:
+    """`problem.parts`, where a problem without any is refused."""
+    parts = problem.parts(observation)
+    if parts is None:
+        raise InputError(
+            f"env: {type(problem).__name__} is one whole, with no parts for a team to share out; "
+            "SiteFleet and KOutOfN have them"
+        )
+    return parts

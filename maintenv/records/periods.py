@@ -11,7 +11,7 @@ _LONGER_UNITS = {"year": (365.25, 2.0), "month": (365.25 / 12, 2.5), "week": (7.
 
 
 def periods_between(timeline: Timeline, are_dates: bool) -> Ints:
-    """The periods since the asset's entry before, or 0 for its first. A period is a unit of time."""
+    """The units of time since the asset's entry before, or 0 for its first."""
     slack, cause = 1e-6, "the time since the row before should be a whole number of periods"
     if are_dates:
         slack = _DATE_SLACK

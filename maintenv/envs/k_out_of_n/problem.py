@@ -15,11 +15,12 @@ from ...core import (
     Metric,
     Objective,
     Observations,
+    Parts,
     Problem,
     Scene,
 )
 from . import kernel, observations
-from .actions import action_names, join_actions
+from .actions import CHOICES, action_names, join_actions
 from .model import NO_REPORT, Model, State, allocate_state, model_of
 from .observations import Knowledge
 from .params import KOutOfNParams
@@ -69,18 +70,11 @@ class KOutOfN(Problem[KOutOfNParams]):
     def hidden_features(self) -> tuple[Feature, ...]:
         return observations.hidden_features(*self._sizes)
 
-    def component_entries(self, observation: str) -> Ints:
-        """Say which entries of an observation belong to each component.
-
-        Args:
-            observation: The observation mode.
-
-        Returns:
-            A row of indices for each component. Every entry is in exactly one row.
-        """
+    def parts(self, observation: str) -> Parts:
         ends = np.cumsum([feature.size for feature in self.features(observation)])
         by_feature = np.split(np.arange(ends[-1]), ends[:-1])
-        return np.hstack([entries.reshape(self.params.components, -1) for entries in by_feature])
+        own_entries = [entries.reshape(self.params.components, -1) for entries in by_feature]
+        return Parts("component", np.hstack(own_entries), len(CHOICES), join_actions)
 
     def encode(
         self, beliefs: Floats, reports: Ints | None = None, since_inspection: Ints | None = None

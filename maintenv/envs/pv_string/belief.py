@@ -26,10 +26,11 @@ def start_belief(model: Model, state: State) -> None:
 
 
 @jitable
-def update_belief(model: Model, state: State, action: int, reading: int) -> None:
+def update_belief(model: Model, state: State, action: int, reading: int) -> bool:
     """Take in one step: its allowed `action`, and the `reading` at its end.
 
     An inspection leaves the reading as it was, and its findings must be in `state.reports`.
+    Returns whether what was seen had any chance.
     """
     if action == INSPECT:
         _weigh_by_reports(model, state)
@@ -40,7 +41,7 @@ def update_belief(model: Model, state: State, action: int, reading: int) -> None
         highest_before = state.status.reading if action == RUN else model.levels - 1
         _wear_to_reading(model, state, highest_before, reading)
     note_step(state, action, reading)
-    _normalise(model, state)
+    return _normalise(model, state)
 
 
 @jitable
@@ -125,15 +126,17 @@ def _wear_to_reading(model: Model, state: State, highest_before: int, reading: i
 
 
 @jitable
-def _normalise(model: Model, state: State) -> None:
+def _normalise(model: Model, state: State) -> bool:
     possible = model.by_reading[reading_range(model, state)]
     total = 0.0
     for joint in possible:
         total += state.belief[joint]
-    if total < UNDERFLOW:  # what was seen had next to no chance, so start again from the reading
+    was_possible = total >= UNDERFLOW
+    if not was_possible:  # so start again from the reading
         for joint in possible:
             state.belief[joint] = 1.0
         total = len(possible)
     scale = 1.0 / total
     for joint in possible:
         state.belief[joint] *= scale
+    return was_possible

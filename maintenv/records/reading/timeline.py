@@ -49,7 +49,7 @@ class Timeline:
         return np.where(self.is_first, 0.0, np.diff(self.time, prepend=0.0))
 
     def latest(self, marked: Bools) -> Ints:
-        """For each entry, the last `marked` one of its asset up to it, or else the asset's first."""
+        """For each entry, the last `marked` one of its asset up to it, or else its first."""
         return np.maximum.accumulate(np.where(marked | self.is_first, np.arange(len(self)), 0))
 
     def refuse(self, faulty: Bools, cause: str) -> None:

@@ -9,6 +9,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from maintenv.core import Bools
+
 from .answers import checked_batch, checked_single
 
 _SB3_KEYWORDS = frozenset(("state", "episode_start", "deterministic"))
@@ -21,6 +23,7 @@ class Memory:
 
     state: Any = None
     steps: int = 0
+    starts: Bools | None = None  # the rows that start an episode, if not just all at step 0
 
 
 @dataclass(frozen=True)
@@ -76,9 +79,10 @@ class Player:
         return answer
 
     def _arguments(self, masks: Any, rows: int, memory: Memory) -> dict[str, Any]:
+        starts = np.full(rows, memory.steps == 0) if memory.starts is None else memory.starts
         offered = {
             "state": memory.state,
-            "episode_start": np.full(rows, memory.steps == 0),
+            "episode_start": starts,
             "deterministic": self.deterministic,
             "action_masks": masks,
         }

@@ -15,7 +15,7 @@ from gymnasium import spaces
 from maintenv.core import InputError, Ints
 
 from .answers import choices_of_each_part, wrong_answer
-from .players import Memory, Player
+from .player import Memory, Player
 
 
 def is_torch_module(agent: Any) -> bool:

@@ -13,8 +13,9 @@ import cloudpickle
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from maintenv.agents import Planner
 from maintenv.core import Params, Problem
+
+from ..base import Planner
 
 _UNCHANGING = (type, ModuleType, Problem, Params, Planner, EnvSpec)
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)

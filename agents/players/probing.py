@@ -11,7 +11,7 @@ from gymnasium import spaces
 
 from .answers import has_size_of
 from .copying import Mould, UncopyableError, global_generators_restored
-from .players import Memory, Player, batch_of
+from .player import Memory, Player, batch_of
 
 # What code written for one observation tends to raise on a batch, and the other way round.
 _SHAPE_ERRORS = (ValueError, TypeError, IndexError, AssertionError, RuntimeError)

@@ -1,0 +1,81 @@
+"""Advice from a k-out-of-n system's log.
+
+A row gives the levels that inspections reported at that time, and the components that were then
+replaced. Steps with neither may be left out. An asset's first row has the chances of `start`.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from maintenv.core import Bools, Ints, Lanes, jitable
+from maintenv.envs.k_out_of_n import INSPECT, NOTHING, REPLACE, KOutOfN
+from maintenv.envs.k_out_of_n.belief import update_belief
+from maintenv.envs.k_out_of_n.model import NO_REPORT, Model, State
+from maintenv.records.parts import levels_of_parts, parts_listed
+from maintenv.records.periods import periods_between, require_known_period
+from maintenv.records.reading import BLANK, Roles, Sheet, Timeline, timeline_of
+
+from ..adviser import Adviser, Wording, check_work, note_decided
+from ..base import Planner
+
+
+class Entries(NamedTuple):
+    steps: Ints  # (entries,), since the entry before
+    replaced: Bools  # (entries, components), in the first of those steps
+    reports: Ints  # (entries, components), at the end of the last
+
+
+@jitable
+def _take_in(model: Model, state: State, entries: Entries, entry: int) -> bool:
+    steps, is_possible = entries.steps[entry], True
+    for component in range(model.components):
+        belief = state.beliefs[component]
+        for step in range(steps):
+            report = entries.reports[entry, component] if step == steps - 1 else NO_REPORT
+            choice = NOTHING if report == NO_REPORT else INSPECT
+            if step == 0 and entries.replaced[entry, component]:
+                choice = REPLACE
+            chance = update_belief(model, component, choice, report, belief, state.scratch)
+            is_possible &= chance > 0.0
+            state.choices[component], state.reports[component] = choice, report
+            since = state.since_inspection[component] + 1
+            state.since_inspection[component] = since if report == NO_REPORT else 0
+    return is_possible
+
+
+class SystemAdviser(Adviser[KOutOfN]):
+    roles = Roles(("time", "replaced"), ("asset",), numbered="component")
+
+    def replay(self, sheet: Sheet) -> tuple[Timeline, Lanes]:
+        params = self.problem.params
+        found = levels_of_parts(sheet, "component", params.components, params.levels)
+        replaced = parts_listed(sheet, "replaced", params.components)
+        times = sheet.times()
+        timeline = timeline_of(sheet, times, [*found.T, *replaced.T], {})
+        require_known_period(timeline)
+        steps = periods_between(timeline, times.are_dates)
+        check_work(steps, params.components * params.levels**2)
+        found, replaced = found[timeline.rows], replaced[timeline.rows]
+        timeline.refuse(
+            timeline.is_first & (found != BLANK).any(axis=1),
+            "an asset's first row is its start, and can have no report; add a row one step "
+            "earlier, and give the chances at that time as the parameter start",
+        )
+        note_decided(timeline, replaced.any(axis=1))
+        reports = np.where(found == BLANK, NO_REPORT, found)
+        entries = Entries(steps, np.roll(replaced, 1, axis=0), reports)
+        impossible = "the parameters rule out this report, after the rows before; level 0 is new"
+        lanes = self.take_in_all(_take_in, timeline, entries, impossible)
+        self._chances = lanes.states.beliefs
+        return timeline, lanes
+
+    def word(self, planner: Planner, actions: Ints) -> Iterator[Wording]:
+        for action, chances in zip(actions, self._chances, strict=True):
+            failed = ", ".join(f"{chance:.1%}" for chance in chances[:, -1])
+            yield Wording(
+                f"{self.problem.action_names[action].capitalize()}. The components' chances of "
+                f"having failed are {failed}.",
+                {"levels": chances.tolist()},
+            )
