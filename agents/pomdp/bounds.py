@@ -66,6 +66,12 @@ def rule_values(pomdp: Pomdp, rule: Ints) -> Floats:
     return action_values - max(residual, 0) * pomdp.horizon
 
 
+def blind_rules(pomdp: Pomdp) -> list[Ints]:
+    """For each action that is allowed everywhere, the rule that always takes it."""
+    observations = pomdp.observations.shape[1]
+    return [np.full(observations, action) for action in np.flatnonzero(pomdp.allowed.all(axis=0))]
+
+
 def best_rule(pomdp: Pomdp, rules: Sequence[Ints]) -> tuple[Ints, Floats]:
     """The rule worth most at the start, and its `rule_values`. Given none, always action 0."""
     rules = rules or [np.zeros(pomdp.observations.shape[1], np.int64)]

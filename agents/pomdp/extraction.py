@@ -17,8 +17,8 @@ from .policy import AlphaPolicy
 
 
 def extract_policy(layout: Layout, graph: Graph, store: Plans, potential: Floats) -> AlphaPolicy:
-    standard = np.empty(len(potential))  # by state, the plan for its group's uniform belief
-    plans = graph.nodes["plan"][: len(layout.tables.groups)]
+    standard = np.empty(len(potential))  # by state, the values of one plan of its group
+    plans = store.candidates[:, 0]
     standard[layout.order] = np.concatenate([_values(layout, store, plan) for plan in plans])
     vectors = (
         (group, action, values + potential[layout.members(group)])
@@ -29,7 +29,7 @@ def extract_policy(layout: Layout, graph: Graph, store: Plans, potential: Floats
 
 
 def _values(layout: Layout, store: Plans, plan: int) -> Floats:
-    move, first, _ = store.plans[plan].item()
+    move, first = store.plans[plan][["move", "values"]].item()
     size = layout.tables.groups["size"][layout.tables.moves["group"][move]]
     return store.values[first : first + size]
 

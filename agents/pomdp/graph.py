@@ -1,6 +1,12 @@
 """The beliefs reached so far, each stored once, and the steps that lead from one to another.
 
-Nothing here allocates: the pools are reserved at the start, and `Counts` says how full they are.
+- A *node* is a belief. Only the states that it gives a chance are stored.
+- A *corner* is a node that is certain of its state. Node s is the corner of state s.
+- *Expanding* a node gives it a *choice* for each move of its group, and each choice an *edge* to
+  the node that follows each possible observation.
+- A *leaf* is a node that has no choices. Corners have theirs from the start, but without edges.
+
+Nothing here allocates: the pools are reserved at the start, and `counts` says how full they are.
 """
 
 from collections.abc import Callable
@@ -9,68 +15,118 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from maintenv.core import Floats, Record, compile_with, jitable, record
+from maintenv.core import Floats, Ints, Record, compile_with, jitable, record
 
-from .layout import Rows, Tables
+from .layout import Rows, Tables, offsets, ranges
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 MAX_BELIEFS = 1_000_000
 MAX_BELIEF_ENTRIES = 30_000_000
 MAX_EDGES = 6_000_000
+MAX_CHOICES = 2_000_000
 _SAME_BELIEF = 2e-14  # beliefs this close in total are one node; see `bounds.rounding`
-_CLEARLY = 1e-9  # relative; well beyond rounding
+_NO_CHANCE = 1e-22  # a smaller chance of a state is far below rounding, and is not stored
 
 NONE = -1
 
 NODE = record(
     group=int,
-    belief=int,  # where its entries start
-    edges=int,  # where its edges start, one per branch of its group; NONE until it is expanded
-    parent=int,
-    corner=int,  # the one state that it is certain of, counted within its group, or NONE
+    first=int,  # its belief is the stretch of `members` and `weights` from `first` to `end`
+    end=int,
+    mix=int,  # the same for its mix: the nodes that its upper bound is interpolated from
+    mix_end=int,
+    mix_limit=int,  # how far that stretch may grow
+    parent=int,  # the node whose expansion made it
+    expanded=bool,
     plan=int,  # the best alpha vector found for it
     lower=float,
     upper=float,
-    relaxed=float,  # the upper bound without interpolation
-    anchor=int,  # the node that its upper bound is interpolated from,
-    share=float,  # and how much of that node's belief its own contains
-    flows=(float, 2),  # discounted chance of arriving by the best moves for each bound, in turn
-    sampled=int,  # the last round or sweep in which each of these happened
-    scanned=int,
-    refreshed=int,
+    safest=int,  # its best choice by the lower bound
+    visits=float,  # how often the search's policy meets it, discounted; see `visits.py`
+    inflow=float,  # visits that it has yet to pass on
+    scanned=int,  # the last scan in which it looked for a better plan
+    mixed=int,  # the last round in which it looked for a better mix
+    queued=int,  # the last round in which it was in the queue
+    swept=int,  # the last sweep in which a bound of it was brought up to date
 )
-_EDGE = record(child=int, weight=float)  # weight: probability times discount
+_CHOICE = record(
+    open=bool,  # whether it has edges, and may yet be the best
+    reward=float,
+    first=int,  # its edges
+    end=int,
+)
+_EDGE = np.dtype([("child", np.int32), ("branch", np.int32), ("weight", float)])
 _COUNTS = record(
-    **dict.fromkeys(("nodes", "entries", "edges", "queued", "round", "sweep"), int),
-    **dict.fromkeys(("plans", "values", "successors"), int),
-    full=bool,
-    frontier=float,
+    **dict.fromkeys(("nodes", "entries", "choices", "edges", "expanded", "queued"), int),
+    **dict.fromkeys(("plans", "values", "successors"), int),  # of the pools in `lower.Plans`
+    round=int,  # these three count up, so that a node can tell what of it is out of date
+    scan=int,
+    sweep=int,
+    full=bool,  # whether a pool has run out in this round
 )
 
 
 class Graph(NamedTuple):
-    """Node g, for each group g, is its uniform belief. It stands in for impossible branches."""
+    """The pools. An edge's weight is the chance of its observation times the move's discount."""
 
     counts: Record
     nodes: Record
-    beliefs: Floats
+    members: NDArray[np.int32]  # (entries,): a node of a mix, or a state (its corner) of a belief
+    weights: Floats  # (entries,): that member's share
+    first_choices: NDArray[np.int32]  # (nodes,): NONE for a leaf
+    choices: Record
+    ceilings: Floats  # (choices,): an upper bound on each one's value; not used for macro-actions
     edges: Record
+    expanded: Ints  # the expanded nodes, the oldest first
     slots: NDArray[np.int32]  # a hash table of node numbers plus 1
     after: Floats  # scratch, by afterstate
     arrived: Floats  # scratch, by state
 
 
-def new_graph(tables: Tables) -> Graph:
-    return Graph(
-        np.zeros(1, _COUNTS),
-        np.empty(MAX_BELIEFS, NODE),
-        np.empty(MAX_BELIEF_ENTRIES),
-        np.empty(MAX_EDGES, _EDGE),
-        np.zeros(2 * MAX_BELIEFS, np.int32),
-        np.zeros(len(tables.evolution.starts) - 1),
-        np.zeros(tables.groups["size"].sum()),
+def new_graph(tables: Tables, ceilings: Floats) -> Graph:
+    """A graph of the corners alone, given an upper bound on the value of each row of `tables`."""
+    sizes = tables.groups["size"]
+    states, rows = int(sizes.sum()), len(ceilings)
+    # The corners, a belief for each observation and the start always have room.
+    nodes = states + len(tables.sources.starts) + MAX_BELIEFS
+    entries = 2 * states + len(tables.sources.entries) + MAX_BELIEF_ENTRIES
+    graph = Graph(
+        counts=np.zeros(1, _COUNTS),
+        nodes=np.zeros(nodes, NODE),
+        members=np.empty(entries, np.int32),
+        weights=np.empty(entries),
+        first_choices=np.empty(nodes, np.int32),
+        choices=np.zeros(rows + MAX_CHOICES, _CHOICE),
+        ceilings=np.empty(rows + MAX_CHOICES),
+        edges=np.empty(MAX_EDGES, _EDGE),
+        expanded=np.empty(nodes, np.int64),
+        slots=np.zeros(2 * nodes, np.int32),
+        after=np.zeros(len(tables.evolution.starts) - 1),
+        arrived=np.zeros(states),
     )
+    corners, numbers = graph.nodes[:states], np.arange(states)
+    corners["group"] = np.repeat(np.arange(len(sizes)), sizes)
+    corners["first"] = corners["mix"] = graph.members[:states] = numbers
+    corners["end"] = corners["mix_end"] = numbers + 1
+    corners["parent"] = corners["plan"] = corners["safest"] = NONE
+    graph.weights[:states] = 1.0
+
+    # Rows lie move by move, and choices state by state.
+    groups = tables.groups[corners["group"]]  # (states,)
+    move_counts = groups["move_end"] - groups["move"]
+    first_rows = tables.moves["row"][ranges(groups["move"], move_counts)]
+    graph.ceilings[:rows] = ceilings[first_rows + np.repeat(numbers - groups["state"], move_counts)]
+    graph.first_choices[:states] = offsets(move_counts)[:-1]
+    graph.counts[["nodes", "entries", "choices"]] = states, states, rows
+    return graph
+
+
+def add_belief(graph: Graph, group: int, states: Ints, weights: Floats) -> int:
+    """The node whose belief is in proportion to `weights`, over these ascending `states`."""
+    stretch = graph.counts["entries"][0] + np.arange(len(states))
+    graph.members[stretch], graph.weights[stretch] = states, weights / weights.sum()
+    return _intern_entries(graph, group, len(states))
 
 
 def entry_point(function: Function) -> Function:
@@ -79,95 +135,65 @@ def entry_point(function: Function) -> Function:
 
 
 @jitable
-def dot(left: Floats, left_start: int, right: Floats, right_start: int, size: int) -> float:
-    # Unsigned indices spare the test for negative ones, so that the loop is vectorised.
-    left_at, right_at = np.uint64(left_start), np.uint64(right_start)
+def span(first: int, end: int) -> range:
+    """`range` with unsigned indices, which spare each look-up its test for a negative one."""
+    return range(np.uint64(first), np.uint64(end))
+
+
+@jitable
+def average(graph: Graph, node: Record, values: Floats, shift: int) -> float:
+    """The mean under the node's belief of `values[state + shift]`."""
     total = 0.0
-    for i in range(np.uint64(size)):
-        total += left[left_at + i] * right[right_at + i]
+    for k in span(node.first, node.end):
+        total += graph.weights[k] * values[np.uint64(graph.members[k] + shift)]
     return total
 
 
 @jitable
 def expectation(matrix: Rows, row: int, values: Floats) -> float:
     total = 0.0
-    for k in range(np.uint64(matrix.starts[row]), np.uint64(matrix.starts[row + 1])):
+    for k in span(matrix.starts[row], matrix.starts[row + 1]):
         total += matrix.entries[k].value * values[np.uint64(matrix.entries[k].column)]
     return total
 
 
-@entry_point
-def intern(graph: Graph, group: int, size: int, parent: int) -> int:
-    """The node for the belief written just past the used entries; a new one if there is none."""
-    counts, beliefs = graph.counts[0], graph.beliefs
-    at = counts.entries
-    fingerprint, possible, corner = 0.0, 0, NONE
-    for i in range(size):
-        if beliefs[at + i] > 0:
-            fingerprint += beliefs[at + i] * (i * i * 0.6180339887498949 % 1)
-            possible, corner = possible + 1, i
-    slot = (int(fingerprint * 2.0**40) + 7919 * group) % (len(graph.slots) - 1)
-    while graph.slots[slot]:
-        other = graph.nodes[graph.slots[slot] - 1]
-        if other.group == group:
-            distance = 0.0
-            for i in range(size):
-                distance += abs(beliefs[at + i] - beliefs[other.belief + i])
-            if distance <= _SAME_BELIEF:
-                return int(graph.slots[slot] - 1)
-        slot = (slot + 1) % len(graph.slots)
-    node = graph.nodes[counts.nodes]
-    node.group, node.belief, node.parent = group, at, parent
-    node.corner = corner if possible == 1 else NONE
-    node.edges = node.plan = node.anchor = node.sampled = node.scanned = node.refreshed = NONE
-    node.upper = np.inf
-    node.flows[0] = node.flows[1] = 0.0
-    counts.nodes += 1
-    counts.entries += size
-    graph.slots[slot] = counts.nodes
-    return int(counts.nodes - 1)
-
-
 @jitable
-def expand(tables: Tables, graph: Graph, ceilings: Floats, index: int) -> bool:
-    """Give a node its edges. False if there is no room for them.
-
-    A move whose ceiling is below the node's lower bound is never best, so its edges lead to NONE.
-    """
-    counts, node = graph.counts[0], graph.nodes[index]
-    if node.edges != NONE:
-        return True
-    group = tables.groups[node.group]
+def has_room(tables: Tables, graph: Graph, node: Record) -> bool:
+    """Whether the pools hold all that expanding `node` can add. If not, `counts.full` says so."""
+    counts, group = graph.counts[0], tables.groups[node.group]
     branches = group.branch_end - group.branch
     if (
         counts.nodes + branches > len(graph.nodes)
         or counts.edges + branches > len(graph.edges)
-        or counts.entries + group.child_entries > len(graph.beliefs)
+        or counts.entries + group.child_entries > len(graph.weights)
+        or counts.choices + group.move_end - group.move > len(graph.choices)
     ):
         counts.full = True
         return False
-    node.edges = counts.edges
-    counts.edges += branches
-    for m in range(group.move, group.move_end):
-        move = tables.moves[m]
-        ceiling = dot(graph.beliefs, node.belief, ceilings, move.ceiling, group.size)
-        if ceiling < node.lower - _CLEARLY * abs(node.lower):
-            for b in range(move.branch, move.branch_end):
-                graph.edges[node.edges + b - group.branch].child = NONE
-            continue
-        _predict(tables, graph, node.belief, group.size, move.row)
-        for b in range(move.branch, move.branch_end):
-            edge, branch = graph.edges[node.edges + b - group.branch], tables.branches[b]
-            edge.weight = _observe(tables, graph, branch)
-            edge.child = branch.group
-            if edge.weight > 0:
-                size = tables.groups[branch.group].size
-                edge.child = intern(graph, branch.group, size, index)
     return True
 
 
 @jitable
-def _predict(tables: Tables, graph: Graph, belief: int, size: int, row: int) -> None:
+def open_choice(tables: Tables, graph: Graph, index: int, move: Record, choice: Record) -> None:
+    """Give `choice`, which is `move` at node `index`, its reward and its edges."""
+    counts, node = graph.counts[0], graph.nodes[index]
+    shift = move.row - tables.groups[node.group].state  # from a state to its row
+    choice.open, choice.reward = True, average(graph, node, tables.rewards, shift)
+    _predict(tables, graph, node, shift)
+    choice.first = counts.edges
+    for b in range(move.branch, move.branch_end):
+        branch = tables.branches[b]
+        weight, size = _observe(tables, graph, branch.observation)
+        if size > 0:
+            edge = graph.edges[counts.edges]
+            edge.child, edge.branch = _intern(graph, branch.group, size, index), b
+            edge.weight = weight
+            counts.edges += 1
+    choice.end = counts.edges
+
+
+@jitable
+def _predict(tables: Tables, graph: Graph, node: Record, shift: int) -> None:
     """Fill `graph.arrived` with the discounted chance of each next state."""
     after, arrived = graph.after, graph.arrived
     effects, evolution = tables.effects, tables.evolution
@@ -175,38 +201,74 @@ def _predict(tables: Tables, graph: Graph, belief: int, size: int, row: int) -> 
         after[y] = 0.0
     for s in range(len(arrived)):
         arrived[s] = 0.0
-    for i in range(size):
-        chance = graph.beliefs[belief + i]
-        if chance > 0:
-            for k in range(effects.starts[row + i], effects.starts[row + i + 1]):
-                after[effects.entries[k].column] += chance * effects.entries[k].value
+    for i in span(node.first, node.end):
+        row, chance = graph.members[i] + shift, graph.weights[i]
+        for k in span(effects.starts[row], effects.starts[row + 1]):
+            after[effects.entries[k].column] += chance * effects.entries[k].value
     for y in range(len(after)):
         if after[y] > 0:
-            for k in range(evolution.starts[y], evolution.starts[y + 1]):
+            for k in span(evolution.starts[y], evolution.starts[y + 1]):
                 arrived[evolution.entries[k].column] += after[y] * evolution.entries[k].value
 
 
 @jitable
-def _observe(tables: Tables, graph: Graph, branch: Record) -> float:
-    """Write the belief after `branch` just past the used entries, and give its weight."""
-    group, sources, at = tables.groups[branch.group], tables.sources, graph.counts[0].entries
-    for i in range(group.size):
-        graph.beliefs[at + i] = 0.0
-    weight = 0.0
-    for k in range(sources.starts[branch.observation], sources.starts[branch.observation + 1]):
+def _observe(tables: Tables, graph: Graph, observation: int) -> tuple[float, int]:
+    """Write the belief after `observation` just past the used entries. Give its weight and size."""
+    sources, first = tables.sources, graph.counts[0].entries
+    weight = expectation(sources, observation, graph.arrived)
+    if weight < 1e-200:  # too small to divide by, and to matter
+        return 0.0, 0
+    end = first
+    for k in span(sources.starts[observation], sources.starts[observation + 1]):
         source = sources.entries[k]
         joint = graph.arrived[source.column] * source.value
-        graph.beliefs[at + source.column - group.state] = joint
-        weight += joint
-    if weight < 1e-200:  # too small to divide by, and to matter
-        return 0.0
-    scale = 1 / weight
-    for i in range(group.size):
-        graph.beliefs[at + i] *= scale
-    return weight
+        if joint > _NO_CHANCE * weight:
+            graph.members[end], graph.weights[end] = source.column, joint / weight
+            end += 1
+    return weight, end - first
 
 
-def add_belief(graph: Graph, group: int, belief: Floats) -> int:
-    at = graph.counts["entries"][0]
-    graph.beliefs[at : at + len(belief)] = belief
-    return intern(graph, group, len(belief), NONE)
+@jitable
+def _intern(graph: Graph, group: int, size: int, parent: int) -> int:
+    """The node for the belief written just past the used entries; a new one if there is none."""
+    counts = graph.counts[0]
+    first, end = counts.entries, counts.entries + size
+    if size == 1:
+        return int(graph.members[first])
+    fingerprint = 0.0
+    for k in span(first, end):
+        scrambled = (graph.members[k] + 1) ** 2 * 2654435761 & 0xFFFFFFF
+        fingerprint += graph.weights[k] * scrambled
+    slot = int(fingerprint * 4096) % len(graph.slots)
+    while graph.slots[slot]:
+        if _is_same(graph, graph.nodes[graph.slots[slot] - 1], first, size):
+            return int(graph.slots[slot] - 1)
+        slot = (slot + 1) % len(graph.slots)
+
+    node = graph.nodes[counts.nodes]
+    node.group, node.parent = group, parent
+    node.first, node.end = first, end
+    node.mix, node.mix_end = first, end  # a belief is a mix of corners
+    node.plan = node.safest = graph.first_choices[counts.nodes] = NONE
+    counts.nodes += 1
+    counts.entries = end
+    graph.slots[slot] = counts.nodes
+    return int(counts.nodes - 1)
+
+
+@entry_point
+def _intern_entries(graph: Graph, group: int, size: int) -> int:
+    return _intern(graph, group, size, NONE)
+
+
+@jitable
+def _is_same(graph: Graph, node: Record, first: int, size: int) -> bool:
+    """Whether the node's belief is, up to rounding, the one in the `size` entries from `first`."""
+    if node.end - node.first != size:
+        return False
+    distance = 0.0
+    for i in range(size):
+        distance += abs(graph.weights[first + i] - graph.weights[node.first + i])
+        if distance > _SAME_BELIEF or graph.members[first + i] != graph.members[node.first + i]:
+            return False
+    return True

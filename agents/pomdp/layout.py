@@ -32,13 +32,13 @@ _GROUP = record(
     move_end=int,  # one past its last move
     branch=int,  # the first branch of its first move
     branch_end=int,  # one past the last branch of its last move
-    child_entries=int,  # the entries of the beliefs that follow all those branches, together
+    child_entries=int,  # the most entries that the beliefs after all those branches can have
 )
 _MOVE = record(
     group=int,
     action=int,  # its number among the choices
     row=int,  # its first row
-    ceiling=int,  # the first row of its upper bound: its own, or that of the action it repeats
+    bounded_by=int,  # the move whose upper bound it shares: itself, or the action that it repeats
     branch=int,  # its first branch
     branch_end=int,  # one past its last branch
 )
@@ -89,9 +89,10 @@ class Layout:
         effects, evolution = self._transitions()
         sources = sparse.csr_array(pomdp.observations[self.order].T)
         sources.eliminate_zeros()
+        sources.sort_indices()
         branches, branch_starts = self._branches(effects, evolution, sources)
         self.tables = Tables(
-            groups=self._group_records(branches, branch_starts),
+            groups=self._group_records(branches, branch_starts, sources),
             moves=self._move_records(branch_starts),
             branches=branches,
             rewards=self.by_row(pomdp.rewards, [kernel.rewards for kernel in kernels]),
@@ -170,12 +171,12 @@ class Layout:
         branches = _records(_BRANCH, observation=observations, group=next_groups)
         return branches, move_to_observation.indptr
 
-    def _group_records(self, branches: Record, branch_starts: Ints) -> Record:
+    def _group_records(self, branches: Record, branch_starts: Ints, sources: Sparse) -> Record:
         move_starts = offsets(np.bincount(self._move_groups))  # (groups + 1,)
         is_action = self._move_choices < len(self.pomdp.effects)
         action_counts = np.bincount(self._move_groups[is_action])  # (groups,)
         first_branches = branch_starts[move_starts]  # (groups + 1,)
-        entries_before_branch = offsets(self._group_sizes[branches["group"]])  # (branches + 1,)
+        entries_before_branch = offsets(np.diff(sources.indptr)[branches["observation"]])
         return _records(
             _GROUP,
             state=self._first_states,
@@ -196,7 +197,7 @@ class Layout:
             group=self._move_groups,
             action=self._move_choices,
             row=self._row_starts[:-1],
-            ceiling=self._row_starts[bounding_moves],
+            bounded_by=bounding_moves,
             branch=branch_starts[:-1],
             branch_end=branch_starts[1:],
         )

@@ -9,20 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from maintenv.core import Floats, Ints, Record, jitable, record
 
 from .bounds import rule_chances
-from .graph import NONE, Graph, dot, entry_point, expectation
+from .graph import NONE, Graph, average, entry_point, expectation, span
 from .layout import Layout, Tables, offsets
 
 MAX_PLANS = 400_000
 MAX_PLAN_ENTRIES = 8_000_000
-_SAME_VALUE = 2e-15  # relative; a vector may fall short by this much and still dominate
-_MOST_SOLVER_STEPS = 50
 
-_PLAN = record(move=int, values=int, successors=int)
+_PLAN = record(move=int, values=int, successors=int, witness=int)
 
 
 class Plans(NamedTuple):
@@ -30,6 +27,9 @@ class Plans(NamedTuple):
     values: Floats
     successors: NDArray[np.int32]
     candidates: Ints  # group g's nodes choose among the plans from [g, 0] up to [g, 1]
+    offers: Floats  # a copy of `values` in which each group's candidates lie state by state
+    scores: Floats  # scratch, by candidate
+    fallbacks: Ints  # (observations,): the node whose plan follows one that was not expected
 
 
 def starting_plans(layout: Layout, graph: Graph, rule: Ints, action_values: Floats) -> Plans:
@@ -46,139 +46,138 @@ def starting_plans(layout: Layout, graph: Graph, rule: Ints, action_values: Floa
         np.empty(len(values) + MAX_PLAN_ENTRIES),
         np.empty(len(branches) + MAX_PLAN_ENTRIES, np.int32),
         np.column_stack([tables.groups["move"], tables.groups["move_end"]]),
+        np.empty(len(values) + MAX_PLAN_ENTRIES),
+        np.empty(len(moves) + MAX_PLANS),
+        np.zeros(len(tables.sources.starts) - 1, np.int64),
     )
     successors = layout.move_of[branches["group"], rule[branches["observation"]]]
-    set_plans(tables, graph, store, np.arange(len(moves)), values, successors)
+    witnesses = np.full(len(moves), NONE)
+    set_plans(tables, graph, store, np.arange(len(moves)), witnesses, values, successors)
     return store
+
+
+@entry_point
+def _offer_plans(tables: Tables, store: Plans) -> None:
+    """Copy the candidates' vectors to `offers`, where a belief can value them all at once."""
+    for g in range(len(tables.groups)):
+        first_plan, count = store.candidates[g, 0], store.candidates[g, 1] - store.candidates[g, 0]
+        first, size = store.plans[first_plan].values, tables.groups[g].size
+        for i in range(size):
+            for j in range(count):
+                store.offers[first + i * count + j] = store.values[first + j * size + i]
+
+
+@jitable
+def plan_value(tables: Tables, graph: Graph, store: Plans, node: Record, plan: int) -> float:
+    shift = store.plans[plan].values - tables.groups[node.group].state
+    return average(graph, node, store.values, shift)
 
 
 @jitable
 def scan_plans(tables: Tables, graph: Graph, store: Plans, node: Record) -> None:
-    """Give `node` the best of its own plan and its group's candidates."""
-    size = tables.groups[node.group].size
-    node.lower = -np.inf
-    if node.plan != NONE:
-        node.lower = dot(
-            graph.beliefs, node.belief, store.values, store.plans[node.plan].values, size
-        )
-    for plan in range(store.candidates[node.group, 0], store.candidates[node.group, 1]):
-        value = dot(graph.beliefs, node.belief, store.values, store.plans[plan].values, size)
-        if value > node.lower:
-            node.plan, node.lower = plan, value
+    """Give `node` the best of its own plan and its group's candidates, once in each scan."""
+    if node.scanned == graph.counts[0].scan:
+        return
+    node.scanned = graph.counts[0].scan
+    first_plan = store.candidates[node.group, 0]
+    count, scores = store.candidates[node.group, 1] - first_plan, store.scores
+    shift = store.plans[first_plan].values - tables.groups[node.group].state * count
+    for j in span(0, count):
+        scores[j] = 0.0
+    for k in span(node.first, node.end):
+        chance, first = graph.weights[k], np.uint64(graph.members[k] * count + shift)
+        for j in span(0, count):
+            scores[j] += chance * store.offers[first + j]
+    best, best_score = 0, -np.inf
+    for j in range(count):
+        if scores[j] > best_score:
+            best, best_score = j, scores[j]
+
+    offered = plan_value(tables, graph, store, node, first_plan + best)
+    node.lower = -np.inf if node.plan == NONE else plan_value(tables, graph, store, node, node.plan)
+    if offered > node.lower:
+        node.plan, node.lower = first_plan + best, offered
+
+
+@entry_point
+def scan_nodes(tables: Tables, graph: Graph, store: Plans, count: int) -> None:
+    for index in range(count):
+        scan_plans(tables, graph, store, graph.nodes[index])
 
 
 @jitable
-def improve_plan(tables: Tables, graph: Graph, store: Plans, node: Record, m: int) -> None:
-    """Give `node` the plan of making move `m` and going on with each child's plan."""
-    counts, group, move = graph.counts[0], tables.groups[node.group], tables.moves[m]
+def improve_plan(tables: Tables, graph: Graph, store: Plans, index: int, m: int) -> None:
+    """Give node `index` the plan of move `m`, its safest, and going on with each child's plan."""
+    counts, node = graph.counts[0], graph.nodes[index]
+    size, move = tables.groups[node.group].size, tables.moves[m]
     branches = move.branch_end - move.branch
     if (
         counts.plans == len(store.plans)
-        or counts.values + group.size > len(store.values)
+        or counts.values + size > len(store.values)
         or counts.successors + branches > len(store.successors)
     ):
         counts.full = True
         return
-    for b in range(branches):
-        child = graph.edges[node.edges + move.branch - group.branch + b].child
-        store.successors[counts.successors + b] = graph.nodes[child].plan
-    _write_vector(tables, graph, store, move, counts.successors, store.values, counts.values)
-    node.lower = dot(graph.beliefs, node.belief, store.values, counts.values, group.size)
-
-    old = store.plans[node.plan]
-    if dominates(store.values, counts.values, old.values, group.size):
-        # In place: every plan that goes on with the old one gains too, and cycles can form.
-        for i in range(group.size):
-            store.values[old.values + i] = store.values[counts.values + i]
-        if old.move == m:
-            for b in range(branches):
-                store.successors[old.successors + b] = store.successors[counts.successors + b]
-            return
-    else:
-        node.plan = counts.plans
-        store.plans[node.plan].values = counts.values
-        counts.plans += 1
-        counts.values += group.size
-    store.plans[node.plan].move, store.plans[node.plan].successors = m, counts.successors
+    node.plan, plan = counts.plans, store.plans[counts.plans]
+    plan.move, plan.witness = m, index
+    plan.values, plan.successors = counts.values, counts.successors
+    counts.plans += 1
+    counts.values += size
     counts.successors += branches
+
+    shift = plan.successors - move.branch  # from a branch to its successor
+    for b in range(move.branch, move.branch_end):
+        fallback = store.fallbacks[tables.branches[b].observation]
+        store.successors[b + shift] = graph.nodes[fallback].plan
+    choice = graph.choices[node.safest]
+    for e in span(choice.first, choice.end):
+        edge = graph.edges[e]
+        store.successors[edge.branch + shift] = graph.nodes[edge.child].plan
+    write_vector(tables, graph, store, plan)
+    node.lower = plan_value(tables, graph, store, node, node.plan)
 
 
 @jitable
-def _write_vector(
-    tables: Tables, graph: Graph, store: Plans, move: Record, successors: int, out: Floats, at: int
-) -> None:
-    """Write the values of `move`, with the plans listed from `successors` on, to `out[at:]`."""
-    after, arrived = graph.after, graph.arrived
+def write_vector(tables: Tables, graph: Graph, store: Plans, plan: Record) -> None:
+    """Back the plan's vector up from those of its successors."""
+    after, arrived, move = graph.after, graph.arrived, tables.moves[plan.move]
     effects, evolution, sources = tables.effects, tables.evolution, tables.sources
     for s in range(len(arrived)):
         arrived[s] = 0.0
     for b in range(move.branch, move.branch_end):
         branch = tables.branches[b]
-        plan = store.plans[store.successors[successors + b - move.branch]]
-        first = plan.values - tables.groups[branch.group].state
-        for k in range(sources.starts[branch.observation], sources.starts[branch.observation + 1]):
+        successor = store.plans[store.successors[plan.successors + b - move.branch]]
+        shift = successor.values - tables.groups[branch.group].state
+        for k in span(sources.starts[branch.observation], sources.starts[branch.observation + 1]):
             source = sources.entries[k]
-            arrived[source.column] += source.value * store.values[first + source.column]
+            value = store.values[np.uint64(source.column + shift)]
+            arrived[np.uint64(source.column)] += source.value * value
     for y in range(len(after)):
         after[y] = np.inf  # not needed so far
     for i in range(tables.groups[move.group].size):
         value = tables.rewards[move.row + i]
-        for k in range(effects.starts[move.row + i], effects.starts[move.row + i + 1]):
-            y = effects.entries[k].column
+        for k in span(effects.starts[move.row + i], effects.starts[move.row + i + 1]):
+            y = np.uint64(effects.entries[k].column)
             if after[y] == np.inf:
-                after[y] = expectation(evolution, y, arrived)
+                after[y] = expectation(evolution, effects.entries[k].column, arrived)
             value += effects.entries[k].value * after[y]
-        out[at + i] = value
-
-
-@entry_point
-def _write_vectors(tables: Tables, graph: Graph, store: Plans, out: Floats) -> None:
-    for index in range(graph.counts[0].plans):
-        plan = store.plans[index]
-        move = tables.moves[plan.move]
-        _write_vector(tables, graph, store, move, plan.successors, out, plan.values)
-
-
-def evaluate_plans(tables: Tables, graph: Graph, store: Plans, horizon: float) -> None:
-    """Raise the vectors to what their plans really earn, which backups reach only slowly.
-
-    The linear solve may be rough: its residual is taken off, and no entry is lowered.
-    """
-    values = store.values[: graph.counts["values"][0]]
-    unpaid = tables._replace(rewards=np.zeros_like(tables.rewards))
-
-    def excess(vectors: Floats, model: Tables = unpaid) -> Floats:
-        backed_up = np.empty_like(vectors)
-        _write_vectors(model, graph, store._replace(values=vectors), backed_up)
-        return vectors - backed_up
-
-    shortfall = -excess(values, tables)
-    size = np.abs(shortfall).max()
-    if size > 0:
-        system = LinearOperator((len(values),) * 2, excess, dtype=float)
-        steps = min(_MOST_SOLVER_STEPS, MAX_PLAN_ENTRIES // len(values) + 1)
-        raised = (
-            values + size * gmres(system, shortfall / size, rtol=1e-9, restart=steps, maxiter=1)[0]
-        )
-        raised -= max(excess(raised, tables).max(), 0) * horizon
-        np.fmax(values, raised, out=values)
-
-
-@jitable
-def dominates(values: Floats, high: int, low: int, size: int) -> bool:
-    for i in range(size):
-        if values[high + i] < values[low + i] - _SAME_VALUE * abs(values[low + i]):
-            return False
-    return True
+        store.values[plan.values + i] = value
 
 
 def set_plans(
-    tables: Tables, graph: Graph, store: Plans, moves: Ints, values: Floats, successors: Ints
+    tables: Tables,
+    graph: Graph,
+    store: Plans,
+    moves: Ints,
+    witnesses: Ints,
+    values: Floats,
+    successors: Ints,
 ) -> None:
     """Make these the only plans."""
     made, plans = tables.moves[moves], store.plans[: len(moves)]
-    plans["move"] = moves
+    plans["move"], plans["witness"] = moves, witnesses
     plans["values"] = offsets(tables.groups["size"][made["group"]])[:-1]
     plans["successors"] = offsets(made["branch_end"] - made["branch"])[:-1]
     store.values[: len(values)], store.successors[: len(successors)] = values, successors
     graph.counts[["plans", "values", "successors"]] = len(moves), len(values), len(successors)
+    _offer_plans(tables, store)

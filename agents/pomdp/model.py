@@ -101,6 +101,15 @@ class Pomdp:
             raise ValueError("the discounts should make the far future count for nothing")
         return float(bound)
 
+    @cached_property
+    def horizons(self) -> Floats:
+        """(states,): `horizon` by state. Each is at least 1 plus the next one's discounted mean."""
+        horizons = np.full(len(self.start), self.horizon)
+        for _ in range(_HORIZON_STEPS - 1):
+            later = np.where(self.allowed, self.expected(horizons), 0).max(axis=1)
+            horizons = np.minimum(horizons, 1 + later)
+        return horizons
+
     def expected(self, values: Floats) -> Floats:
         """The discounted expectation of the next state's value, by state and action."""
         after = self.evolution @ values

@@ -12,7 +12,6 @@ import numpy as np
 
 from maintenv.core import Floats, Ints, task
 
-from .graph import NONE
 from .model import Pomdp
 from .policy import Limit, Solution
 from .search import Search
@@ -26,21 +25,28 @@ def pbvi(
     beliefs: int,
     tolerance: float | None = None,
     seed: int = 0,
-    rules: Sequence[Ints] = (),
+    rules: Sequence[Ints] | None = None,
 ) -> Solution:
     with task("PBVI", time_limit) as report:
         search = Search(pomdp, time_limit, rules)
         pool = _grown_pool(search, beliefs, np.random.default_rng(seed), time_limit / 2)
         limit: Limit | None = "time"
-        while not search.out_of_time:
-            report(search.elapsed, search.status)
-            search.sample(pool, np.inf)
-            gain = search.sweep(0.0)
+        while not search.clock.is_up():
+            report(search.clock.elapsed, search.status)
+            _expand(search, pool)
+            gain = search.improve_plans(0.0)
             search.prune()
-            if gain <= search.target(tolerance) and not search.out_of_time:
+            if gain <= search.target(tolerance) and not search.clock.is_up():
                 limit = "memory" if search.counts["full"] else None
                 break
+        search.lower_ceilings(search.target(tolerance))
         return search.solution(limit)
+
+
+def _expand(search: Search, pool: Ints) -> None:
+    """Start a round on the pool alone, in which each member counts alike."""
+    search.graph.nodes["visits"][pool] = 1.0
+    search.grow(pool, threshold=np.inf, most_new=len(pool))
 
 
 def _grown_pool(search: Search, size: int, generator: np.random.Generator, until: float) -> Ints:
@@ -54,9 +60,9 @@ def _grown_pool(search: Search, size: int, generator: np.random.Generator, until
         return float(np.abs(others - _belief(search, node)).sum(axis=1).min()) if others else 2.0
 
     for _ in range(_MOST_PASSES):
-        search.sample(pool, np.inf)
+        _expand(search, np.array(pool))
         for node in pool.copy():
-            if len(pool) == size or search.elapsed >= until:
+            if len(pool) == size or search.clock.elapsed >= until:
                 return np.array(pool)
             drawn = {child: distance(child) for child in _draws(search, node, generator)}
             if any(drawn.values()):
@@ -66,20 +72,23 @@ def _grown_pool(search: Search, size: int, generator: np.random.Generator, until
     return np.array(pool)
 
 
-def _belief(search: Search, node: int) -> Floats:
-    group, first = search.graph.nodes[node][["group", "belief"]].item()
-    return search.graph.beliefs[first : first + search.tables.groups["size"][group]]
+def _belief(search: Search, index: int) -> Floats:
+    """The node's belief, over all states of its group."""
+    graph = search.graph
+    group, first, end = graph.nodes[index][["group", "first", "end"]].item()
+    first_state, size = search.tables.groups[group][["state", "size"]].item()
+    return np.bincount(graph.members[first:end] - first_state, graph.weights[first:end], size)
 
 
 def _draws(search: Search, index: int, generator: np.random.Generator) -> Iterator[int]:
-    """One child of a node for each of its moves, drawn by its probability."""
-    node = search.graph.nodes[index]
-    if node["edges"] == NONE:
+    """One child of a node for each of its open choices, drawn by its probability."""
+    graph = search.graph
+    if not graph.nodes["expanded"][index]:
         return
-    group = search.tables.groups[node["group"]]
-    first = node["edges"] - group["branch"]
-    for move in search.tables.moves[group["move"] : group["move_end"]]:
-        edges = search.graph.edges[first + move["branch"] : first + move["branch_end"]]
-        if len(edges) and edges["child"][0] != NONE and edges["weight"].any():
+    group = search.tables.groups[graph.nodes["group"][index]]
+    first = graph.first_choices[index]
+    for choice in graph.choices[first : first + group["move_end"] - group["move"]]:
+        edges = graph.edges[choice["first"] : choice["end"]]
+        if choice["open"] and len(edges):
             totals = edges["weight"].cumsum()
             yield int(edges["child"][(totals > generator.random() * totals[-1]).argmax()])

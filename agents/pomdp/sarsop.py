@@ -1,13 +1,13 @@
-"""SARSOP (Kurniawati, Hsu and Lee, 2008), with the enhancements of Wei, Zhao and Cheng (2026).
+"""A search in the manner of SARSOP (Kurniawati, Hsu and Lee, 2008), with a tighter upper bound.
 
-Each round samples beliefs from the start, by the best action under the upper bound and the
-observations whose gap, weighted by discounted probability, is widest; backs both bounds up at
-them; and prunes the alpha vectors. Unlike the original, it follows all paths above a threshold in
-one pass, not one per trial, and also follows the lower bound's own actions, so that the policy is
-good long before the gap closes. Whenever it stops, the optimum lies between the bounds.
+Each round grows the graph of beliefs where most of the distance between the bounds arises
+(`visits.py`), lowers the upper bound over the whole graph (`upper.py`), and backs the plans up
+(`lower.py`, `controller.py`). Whenever it stops, the optimum lies between the bounds.
 """
 
 from collections.abc import Sequence
+
+import numpy as np
 
 from maintenv.core import Floats, Ints, task
 
@@ -16,50 +16,72 @@ from .model import Pomdp
 from .policy import Limit, Solution
 from .search import Search
 
-_FIRST_REACH = 0.01  # the threshold for sampling, as a share of the gap between the bounds
-_NEGLIGIBLE = 0.01  # a gain of this share of the threshold is not worth an alpha vector
-_FEWEST_SWEEPS, _MOST_SWEEPS = 4, 128
-_WIDE_FRONTIER = 0.3  # share of the gap that lies in beliefs just beyond the sampled ones
-_BRISK, _SLOW, _STALLED = 0.5, 0.9, 0.999  # share of the gap that is left after a round
+# These steer the search and cannot make a bound wrong. "The gap" is the one before a round.
+_FIRST_REACH = 0.01  # the threshold for working on a node, as a share of the gap
+_GROWTH, _FEWEST_NEW = 0.15, 4  # a round should expand this share more nodes, and this many
+_CEILING_PRECISION, _CONTROLLER_PRECISION = 0.05, 0.02  # shares of the gap
+_NEGLIGIBLE = 0.1  # a gain of this share of the threshold is not worth a plan
+_WORTH_CLOSING = 0.2  # what a controller must add to the backups' gain, or it rests for a round
+_BRISK, _STALLED = 0.7, 0.999  # shares of the gap that are left after a round
 
 
 def sarsop(
     pomdp: Pomdp,
     time_limit: float,
     gap: float | None = None,
-    rules: Sequence[Ints] = (),
+    rules: Sequence[Ints] | None = None,
     macros: Sequence[Macro] = (),
     potential: Floats | None = None,
 ) -> Solution:
-    """Close the bounds at the start to `gap`. `Search` explains the three enhancements."""
+    """Close the bounds at the start to `gap`. `Search` explains the other arguments."""
     with task("SARSOP", time_limit) as report:
         search = Search(pomdp, time_limit, rules, macros, potential)
-        reach, sweeps = _FIRST_REACH, _FEWEST_SWEEPS
+        rounds = _Rounds(search)
         limit: Limit | None = None
         while search.gap > search.target(gap) and limit is None:
-            report(search.elapsed, search.status)
+            report(search.clock.elapsed, search.status)
             before = search.gap
-            _round(search, reach * before, sweeps)
-            frontier, full = search.counts[["frontier", "full"]].item()
-            if frontier > _WIDE_FRONTIER * before:
-                sweeps = _FEWEST_SWEEPS
-                if search.gap > _SLOW * before:
-                    search.evaluate()
-                if search.gap > _SLOW * before:  # even so
-                    reach /= 2
-            elif search.gap > _BRISK * before:  # the beliefs will do, but their values lag
-                sweeps = min(2 * sweeps, _MOST_SWEEPS)
-            limit = _limit(search, full and search.gap > _STALLED * before)
+            rounds.take_one()
+            limit = _limit(search, search.counts["full"] and search.gap > _STALLED * before)
         return search.solution(limit if search.gap > search.target(gap) else None)
 
 
-def _round(search: Search, threshold: float, sweeps: int) -> None:
-    search.sample([search.root], threshold)
-    for _ in range(sweeps):
-        search.sweep(_NEGLIGIBLE * threshold)
-        if search.out_of_time:
-            break
-    search.prune()
+class _Rounds:
+    """Takes the rounds, and learns from each how far the next should reach."""
+
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self._reach = _FIRST_REACH
+        self._controllers = 0
+        self._controller_rests = False
+
+    def take_one(self) -> None:
+        search = self._search
+        gap, size = search.gap, int(search.counts["expanded"])
+        threshold, wanted = self._reach * gap, _FEWEST_NEW + _GROWTH * size
+        search.grow(search.worth_work(threshold), threshold, most_new=int(2 * wanted))
+        search.lower_ceilings(_CEILING_PRECISION * gap)
+        self._raise_lower_bound(threshold, gap)
+        search.prune()
+        search.count_visits()
+
+        added = search.counts["expanded"] - size
+        if search.gap > _BRISK * gap or added > wanted:
+            self._reach *= float(np.sqrt(np.clip(added / wanted, 0.25, 2)))
+
+    def _raise_lower_bound(self, threshold: float, gap: float) -> None:
+        search = self._search
+        before, _ = search.bounds
+        search.improve_plans(_NEGLIGIBLE * threshold)
+        if self._controller_rests:
+            self._controller_rests = False
+            return
+        backed_up, _ = search.bounds
+        self._controllers += 1
+        # Bold and cautious controllers each stall on some models, so they take turns.
+        search.close_plans(_CONTROLLER_PRECISION * gap, cautious=self._controllers % 2 == 1)
+        closed, _ = search.bounds
+        self._controller_rests = closed - backed_up <= _WORTH_CLOSING * (backed_up - before)
 
 
 def _limit(search: Search, stalled: bool) -> Limit | None:
@@ -67,4 +89,4 @@ def _limit(search: Search, stalled: bool) -> Limit | None:
         return "precision"
     if stalled:
         return "memory"
-    return "time" if search.out_of_time else None
+    return "time" if search.clock.is_up() else None

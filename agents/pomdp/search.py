@@ -1,87 +1,108 @@
-"""What SARSOP and PBVI share: the graph of beliefs with both bounds, and rounds of work on it."""
+"""What SARSOP and PBVI share: the graph of beliefs with both bounds, and the work on it."""
 
-import time
 from collections.abc import Sequence
 
 import numpy as np
 
 from maintenv.core import Floats, Ints, number
 
-from .bounds import best_rule, constant_ceiling, qmdp_values, rounding
+from .bounds import best_rule, blind_rules, constant_ceiling, qmdp_values, rounding
+from .clock import Clock
+from .controller import Accuracy, close_plans
 from .extraction import extract_policy
-from .graph import MAX_BELIEFS, NONE, add_belief, new_graph
+from .graph import add_belief, new_graph
 from .layout import Layout
-from .lower import evaluate_plans, starting_plans
+from .lower import scan_nodes, starting_plans
 from .macros import Macro, macro_kernel
+from .mixing import new_mixer, with_anchors
 from .model import Pomdp
 from .policy import Limit, Solution
 from .pruning import prune
-from .steps import State, back_up, sample, scan
-from .upper import MAX_ANCHORS, Ceilings, lower_ceilings
+from .steps import State, back_up, grow
+from .upper import settle
+from .visits import pass_visits_on
 
 RELATIVE_TARGET = 1e-7  # of the value, where no absolute target is given
-_ENTRIES_BETWEEN_CLOCKS = 500_000
+_VISIT_PASSES = 8  # in each round
+_SAFE_SHARE = 0.2  # of a node's visits, which follow the lower bound's choice
+_STILL_ACTIVE = 0.1  # an expanded node is worked on again from this share of the threshold
 
 
 class Search:
     """Bounds on the optimum of `pomdp`, which are valid after every call.
 
-    With `rules`, they start from the best of those and from QMDP; without, from always taking
-    action 0 and from the best reward at every step. The search runs on rewards shaped by
-    `potential`, but whatever it hands out is unshaped. Compiling does not count as time spent.
+    Args:
+        pomdp: The model.
+        time_limit: Seconds for all the work. Compiling does not count.
+        rules: The bounds start from the best of these and from QMDP. None stands for the rules
+            that always take one action. With an empty list, the bounds start from always taking
+            action 0 and from the best reward at every step.
+        macros: Macro-actions for the lower bound.
+        potential: (states,). The search runs on rewards that are shaped by this, but whatever it
+            hands out is unshaped.
+
+    Attributes:
+        root: The node of the starting belief.
+        rounding: What each of `bounds` has been widened by.
     """
 
     def __init__(
         self,
         pomdp: Pomdp,
         time_limit: float,
-        rules: Sequence[Ints] = (),
+        rules: Sequence[Ints] | None = None,
         macros: Sequence[Macro] = (),
         potential: Floats | None = None,
     ) -> None:
-        started = time.monotonic()
+        self.clock = Clock(time_limit)
         self._potential = np.zeros(len(pomdp.start)) if potential is None else potential
         self._shift = float(pomdp.start @ self._potential)
         pomdp = pomdp if potential is None else pomdp.shaped(potential)
         self._layout = layout = Layout(pomdp, [macro_kernel(pomdp, macro) for macro in macros])
         self.tables = tables = layout.tables
-        self.graph = graph = new_graph(tables)
-        self.counts = graph.counts[0]
 
+        rules = blind_rules(pomdp) if rules is None else rules
         rule, floor = best_rule(pomdp, rules)
         ceiling = qmdp_values(pomdp) if rules else constant_ceiling(pomdp)
-        ceilings = Ceilings(
-            layout.by_row(ceiling, [np.zeros(len(ceiling))] * len(macros)),
-            np.full((len(tables.groups), MAX_ANCHORS), NONE),
-        )
-        plans = starting_plans(layout, graph, rule, floor)
-        queue, weights = np.empty(MAX_BELIEFS, np.int64), np.empty(MAX_BELIEFS)
-        self._state = State(tables, graph, plans, ceilings, queue, weights)
-        most_entries = int(tables.groups["child_entries"].max(initial=1))
-        self._stride = max(1, _ENTRIES_BETWEEN_CLOCKS // most_entries)  # nodes between clock checks
         sizes = np.stack([floor.max(axis=1), ceiling.max(axis=1), self._potential])
         self.rounding = rounding(pomdp, sizes)
-        self._time_limit, spent = time_limit, time.monotonic() - started
 
-        for group, states in enumerate(tables.groups["size"]):
-            add_belief(graph, group, np.full(states, 1 / states))
-        group = int(pomdp.groups[pomdp.start.argmax()])
-        self.root = add_belief(graph, group, pomdp.start[layout.members(group)])
-        # An empty round compiles every step.
-        self._open_round()
-        sample(self._state, 0, 0, 0.0)
-        self.sweep(0.0)
+        self._width = float((ceiling[pomdp.allowed] - floor[pomdp.allowed]).max())
+        self._extent = min(pomdp.rewards[pomdp.allowed].min(), 0) * pomdp.horizon, ceiling.max()
+        unused = [np.zeros(len(ceiling))] * len(macros)
+        self.graph = graph = new_graph(tables, layout.by_row(ceiling, unused))
+        self.counts = graph.counts[0]
+        plans = starting_plans(layout, graph, rule, floor)
+        queue = np.empty(len(graph.nodes), np.int64)
+        self._state = State(tables, graph, plans, new_mixer(tables), queue)
+        with self.clock.paused():
+            self._add_first_beliefs()
+            self._compile()
+
+    def _add_first_beliefs(self) -> None:
+        """The belief that each observation gives where nothing else is known, and the start."""
+        groups, sources = self.graph.nodes["group"], self.tables.sources
+        for observation in np.flatnonzero(np.diff(sources.starts)):
+            entries = sources.entries[sources.starts[observation] : sources.starts[observation + 1]]
+            states = entries["column"]
+            node = add_belief(self.graph, groups[states[0]], states, entries["value"])
+            self._state.plans.fallbacks[observation] = node
+        start = self._layout.pomdp.start[self._layout.order]
+        states = np.flatnonzero(start)
+        self.root = add_belief(self.graph, groups[states[0]], states, start[states])
+        self._first_nodes = int(self.counts["nodes"])
+
+    def _compile(self) -> None:
+        """Take every step once, with nothing to do."""
+        self.counts["scan"] += 1
+        self._scan_first_nodes()
+        grow(self._state, 0, 0, 0.0, 0)
+        back_up(self._state, 0, 0, 0.0)
+        self.lower_ceilings(np.inf)
+        self.count_visits()
+        self._state.queue[0], self.counts["queued"] = self.root, 1
+        self.close_plans(np.inf, cautious=False)
         self.prune()
-        self.evaluate()
-        self._started = time.monotonic() - spent
-
-    @property
-    def elapsed(self) -> float:
-        return time.monotonic() - self._started
-
-    @property
-    def out_of_time(self) -> bool:
-        return self.elapsed >= self._time_limit
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -104,55 +125,82 @@ class Search:
             return absolute
         return max(RELATIVE_TARGET * max(map(abs, self.bounds)), 4 * self.rounding)
 
-    def sample(self, nodes: Sequence[int] | Ints, threshold: float) -> None:
-        """Start a round from `nodes`, and go on to where the weighted gap is above `threshold`."""
-        self._open_round()
-        counts, queue = self.counts, self._state.queue
-        queue[: len(nodes)], counts["queued"] = nodes, len(nodes)
-        self.graph.nodes["flows"][nodes] += 1
-        self.graph.nodes["sampled"][nodes] = counts["round"]
-        done = 0
-        while done < counts["queued"] and not (done and self.out_of_time):
-            first, done = done, min(done + self._stride, int(counts["queued"]))
-            sample(self._state, first, done, threshold)
+    def count_visits(self) -> None:
+        """Bring each node's visits nearer to those under the present bounds."""
+        for _ in range(_VISIT_PASSES):
+            pass_visits_on(self.tables, self.graph, self.root, _SAFE_SHARE)
+
+    def worth_work(self, threshold: float) -> Ints:
+        """The nodes for a round of `grow` with this threshold, the oldest first."""
+        nodes = self.graph.nodes
+        expanded = self.graph.expanded[: self.counts["expanded"]]
+        waiting = np.flatnonzero(~nodes["expanded"][: len(self.graph.arrived)])  # corners
+
+        def stakes(indices: Ints) -> Floats:
+            return nodes["visits"][indices] * (nodes["upper"][indices] - nodes["lower"][indices])
+
+        new = waiting[stakes(waiting) > threshold]
+        old = expanded[stakes(expanded) > _STILL_ACTIVE * threshold]
+        chosen = np.concatenate([new, old])
+        return np.concatenate([[self.root], chosen[chosen != self.root]])
+
+    def grow(self, nodes: Ints, threshold: float, most_new: int) -> None:
+        """Start a round: expand `nodes`, and go on to where visits times leak exceed `threshold`.
+
+        At most `most_new` nodes are expanded.
+        """
+        counts = self.counts
+        counts["round"] += 1
+        counts["full"] = False
+        self._state = self._state._replace(mixer=with_anchors(self._state.mixer, self.graph))
+        self._state.queue[: len(nodes)], counts["queued"] = nodes, len(nodes)
+        self.graph.nodes["queued"][nodes] = counts["round"]
+        most_expanded, done = int(counts["expanded"]) + most_new, 0
+        for stride in self.clock.strides():
+            first, done = done, min(done + stride, int(counts["queued"]))
+            grow(self._state, first, done, threshold, most_expanded)
+            if done == counts["queued"]:
+                break
         counts["queued"] = done
 
-    def sweep(self, tolerance: float) -> float:
-        """Back up the round's nodes, the deepest first, and give the largest gain from below."""
+    def lower_ceilings(self, tolerance: float) -> None:
+        """Bring the upper bound to within about `tolerance` of the best that the graph gives."""
+        horizon = self._layout.pomdp.horizon
+        settle(self.tables, self.graph, horizon, self._width, tolerance, self.clock)
+
+    def improve_plans(self, tolerance: float) -> float:
+        """Back up the plans of the round's nodes, the newest first, and give the largest gain."""
         self.counts["sweep"] += 1
-        gain = back_up(self._state, int(self.counts["queued"]), tolerance)
-        lower_ceilings(self.tables, self.graph, self._state.ceilings.values)
+        gain, left = 0.0, int(self.counts["queued"])
+        for stride in self.clock.strides():
+            end, left = left, max(left - stride, 0)
+            gain = max(gain, back_up(self._state, left, end, tolerance))
+            if not left:
+                break
         return gain
 
     def prune(self) -> None:
-        """Keep the plans that are best at a belief of this round, and choose the anchors anew."""
-        nodes = self.graph.nodes[: self.counts["nodes"]]
-        witnesses = np.flatnonzero(nodes["scanned"] == self.counts["round"])
+        """Keep the plans that are best at a belief met since the last call; offer them to all."""
+        scanned = self.graph.nodes["scanned"][: self.counts["nodes"]]
+        witnesses = np.flatnonzero(scanned == self.counts["scan"])
         prune(self.tables, self.graph, self._state.plans, witnesses)
+        self.counts["scan"] += 1
+        self._scan_first_nodes()
 
-        count = self.counts["queued"]
-        sampled, weights = self._state.queue[:count], self._state.weights[:count]
-        sampled = sampled[np.lexsort((-weights, nodes["group"][sampled]))]
-        groups = nodes["group"][sampled]
-        ranks = np.arange(count) - np.searchsorted(groups, groups)
-        heavy = ranks < MAX_ANCHORS
-        self._state.ceilings.anchors[groups[heavy], ranks[heavy]] = sampled[heavy]
-
-    def evaluate(self) -> None:
-        """Raise the lower bound to what its plans earn. Call it just after `prune`."""
-        evaluate_plans(self.tables, self.graph, self._state.plans, self._layout.pomdp.horizon)
-        self._open_round()
+    def close_plans(self, tolerance: float, cautious: bool) -> None:
+        """Close the plans of the round's nodes into a controller; see `controller.py`."""
+        nodes = self._state.queue[: self.counts["queued"]]
+        nodes = nodes[self.graph.nodes["scanned"][nodes] == self.counts["scan"]]
+        if len(nodes):
+            horizons = self._layout.pomdp.horizons[self._layout.order]
+            accuracy = Accuracy(horizons, self._extent, tolerance, self.clock)
+            close_plans(self.tables, self.graph, self._state.plans, nodes, cautious, accuracy)
 
     def solution(self, limit: Limit | None) -> Solution:
         """The policy and the bounds so far."""
-        # One backup in every group gives a sensible choice even where the search never went.
-        self.sample(np.arange(len(self.tables.groups)), np.inf)
-        self.sweep(0.0)
         policy = extract_policy(self._layout, self.graph, self._state.plans, self._potential)
         return Solution(policy, *self.bounds, limit)
 
-    def _open_round(self) -> None:
-        self.counts["round"] += 1
-        self.counts["sweep"] += 1
-        self.counts["frontier"], self.counts["full"] = 0.0, False
-        scan(self._state, max(len(self.tables.groups), self.root + 1))
+    def _scan_first_nodes(self) -> None:
+        """The corners, the uniform beliefs and the start always have the best plan known."""
+        scan_nodes(self.tables, self.graph, self._state.plans, self._first_nodes)

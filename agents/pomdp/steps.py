@@ -1,162 +1,174 @@
-"""The compiled steps of a point-based search: sampling beliefs, and backing bounds up."""
+"""The compiled steps of a point-based search: growing the graph, and backing plans up."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from maintenv.core import Floats, Ints, Record, jitable
+from maintenv.core import Ints, Record, jitable
 
-from .graph import NONE, Graph, dot, entry_point, expand
+from .graph import NONE, Graph, entry_point, has_room, open_choice, span
 from .layout import Tables
 from .lower import Plans, improve_plan, scan_plans
-from .upper import Ceilings, refresh_upper, scan_anchors
+from .mixing import Mixer, improve_mix
+from .upper import boldest, mixed_ceiling, refresh_upper
+from .visits import distance, leak
 
 _SMALLEST_GAIN = 1e-14  # relative; less is rounding
+_CLEARLY = 1e-9  # relative; well beyond rounding
+_WORTH_MIXING = 0.1  # a leaf is mixed anew from this share of the threshold for expanding it
+_MIX_PRECISION = 0.003  # as a share of the leaf's leak
 
 
 class State(NamedTuple):
     tables: Tables
     graph: Graph
     plans: Plans
-    ceilings: Ceilings
-    queue: Ints  # the nodes sampled in this round, in order,
-    weights: Floats  # and the discounted probability of reaching each
-
-
-@jitable
-def _scan(state: State, index: int) -> None:
-    """Once a round, look for a better plan and anchor."""
-    tables, graph = state.tables, state.graph
-    node, counts = graph.nodes[index], graph.counts[0]
-    if node.scanned != counts.round:
-        node.scanned = counts.round
-        if node.sampled < counts.round - 1:  # or every leaf would be sampled sooner or later
-            node.flows[0] = node.flows[1] = 0.0
-        scan_plans(tables, graph, state.plans, node)
-        scan_anchors(tables, graph, state.ceilings.anchors, index)
-        refresh_upper(tables, graph, state.ceilings.values, node)
-        node.refreshed = counts.sweep
-
-
-@jitable
-def _refresh(state: State, node: Record) -> None:
-    """Catch up with the node's plan, ceilings and anchor, which improve in place."""
-    graph, plans = state.graph, state.plans
-    size = state.tables.groups[node.group].size
-    node.lower = dot(graph.beliefs, node.belief, plans.values, plans.plans[node.plan].values, size)
-    refresh_upper(state.tables, graph, state.ceilings.values, node)
-    node.refreshed = graph.counts[0].sweep
-
-
-@jitable
-def _ruled_out(state: State, node: Record, move: Record) -> bool:
-    """Whether `expand` left the move out."""
-    first = node.edges + move.branch - state.tables.groups[node.group].branch
-    return bool(move.branch_end > move.branch and state.graph.edges[first].child == NONE)
-
-
-@jitable
-def _best_moves(state: State, node: Record) -> tuple[tuple[int, int], float]:
-    """The best moves by the lower and by the upper bound, and the former's value.
-
-    The node's upper bound comes down to what the lookahead shows.
-    """
-    tables, graph, ceilings = state.tables, state.graph, state.ceilings.values
-    group, counts = tables.groups[node.group], graph.counts[0]
-    safest = boldest = NONE
-    best_lower = best_upper = passed_over = -np.inf
-    for m in range(group.move, group.move_end):
-        move = tables.moves[m]
-        ceiling = dot(graph.beliefs, node.belief, ceilings, move.ceiling, group.size)
-        if ceiling < node.lower or _ruled_out(state, node, move):
-            passed_over = max(passed_over, ceiling)
-            continue
-        lower = upper = dot(graph.beliefs, node.belief, tables.rewards, move.row, group.size)
-        for b in range(move.branch, move.branch_end):
-            edge = graph.edges[node.edges + b - group.branch]
-            child = graph.nodes[edge.child]
-            if child.scanned != counts.round:
-                _scan(state, edge.child)
-            elif child.refreshed != counts.sweep:
-                _refresh(state, child)
-            lower += edge.weight * child.lower
-            upper += edge.weight * child.upper
-        if lower > best_lower:
-            safest, best_lower = m, lower
-        if m < group.macro:  # a macro-action forgets what it saw, so it never beats its action
-            upper = min(upper, ceiling)
-            if node.corner != NONE:
-                ceilings[move.row + node.corner] = upper
-            if upper > best_upper:
-                boldest, best_upper = m, upper
-    node.upper = min(node.upper, max(best_upper, passed_over))
-    return (safest, boldest), best_lower
+    mixer: Mixer
+    queue: Ints  # the nodes that this round works on, in order
 
 
 @entry_point
-def sample(state: State, first: int, last: int, threshold: float) -> None:
-    """Expand the queue's nodes from `first` up to `last`, and queue the children worth a visit.
+def grow(state: State, first: int, end: int, threshold: float, most_expanded: int) -> None:
+    """Work on a stretch of the queue: expand each node, and queue its children that leak.
 
-    Probability flows along the best moves for the upper bound and, apart from that, along those
-    for the lower one. A child is queued if its gap times the flow into it is above `threshold`.
-    What reaches a node after its turn flows on in the next round.
+    Args:
+        state: The search.
+        first: The stretch's first place in the queue.
+        end: One past its last.
+        threshold: A child is queued if its visits times its leak are above this.
+        most_expanded: No node is expanded once the graph has this many expanded nodes.
     """
     tables, graph = state.tables, state.graph
-    for position in range(first, last):
+    for position in range(first, end):
         index = state.queue[position]
         node = graph.nodes[index]
-        _scan(state, index)
-        flows = node.flows[0], node.flows[1]
-        node.flows[0] = node.flows[1] = 0.0
-        state.weights[position] = flows[0] + flows[1]
-        if not expand(tables, graph, state.ceilings.values, index):
+        if not _is_expanded(state, index, most_expanded):
             continue
-        group, moves = tables.groups[node.group], _best_moves(state, node)[0]
-        for bound in range(2):
-            if moves[bound] == NONE:  # the bounds have met
-                continue
-            move = tables.moves[moves[bound]]
-            for b in range(move.branch, move.branch_end):
-                edge = graph.edges[node.edges + b - group.branch]
-                _arrive(state, edge.child, bound, flows[bound] * edge.weight, threshold)
+
+        # Better mixes lower the highest ceiling, and another choice may then have it.
+        tried, best = NONE, boldest(tables, graph, index)
+        while best != tried and graph.choices[best].open:
+            _tighten(state, node, best, _WORTH_MIXING * threshold)
+            tried, best = best, boldest(tables, graph, index)
+        node.upper = graph.ceilings[best]
+        _queue_children(state, node, best, threshold)
 
 
 @jitable
-def _arrive(state: State, index: int, bound: int, flow: float, threshold: float) -> None:
-    node, counts = state.graph.nodes[index], state.graph.counts[0]
-    node.flows[bound] += flow
-    if node.sampled == counts.round:
+def _is_expanded(state: State, index: int, most_expanded: int) -> bool:
+    """Expand the node unless that is done, or past a limit. False in the latter case."""
+    tables, graph = state.tables, state.graph
+    node = graph.nodes[index]
+    scan_plans(tables, graph, state.plans, node)
+    allowed = graph.counts[0].expanded < most_expanded
+    if not node.expanded and allowed and has_room(tables, graph, node):
+        _expand(tables, graph, index)
+    return bool(node.expanded)
+
+
+@jitable
+def _expand(tables: Tables, graph: Graph, index: int) -> None:
+    """Give a node its choices, and edges to those that may be the best."""
+    counts, node = graph.counts[0], graph.nodes[index]
+    group = tables.groups[node.group]
+    if graph.first_choices[index] == NONE:
+        for place in range(group.move_end - group.move):
+            ceiling = mixed_ceiling(graph, node.mix, node.mix_end, place)
+            graph.ceilings[counts.choices + place] = ceiling
+        graph.first_choices[index] = counts.choices
+        counts.choices += group.move_end - group.move
+    for m in range(group.move, group.move_end):
+        if not _is_ruled_out(tables, graph, index, m):
+            choice = graph.choices[graph.first_choices[index] + m - group.move]
+            open_choice(tables, graph, index, tables.moves[m], choice)
+    node.expanded, graph.expanded[counts.expanded] = True, index
+    counts.expanded += 1
+
+
+@jitable
+def _is_ruled_out(tables: Tables, graph: Graph, index: int, m: int) -> bool:
+    """Whether move `m` is proven to be worse at node `index` than the node's plan."""
+    node = graph.nodes[index]
+    place = tables.moves[m].bounded_by - tables.groups[node.group].move
+    ceiling = graph.ceilings[graph.first_choices[index] + place]
+    return bool(ceiling < node.lower - _CLEARLY * abs(node.lower))
+
+
+@jitable
+def _tighten(state: State, node: Record, c: int, threshold: float) -> None:
+    """Mix the leaves after choice `c` anew where they leak enough, and back its ceiling up."""
+    tables, graph = state.tables, state.graph
+    choice, this_round = graph.choices[c], graph.counts[0].round
+    value = choice.reward
+    for e in span(choice.first, choice.end):
+        edge = graph.edges[e]
+        child = graph.nodes[edge.child]
+        scan_plans(tables, graph, state.plans, child)
+        refresh_upper(tables, graph, edge.child)
+        child.visits = max(child.visits, node.visits * edge.weight)
+        if graph.first_choices[edge.child] == NONE and child.mixed != this_round:
+            leaking = leak(graph, edge.child)
+            if child.visits * leaking > threshold:
+                child.mixed = this_round
+                improve_mix(tables, graph, state.mixer, child, _MIX_PRECISION * leaking)
+        value += edge.weight * child.upper
+    graph.ceilings[c] = min(graph.ceilings[c], value)
+
+
+@jitable
+def _queue_children(state: State, node: Record, c: int, threshold: float) -> None:
+    graph = state.graph
+    counts, choice = graph.counts[0], graph.choices[c]
+    if not choice.open:  # the bounds have met
         return
-    gap = node.upper - node.lower
-    if max(node.flows[0], node.flows[1]) * gap > threshold:
-        node.sampled = counts.round
-        state.queue[counts.queued] = index
-        counts.queued += 1
-    else:
-        counts.frontier += flow * gap
+    for e in span(choice.first, choice.end):
+        index = graph.edges[e].child
+        child = graph.nodes[index]
+        if child.queued == counts.round or child.visits * distance(child) <= threshold:
+            continue
+        if child.expanded or child.visits * leak(graph, index) > threshold:
+            child.queued, state.queue[counts.queued] = counts.round, index
+            counts.queued += 1
 
 
 @entry_point
-def back_up(state: State, count: int, tolerance: float) -> float:
-    """Back up the queue's `count` nodes, the last first, and give the largest gain from below.
+def back_up(state: State, first: int, end: int, tolerance: float) -> float:
+    """Improve the plans of a stretch of the queue, the last node first. Give the largest gain.
 
-    A gain that is no more than `tolerance`, once weighted, is not worth a plan.
+    A gain that is no more than `tolerance`, once multiplied by the visits, is not worth a plan.
     """
     largest = 0.0
-    for position in range(count - 1, -1, -1):
-        node = state.graph.nodes[state.queue[position]]
-        _refresh(state, node)
-        if node.edges != NONE:
-            (move, _), value = _best_moves(state, node)
+    for position in range(end - 1, first - 1, -1):
+        index = state.queue[position]
+        node = state.graph.nodes[index]
+        scan_plans(state.tables, state.graph, state.plans, node)
+        if node.expanded:
+            move, value = _safest_move(state, index)
             gain = value - node.lower
-            if gain * state.weights[position] > tolerance and gain > _SMALLEST_GAIN * abs(value):
-                improve_plan(state.tables, state.graph, state.plans, node, move)
+            if gain * node.visits > tolerance and gain > _SMALLEST_GAIN * abs(value):
+                improve_plan(state.tables, state.graph, state.plans, index, move)
                 largest = max(largest, gain)
     return largest
 
 
-@entry_point
-def scan(state: State, count: int) -> None:
-    """Bring the first `count` nodes into this round."""
-    for index in range(count):
-        _scan(state, index)
+@jitable
+def _safest_move(state: State, index: int) -> tuple[int, float]:
+    """The best move by the lower bound, and its value. Closes the choices that are ruled out."""
+    tables, graph = state.tables, state.graph
+    node = graph.nodes[index]
+    group = tables.groups[node.group]
+    best, best_value = NONE, -np.inf
+    for m in range(group.move, group.move_end):
+        c = graph.first_choices[index] + m - group.move
+        choice = graph.choices[c]
+        choice.open &= not _is_ruled_out(tables, graph, index, m)
+        if choice.open:
+            value = choice.reward
+            for e in span(choice.first, choice.end):
+                edge = graph.edges[e]
+                child = graph.nodes[edge.child]
+                scan_plans(tables, graph, state.plans, child)
+                value += edge.weight * child.lower
+            if value > best_value:
+                best, best_value, node.safest = m, value, c
+    return best, best_value

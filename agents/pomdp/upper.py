@@ -1,83 +1,131 @@
-"""The upper bound: a ceiling on each action's value in each state, and the sawtooth below it.
+"""The upper bound: the optimum of a finite problem in which the agent is sometimes given a hint.
 
-The optimal value is convex. So it is at most the best action's ceilings averaged over the belief,
-and if a belief b contains a share of a sampled belief c, then V(b) <= share V(c) + V(b - share c).
-Ceilings come down as the search learns the value of beliefs that are certain of one state.
+Each leaf's belief b is a mix of nodes that have choices, b = the sum of w_j c_j. Suppose that the
+agent, once it has acted at the leaf, is told which c_j its state was drawn from. It then meets only
+the beliefs of the graph, and it does at least as well as without the hint. So the *ceilings* Q that
+solve
+
+    Q(c, a) = reward(c, a) + the sum over the edges of weight * U(child),
+    U(c) = max over a of Q(c, a)                     at a node with choices,
+    U(b) = max over a of the sum of w_j Q(c_j, a)    at a leaf,
+
+are at least the optimal action values. With corners alone this is the fast informed bound
+(Hauskrecht, 2000). With more nodes it is the bound of Poupart, Kim and Kim (2011).
+
+The ceilings start as upper bounds, and a sweep of these equations keeps them so. But sweeps need
+about 1 / (1 - discount) rounds to settle, so `settle` extrapolates from the last few (Anderson,
+1965). That proves nothing by itself. If one more sweep raises no ceiling by more than e, though,
+the solution is at most e times `Pomdp.horizon` above them, and that much is added.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from maintenv.core import Floats, Ints, Record, jitable
+from maintenv.core import Floats, Record, jitable
 
-from .graph import NONE, Graph, dot, entry_point, expectation
+from .clock import Clock
+from .extrapolation import accelerated
+from .graph import NONE, Graph, entry_point, span
 from .layout import Tables
 
-MAX_ANCHORS = 8  # a group's likeliest beliefs, to interpolate from; more cost more than they gain
+
+@jitable
+def mixed_ceiling(graph: Graph, first: int, end: int, place: int) -> float:
+    """The mean, under the mix in these entries, of the ceiling of each member's choice `place`."""
+    total = 0.0
+    for k in span(first, end):
+        choice = graph.first_choices[np.uint64(graph.members[k])] + place
+        total += graph.weights[k] * graph.ceilings[np.uint64(choice)]
+    return total
 
 
-class Ceilings(NamedTuple):
-    values: Floats  # by row; those of macro-actions, which are never better, are not used
-    anchors: Ints  # (groups, MAX_ANCHORS), filled up with NONE
+@jitable
+def mixed_upper(graph: Graph, group: Record, first: int, end: int) -> float:
+    """U at a leaf of `group` whose mix is in these entries."""
+    upper = -np.inf
+    for place in range(group.macro - group.move):
+        upper = max(upper, mixed_ceiling(graph, first, end, place))
+    return upper
+
+
+@jitable
+def boldest(tables: Tables, graph: Graph, index: int) -> int:
+    """The choice of node `index` that has the highest ceiling."""
+    group = tables.groups[graph.nodes[index].group]
+    best = first = int(graph.first_choices[index])
+    for choice in range(first + 1, first + group.macro - group.move):
+        if graph.ceilings[choice] > graph.ceilings[best]:
+            best = choice
+    return best
+
+
+@jitable
+def refresh_upper(tables: Tables, graph: Graph, index: int) -> float:
+    """Compute U at node `index` from the present ceilings."""
+    node = graph.nodes[index]
+    if graph.first_choices[index] == NONE:
+        node.upper = mixed_upper(graph, tables.groups[node.group], node.mix, node.mix_end)
+    else:
+        node.upper = graph.ceilings[boldest(tables, graph, index)]
+    return float(node.upper)
 
 
 @entry_point
-def lower_ceilings(tables: Tables, graph: Graph, ceilings: Floats) -> None:
-    """One step of value iteration on the problem in which the state is seen."""
-    for group in tables.groups:
-        for i in range(group.size):
-            best = -np.inf
-            for m in range(group.move, group.macro):
-                best = max(best, ceilings[tables.moves[m].row + i])
-            graph.arrived[group.state + i] = best
-    for y in range(len(graph.after)):
-        graph.after[y] = expectation(tables.evolution, y, graph.arrived)
-    for group in tables.groups:
-        first = tables.moves[group.move].row
-        for row in range(first, first + (group.macro - group.move) * group.size):
-            value = tables.rewards[row] + expectation(tables.effects, row, graph.after)
-            ceilings[row] = min(ceilings[row], value)
+def refresh_uppers(tables: Tables, graph: Graph, first: int, end: int) -> None:
+    for index in range(first, end):
+        refresh_upper(tables, graph, index)
 
 
-@jitable
-def refresh_upper(tables: Tables, graph: Graph, ceilings: Floats, node: Record) -> None:
-    group, beliefs = tables.groups[node.group], graph.beliefs
-    anchored = node.anchor != NONE
-    anchor = graph.nodes[max(node.anchor, 0)]
-    node.relaxed = rest = -np.inf
-    for m in range(group.move, group.macro):
-        row = tables.moves[m].row
-        value = dot(beliefs, node.belief, ceilings, row, group.size)
-        node.relaxed = max(node.relaxed, value)
-        if anchored:
-            value -= node.share * dot(beliefs, anchor.belief, ceilings, row, group.size)
-            rest = max(rest, value)
-    node.upper = min(node.upper, node.relaxed)
-    if anchored:
-        node.upper = min(node.upper, node.share * anchor.upper + rest)
+@entry_point
+def _sweep(tables: Tables, graph: Graph, proven: Floats) -> None:
+    """Back up every open choice, the newest node first. No ceiling ends above `proven`."""
+    counts = graph.counts[0]
+    counts.sweep += 1
+    for position in range(counts.expanded - 1, -1, -1):
+        index = graph.expanded[position]
+        group, first = tables.groups[graph.nodes[index].group], graph.first_choices[index]
+        for c in range(first, first + group.macro - group.move):
+            choice = graph.choices[c]
+            if not choice.open:
+                continue
+            value = choice.reward
+            for e in span(choice.first, choice.end):
+                edge = graph.edges[e]
+                child = graph.nodes[edge.child]
+                if child.swept != counts.sweep:
+                    child.swept = counts.sweep
+                    refresh_upper(tables, graph, edge.child)
+                value += edge.weight * child.upper
+            graph.ceilings[c] = min(value, proven[c])
+        refresh_upper(tables, graph, index)
 
 
-@jitable
-def scan_anchors(tables: Tables, graph: Graph, anchors: Ints, index: int) -> None:
-    """Give a node the anchor that takes most off its ceiling: its parent, or one of its group's."""
-    node = graph.nodes[index]
-    if node.corner != NONE or node.edges != NONE:
-        return
-    best = 0.0
-    if node.anchor != NONE:
-        best = node.share * (graph.nodes[node.anchor].relaxed - graph.nodes[node.anchor].upper)
-    for k in range(-1, anchors.shape[1]):
-        other = node.parent if k < 0 else anchors[node.group, k]
-        if other == NONE or graph.nodes[other].group != node.group:
-            continue
-        anchor = graph.nodes[other]
-        drop, share = anchor.relaxed - anchor.upper, 1.0
-        for i in range(tables.groups[node.group].size):
-            if share * drop <= best:
-                break
-            own, theirs = graph.beliefs[node.belief + i], graph.beliefs[anchor.belief + i]
-            if own < share * theirs:
-                share = own / theirs
-        if share * drop > best:
-            best, node.anchor, node.share = share * drop, other, share
+def settle(
+    tables: Tables, graph: Graph, horizon: float, width: float, tolerance: float, clock: Clock
+) -> None:
+    """Lower the ceilings towards the solution of the equations above.
+
+    Args:
+        tables: The model.
+        graph: The beliefs.
+        horizon: `Pomdp.horizon`.
+        width: No ceiling is further than this above its true value.
+        tolerance: How far above the solution they may stay.
+        clock: The work is cut short when time is up.
+    """
+    count = graph.counts["choices"][0]
+    ceilings = graph.ceilings[:count]
+    before = ceilings.copy()
+    moving = np.flatnonzero(graph.choices["open"][:count])
+
+    def sweep(guess: Floats) -> Floats:
+        ceilings[moving] = guess
+        _sweep(tables, graph, before)
+        return ceilings[moving]
+
+    proven = before[moving]
+    for result, change in accelerated(sweep, proven, proven - width, proven):
+        proven = np.fmin(proven, result + change.max(initial=0) * horizon)
+        if np.abs(change).max(initial=0) * horizon <= tolerance or clock.is_up():
+            break
+    ceilings[moving] = proven
+    refresh_uppers(tables, graph, 0, int(graph.counts["nodes"][0]))
