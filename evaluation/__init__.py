@@ -1,6 +1,6 @@
 """Scoring against the optimum, comparisons and reports."""
 
-from maintenv.agents.players import raised_by_agent
+from maintenv.agents import raised_by_agent
 
 from .comparison import Comparison, Named, compare, own_env_of
 from .entrants import agent_from

@@ -11,17 +11,15 @@ from typing import Any
 from maintenv.agents import (
     Agent,
     LearnedAgent,
+    Player,
     Team,
+    after_probing,
     agent_names,
     check_fit,
     check_spaces,
+    is_torch_module,
     load,
     make_agent,
-)
-from maintenv.agents.players import (
-    Player,
-    after_probing,
-    is_torch_module,
     player_for,
     require_playable,
     shares_draws,

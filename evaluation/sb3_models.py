@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from maintenv.agents.players import rows_of
+from maintenv.agents import rows_of
 from maintenv.core import InputError, Ints, layers_of
 
 from .wrappers import Stack

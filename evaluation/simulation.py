@@ -7,8 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from maintenv.agents import Agent
-from maintenv.agents.players import Memory, wrong_answer
+from maintenv.agents import Agent, Memory, wrong_answer
 from maintenv.core import (
     RESET,
     SKIP,

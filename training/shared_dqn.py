@@ -50,9 +50,7 @@ class SharedDQN(MaskedDQN):
         self._shared_env = env
         for network in (self.q_net, self.q_net_target):
             network.q_net.append(_Charge(env))
-        self._willingness = np.ones(
-            env.num_envs
-        )  # each part's chance to take a turn that it is due
+        self._willingness = np.ones(env.num_envs)  # each part's chance to take a due turn
         self._share_served = _LEAST_SHARE_SERVED
         self._starts: tuple[torch.Tensor, Ints] | None = None  # distinct first inputs; each lane's
 
@@ -106,7 +104,8 @@ class SharedDQN(MaskedDQN):
     def _redraw_willingness(self, served: Bools, epsilon: float) -> None:
         """Late states take many waits in a row, so a part that explores is reluctant all cycle."""
         count = int(served.sum())
-        low = np.exp(self._generator.uniform(*np.log(_RELUCTANCE).tolist(), size=count))
+        least, most = np.log(_RELUCTANCE)
+        low = np.exp(self._generator.uniform(least, most, size=count))
         is_reluctant = self._generator.random(count) < epsilon * 2
         self._willingness[served] = np.where(is_reluctant, low, 1.0)
 

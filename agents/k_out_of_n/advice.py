@@ -63,7 +63,7 @@ class SystemAdviser(Adviser[KOutOfN]):
             "an asset's first row is its start, and can have no report; add a row one step "
             "earlier, and give the chances at that time as the parameter start",
         )
-        note_decided(timeline, replaced.any(axis=1))
+        note_decided(timeline, np.asarray(replaced.any(axis=1)))
         reports = np.where(found == BLANK, NO_REPORT, found)
         entries = Entries(steps, np.roll(replaced, 1, axis=0), reports)
         impossible = "the parameters rule out this report, after the rows before; level 0 is new"

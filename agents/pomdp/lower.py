@@ -118,7 +118,7 @@ def improve_plan(tables: Tables, graph: Graph, store: Plans, index: int, m: int)
     ):
         counts.full = True
         return
-    node.plan, plan = counts.plans, store.plans[counts.plans]
+    number, plan = counts.plans, store.plans[counts.plans]
     plan.move, plan.witness = m, index
     plan.values, plan.successors = counts.values, counts.successors
     counts.plans += 1
@@ -134,7 +134,8 @@ def improve_plan(tables: Tables, graph: Graph, store: Plans, index: int, m: int)
         edge = graph.edges[e]
         store.successors[edge.branch + shift] = graph.nodes[edge.child].plan
     write_vector(tables, graph, store, plan)
-    node.lower = plan_value(tables, graph, store, node, node.plan)
+    node.plan = number  # only now, since the node may be its own child
+    node.lower = plan_value(tables, graph, store, node, number)
 
 
 @jitable
@@ -152,8 +153,8 @@ def write_vector(tables: Tables, graph: Graph, store: Plans, plan: Record) -> No
             source = sources.entries[k]
             value = store.values[np.uint64(source.column + shift)]
             arrived[np.uint64(source.column)] += source.value * value
-    for y in range(len(after)):
-        after[y] = np.inf  # not needed so far
+    for afterstate in range(len(after)):
+        after[afterstate] = np.inf  # not needed so far
     for i in range(tables.groups[move.group].size):
         value = tables.rewards[move.row + i]
         for k in span(effects.starts[move.row + i], effects.starts[move.row + i + 1]):

@@ -77,7 +77,9 @@ def _belief(search: Search, index: int) -> Floats:
     graph = search.graph
     group, first, end = graph.nodes[index][["group", "first", "end"]].item()
     first_state, size = search.tables.groups[group][["state", "size"]].item()
-    return np.bincount(graph.members[first:end] - first_state, graph.weights[first:end], size)
+    belief = np.zeros(size)
+    belief[graph.members[first:end] - first_state] = graph.weights[first:end]
+    return belief
 
 
 def _draws(search: Search, index: int, generator: np.random.Generator) -> Iterator[int]:

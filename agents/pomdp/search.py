@@ -72,10 +72,10 @@ class Search:
         unused = [np.zeros(len(ceiling))] * len(macros)
         self.graph = graph = new_graph(tables, layout.by_row(ceiling, unused))
         self.counts = graph.counts[0]
-        plans = starting_plans(layout, graph, rule, floor)
         queue = np.empty(len(graph.nodes), np.int64)
-        self._state = State(tables, graph, plans, new_mixer(tables), queue)
         with self.clock.paused():
+            plans = starting_plans(layout, graph, rule, floor)
+            self._state = State(tables, graph, plans, new_mixer(tables), queue)
             self._add_first_beliefs()
             self._compile()
 
@@ -142,7 +142,7 @@ class Search:
         new = waiting[stakes(waiting) > threshold]
         old = expanded[stakes(expanded) > _STILL_ACTIVE * threshold]
         chosen = np.concatenate([new, old])
-        return np.concatenate([[self.root], chosen[chosen != self.root]])
+        return np.append(self.root, chosen[chosen != self.root])
 
     def grow(self, nodes: Ints, threshold: float, most_new: int) -> None:
         """Start a round: expand `nodes`, and go on to where visits times leak exceed `threshold`.

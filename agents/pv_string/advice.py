@@ -35,13 +35,13 @@ def _take_in(model: Model, state: State, entries: Entries, entry: int) -> bool:
     action = entries.first_action[entry]
     for left in range(entries.intervals[entry], 0, -1):
         # The readings that were left out had the output of the row before.
-        reading = output if left == 1 else np.int64(state.status.reading)
+        reading = output if left == 1 else int(np.int64(state.status.reading))
         is_possible &= update_belief(model, state, action, reading)
         action = RUN
     if entries.is_inspected[entry]:
         for panel in range(model.panels):
             state.reports[panel] = entries.found[entry, panel]
-        is_possible &= update_belief(model, state, np.int64(INSPECT), output)
+        is_possible &= update_belief(model, state, int(np.int64(INSPECT)), output)
     return is_possible
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from maintenv.agents.players import batch_of, rows_of
+from maintenv.agents import batch_of, rows_of
 from maintenv.core import RESET, Bools, inner_layers, library_of
 
 from .recording import Episode, RecordingLanes

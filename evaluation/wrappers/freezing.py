@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from maintenv.agents.players import is_torch_module
+from maintenv.agents import is_torch_module
 
 # The switches of Stable-Baselines3's and Gymnasium's normalisers, which users' own tend to follow.
 _SWITCHES = ("training", "update_running_mean", "_update_running_mean")

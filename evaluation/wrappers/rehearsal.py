@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from maintenv.agents.players import Memory, Player, batch_of
+from maintenv.agents import Memory, Player, batch_of
 
 from ..ending import Ending
 from .copies import Copy

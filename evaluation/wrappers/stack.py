@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 from gymnasium import spaces
 
-from maintenv.agents.players import Mould, UncopyableError
+from maintenv.agents import Mould, UncopyableError
 from maintenv.core import (
     InputError,
     Lanes,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from maintenv.agents.players import global_generators_restored
+from maintenv.agents import global_generators_restored
 from maintenv.core import Bools, Ints
 
 from ..ending import Ending

@@ -67,6 +67,27 @@ def test_enhancements_keep_the_value_and_the_policy_earns_its_bound(seed, gap):
         check_policy_earns_its_vectors(pomdp, solution, 1e-11)
 
 
+def recurring_pomdp(seed):
+    """Sparse, with an action that stays put and one that resets, so that beliefs recur."""
+    generator = np.random.default_rng(seed)
+    start = generator.dirichlet([1.0] * 6)
+    moves = generator.random((2, 6, 6)) * (generator.random((2, 6, 6)) < 0.3) + 0.2 * np.eye(6)
+    transitions = [np.eye(6), np.tile(start, (6, 1)), *(moves / moves.sum(axis=2, keepdims=True))]
+    seen = np.eye(3)[[0, 0, 1, 1, 1, 2]]
+    in_first_group = start * seen[:, 0]
+    rewards = generator.normal(size=(6, 4)) - 3  # below 0, where a blank vector would look good
+    return dense_pomdp(transitions, seen, rewards, [0.9] * 4, in_first_group / in_first_group.sum())
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_where_beliefs_recur_the_bounds_meet_and_the_policy_earns_them(seed):
+    pomdp = recurring_pomdp(seed)
+    solution = sarsop(pomdp, 20, gap=1e-4)
+    assert solution.limit is None
+    check_policy_earns_its_vectors(pomdp, solution, 1e-9)
+    assert pbvi(pomdp, 20, 50).lower <= solution.upper
+
+
 def test_each_limit_is_named_and_leaves_valid_bounds(monkeypatch):
     pomdp = random_pomdp(1, [0.9, 0.6, 0.8])
     closed = sarsop(pomdp, NO_LIMIT, 0.1)
