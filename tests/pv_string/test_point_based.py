@@ -196,10 +196,25 @@ def test_the_qmdp_heuristic_acts_as_the_general_solver_does(params):
 
 def test_the_exported_default_has_the_same_optimum():
     exported = read_cassandra(export(problem_of()))
-    assert exported.observations.shape == (251, 131)
+    assert exported.observations.shape == (71, 41)  # 35 ways to give three alike panels five levels
     assert exported.discounts[0] == pytest.approx(0.99**3.75)
     solution = pomdp.sarsop(exported, NO_LIMIT, gap=0.01)
     assert solution.lower == pytest.approx(39922.52, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"maintenance_cost": [900, 2500, 900]},
+        {"uninspected_maintenance": True, "setup_cost": 700},
+        {"repair_outcome": [[0, 0.4, 0.6], [0, 0.2, 0.8], [0, 0, 1]]},
+    ],
+)
+def test_merging_alike_panels_keeps_the_optimum_of_an_export(params):
+    problem = problem_of(rates=[[0, 0, 0], [0.04, 0, 0], [0.01, 0.03, 0]], discount=0.97, **params)
+    exported = read_cassandra(export(problem))
+    assert len(exported.start) < 2 * 27
+    assert overlap(pomdp.sarsop(exported, NO_LIMIT, gap=0.01), solve(problem))
 
 
 def test_an_export_with_every_extension_has_the_same_optimum():

@@ -10,6 +10,7 @@ perfect repair each root is one known state.
 
 import math
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -115,7 +116,7 @@ class MergedStates:
     """
 
     def __init__(self, dynamics: Dynamics) -> None:
-        self._groups = [_Group(dynamics, panels) for panels in _interchangeable(dynamics)]
+        self._groups = [_Group(dynamics, panels) for panels in interchangeable(dynamics)]
         _check_root_entries(math.prod(group.root_laws.nnz for group in self._groups))
         self._levels = levels = dynamics.state_levels
 
@@ -158,11 +159,11 @@ class MergedStates:
         return by_set
 
 
-def _interchangeable(dynamics: Dynamics) -> list[list[int]]:
+def interchangeable(dynamics: Dynamics) -> list[list[int]]:
     """The panels, in groups within which swapping two changes nothing."""
     readings = dynamics.readings.reshape(dynamics.level_counts)
     own = (dynamics.params.per_panel(name) for name in ("maintenance_cost", "maintenance_time"))
-    traits = (dynamics.level_counts, dynamics.rates, dynamics.repairs, *own)
+    traits: tuple[Any, ...] = (dynamics.level_counts, dynamics.rates, dynamics.repairs, *own)
     groups: list[list[int]] = []
     for panel in range(dynamics.panels):
         for group in groups:

@@ -43,7 +43,7 @@ class Dynamics:
         self.costs: Floats = np.zeros(len(actions))
         self.costs += params.maintenance_cost * maintained + params.setup_cost * (maintained > 0)
         self.costs[INSPECT] = params.inspection_cost
-        self.downtimes: Floats = params.maintenance_time * (maintained > 0)
+        self.downtimes: Floats = np.where(maintained > 0, params.maintenance_time, 0.0)
         self.downtimes[INSPECT] = params.inspection_time
         self.durations: Floats = self.downtimes + params.reading_interval * (actions != INSPECT)
 
