@@ -58,3 +58,11 @@ def test_a_sixth_problem_gets_every_command(tmp_path):
 
 def test_the_sweep_plan_is_valid():
     assert len(jobs_of(EXAMPLES / "sweep.toml")) == 8
+
+
+def test_a_decentralised_policy_plays_and_is_scored_against_the_bound():
+    cost, value, share = value_of(
+        "team_policy", "[(r := main(20))[0], r[1].value, r[1].relative_gap]"
+    )
+    assert cost / 200 == pytest.approx(-value, rel=0.2)
+    assert 0.05 < share < 1

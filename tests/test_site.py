@@ -31,6 +31,6 @@ def test_only_links_that_leave_the_docs_lead_to_source_pages(tmp_path, monkeypat
 
 def test_a_reference_entry_has_the_signature_and_the_docstrings_sections():
     page = reference.reference_page("maintenv.config", ["config_template"])
-    assert "{py:function} config_template(title: str, params: Params) -> str" in page
+    assert "{py:function} config_template(title: str, params: Params, " in page
     assert "Arguments\n: - `title`: The comment at the top.\n  - `params`: " in page
     assert "Returns\n: The text of the file" in page

@@ -9,7 +9,9 @@ import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
-from typing import Any, Literal
+from typing import Any, Literal, Self
+
+from maintenv.core import number
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,27 @@ class Figure:
         if matches:
             return "matches"
         return "differs" if self.reason else "unexpected"
+
+
+@dataclass(frozen=True, kw_only=True)
+class BracketFigure(Figure):
+    """Two pairs of proven bounds on one number. They match if they overlap."""
+
+    published_bounds: tuple[float, float]
+    recomputed_bounds: tuple[float, float]
+
+    @classmethod
+    def of(cls, label: str, theirs: tuple[float, float], ours: tuple[float, float]) -> Self:
+        shown = (
+            f"{number(low, 6)} to {number(high, 6)} ({(high - low) / high:.2%})"
+            for low, high in (theirs, ours)
+        )
+        return cls(label, next(shown), next(shown), published_bounds=theirs, recomputed_bounds=ours)
+
+    @property
+    def verdict(self) -> Literal["matches", "differs", "unexpected"]:
+        lows, highs = zip(self.published_bounds, self.recomputed_bounds, strict=True)
+        return "matches" if max(lows) <= min(highs) else "unexpected"
 
 
 @dataclass(frozen=True)

@@ -99,7 +99,7 @@ def test_sampling_follows_the_seed_and_the_masks():
     assert not (draws[0] % 2).any()
 
 
-def test_the_twenty_policies_are_small():
+def test_every_id_ships_two_small_policies():
     policies = Path(maintenv.agents.__file__).parent / "policies"
-    assert len(list(policies.glob("*/*/policy.safetensors"))) == 20
+    assert len(list(policies.glob("*/*/policy.safetensors"))) == 2 * len(maintenv.env_ids())
     assert sum(file.stat().st_size for file in policies.glob("*/*/*")) < 5e6

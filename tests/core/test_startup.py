@@ -38,7 +38,8 @@ import json, gymnasium, numpy, maintenv
 def rewards(env_id):
     envs = gymnasium.make_vec(env_id, 2, **({"budget": 150} if "Mission" in env_id else {}))
     envs.reset(seed=0)
-    return [envs.step([0, step % 2])[1].tolist() for step in range(30)]
+    second_acts = (numpy.ones(envs.action_space.shape, int).T * [0, 1]).T
+    return [envs.step(second_acts * (step % 2))[1].tolist() for step in range(30)]
 print(json.dumps([rewards(env_id) for env_id in maintenv.env_ids()]))
 """
     command = [sys.executable, "-W", "error::RuntimeWarning", "-c", script]

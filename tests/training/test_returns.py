@@ -135,6 +135,7 @@ def test_centring_a_discounted_reward_shifts_every_return_alike():
 def test_the_stored_policy_plays_as_sb3s_model(algo):
     env = gym.make("maintenv/MachiningCenter-v0")
     learner, request = learner_for(env, algo, steps=1000)
+    torch.manual_seed(3)
     with torch.no_grad():
         for name, weights in learner.model.policy.named_parameters():
             weights.normal_(std=0.05 if "bias" in name else 0.5)
