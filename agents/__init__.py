@@ -5,6 +5,7 @@ docs/architecture.md says which of these names are for users; the rest serve the
 
 from .advice import Advice, AssetAdvice, advise
 from .base import Agent, EnvOrId, Planner, RandomAgent, pick_uniformly
+from .by_draw import AgentByDraw
 from .factory import agent_names, make_agent, make_baseline, run_to_failure_rule
 from .fit import changed_parameters, check_fit, check_spaces
 from .joint import JointPlanner, Losses
@@ -44,6 +45,7 @@ __all__ = [
     "SHIPPED_ALGORITHMS",
     "Advice",
     "Agent",
+    "AgentByDraw",
     "AssetAdvice",
     "EnvOrId",
     "JointPlanner",

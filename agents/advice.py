@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from maintenv.core import InputError, Observations, Problem
 
 from .base import EnvOrId, problem_of
-from .toolkit import default_planner, toolkit_of
+from .toolkit import default_planner, refuse_ranges, toolkit_of
 
 if TYPE_CHECKING:
     from maintenv.records.reading import Source
@@ -92,6 +92,7 @@ def advise(
     from maintenv.records.reading import read_sheet, source_name
 
     problem = problem_of(env)
+    refuse_ranges(problem, "advice")
     adviser_type = adviser_of(problem)
     parsed = adviser_type.options.parse(options, "option")
     with blaming(source_name(log)):

@@ -67,7 +67,7 @@ def problem_of(env: EnvOrId) -> Problem[Any]:
     if methods := overridden_methods(holder):
         warnings.warn(
             f"{type(holder).__name__} overrides {methods[0]}, which planners and heuristics do not "
-            f"see: they answer for {type(holder.problem).__name__}",
+            f"see: they answer for {type(holder.problem.plain).__name__}",
             stacklevel=3,
         )
     return holder.problem

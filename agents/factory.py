@@ -2,11 +2,13 @@
 
 import inspect
 import warnings
+from functools import partial
 from typing import Any
 
-from maintenv.core import InputError, Problem, holder_of, unknown_name
+from maintenv.core import InputError, Problem, VariedProblem, holder_of, unknown_name
 
 from .base import Agent, EnvOrId, IdleAgent, problem_of
+from .by_draw import AgentByDraw
 from .fit import check_fit
 from .shipped import SHIPPED_ALGORITHMS, shipped_policy
 from .toolkit import Toolkit, call_with_options, default_planner, heuristic_names, solve, toolkit_of
@@ -49,6 +51,8 @@ def make_baseline(name: str, env: EnvOrId, **options: Any) -> Agent:
     problem = problem_of(env)
     if name == "optimal":
         return solve(problem, **options) if options else default_planner(problem)
+    if isinstance(problem, VariedProblem):
+        return AgentByDraw(problem, partial(make_baseline, name, **options))
     toolkit = toolkit_of(problem)
     builders = {"random": toolkit.random, **toolkit.heuristics}
     if name not in builders and name in toolkit.methods:

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 from gymnasium import spaces
 
-from maintenv.core import OBSERVATION_MODES, InputError, Problem
+from maintenv.core import OBSERVATION_MODES, InputError, Problem, VariedProblem
 
 from .base import Agent
 from .learned import LearnedAgent, block_size
@@ -16,10 +16,13 @@ def check_fit(agent: Agent, problem: Problem[Any], observation: str) -> str:
     """Refuse an agent made for other spaces. Returns a caution about one that fits, or ""."""
     learned = isinstance(agent, LearnedAgent)
     made_for = agent.trained_on if isinstance(agent, LearnedAgent) else agent.problem
-    if type(made_for) is not type(problem):
+    is_blind_to_draws = isinstance(problem, VariedProblem) and made_for.plain is made_for
+    if is_blind_to_draws:
+        problem = problem.plain
+    if type(made_for.plain) is not type(problem.plain):
         raise InputError(
-            f"{agent.name} was made for {type(made_for).__name__}, not for "
-            f"{type(problem).__name__}: the observation and action spaces differ"
+            f"{agent.name} was made for {type(made_for.plain).__name__}, not for "
+            f"{type(problem.plain).__name__}: the observation and action spaces differ"
         )
     if learned and agent.observation != observation:
         raise _other_mode(agent.name, agent.observation, observation)
@@ -27,7 +30,10 @@ def check_fit(agent: Agent, problem: Problem[Any], observation: str) -> str:
     spaces_of = _spaces_of_a_part if learned and problem.action_shape else _spaces_of
     _refuse_other_spaces(agent.name, spaces_of(made_for, mode), spaces_of(problem, mode))
     if made_for.identity == problem.identity:
-        return ""
+        is_told = not is_blind_to_draws or problem.parameter_features
+        return (
+            "" if is_told else f"{agent.name} was made for one set of parameters, and sees no draw"
+        )
     verb = "trained on" if learned else "made for"
     return f"{agent.name} was {verb} other parameters: {changed_parameters(made_for, problem)}"
 
@@ -53,8 +59,10 @@ def check_spaces(
 
 def changed_parameters(first: Problem[Any], second: Problem[Any]) -> str:
     """The names of the parameters in which two problems of one kind differ."""
-    ours, theirs = first.params.as_json(), second.params.as_json()
-    return ", ".join(name for name in ours if ours[name] != theirs[name])
+    ours, theirs = first.arguments, second.arguments
+    return ", ".join(
+        name for name in ours | theirs if repr(ours.get(name)) != repr(theirs.get(name))
+    )
 
 
 def _spaces_of(problem: Problem[Any], observation: str) -> Spaces:

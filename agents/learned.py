@@ -32,6 +32,9 @@ class LearnedAgent(Agent):
         if record.env_id not in env_ids():  # a stored name must never make us import anything
             raise unknown_name("environment", record.env_id, env_ids())
         self.trained_on = holder_of(make_env(record.env_id, record.params)).problem
+        given = problem or self.trained_on
+        if self.trained_on.action_shape:  # a shared network reads the parts' own blocks alone
+            self.trained_on = self.trained_on.plain
         super().__init__(self.trained_on)
         self.run, self.name, self.observation = run, record.algo, record.observation
         self.description = f"Your run of {record.algo}, after {record.steps} steps."
@@ -39,7 +42,7 @@ class LearnedAgent(Agent):
         self.action_space = self.trained_on.action_space()
         self._width = block_size(self.trained_on, record.observation)
         self._network = self._checked_network()
-        self._move_to(problem or self.trained_on)
+        self._move_to(given)
         self.set_random_seed(record.seed)
 
     def playing(self, problem: Problem[Any]) -> Self:
@@ -50,7 +53,12 @@ class LearnedAgent(Agent):
 
     def _move_to(self, problem: Problem[Any]) -> None:
         self.problem, self._parts = problem, math.prod(problem.action_shape)
-        self._sizes = {self.observation: self._width * self._parts}
+        drawn = problem.observation_size(self.observation)
+        drawn -= problem.plain.observation_size(self.observation)
+        self._unread = (
+            drawn if self.trained_on.plain is self.trained_on else 0
+        )  # entries, at the end
+        self._sizes = {self.observation: self._width * self._parts + self._unread}
         parts = problem.parts(self.observation) if problem.action_shape else None
         self._limit = parts.sharing.limit if parts and parts.sharing else self._parts
 
@@ -77,7 +85,7 @@ class LearnedAgent(Agent):
         self.problem.check_observations(batch, self.observation)
         if state is not None and episode_start is not None:
             going_on = ~np.asarray(episode_start, np.bool_).reshape(1, -1, 1)
-            going_on = going_on.repeat(batch.shape[1] // self._width, axis=1)
+            going_on = going_on.repeat(state[0].shape[1] // len(batch), axis=1)
             state = (state[0] * going_on, state[1] * going_on)
         actions, state = self.decide(batch, state, deterministic, action_masks)
         return (actions[0, ...] if single else actions), state
@@ -85,7 +93,8 @@ class LearnedAgent(Agent):
     def _sizes_like(self, observation: Any) -> dict[str, int]:
         """The size to expect: that of `observation` itself, if it is made of whole blocks."""
         (given,) = getattr(observation, "shape", ())[-1:] or (0,)
-        is_blocks = bool(self.problem.action_shape) and given > 0 and given % self._width == 0
+        is_blocks = bool(self.problem.action_shape) and given > 0
+        is_blocks &= (given - self._unread) % self._width == 0
         return {self.observation: given} if is_blocks else self._sizes
 
     def decide(
@@ -96,7 +105,8 @@ class LearnedAgent(Agent):
         action_masks: ArrayLike | None = None,
     ) -> tuple[Ints, Memory | None]:
         """`predict` for a batch that comes straight from an env, and so needs no checks."""
-        scores, state = self._network(batch.reshape(-1, self._width), state)
+        blocks = batch[:, : batch.shape[1] - self._unread].reshape(-1, self._width)
+        scores, state = self._network(blocks, state)
         if not deterministic and self.run.record.algo != "dqn":
             scores = scores + self._generator.gumbel(size=scores.shape).astype(np.float32)
         if action_masks is None and self.observation != "raw" and self.problem.has_masks:
@@ -109,7 +119,7 @@ class LearnedAgent(Agent):
                 )
             scores = np.where(allowed.reshape(scores.shape), scores, -np.inf)
         if self.problem.action_shape:
-            shape = (len(batch), batch.shape[1] // self._width, scores.shape[1])
+            shape = (len(batch), len(blocks) // max(len(batch), 1), scores.shape[1])
             return self._joint_actions(scores.reshape(shape)), state
         return scores.argmax(axis=1), state
 
@@ -135,7 +145,9 @@ class LearnedAgent(Agent):
 
 def block_size(problem: Problem[Any], observation: str) -> int:
     """The entries that a network reads at once: one part's for a joint action, and else all."""
-    return problem.observation_size(observation) // math.prod(problem.action_shape)
+    if problem.action_shape:
+        return problem.plain.observation_size(observation) // math.prod(problem.action_shape)
+    return problem.observation_size(observation)
 
 
 def load(folder: str | PathLike[str]) -> LearnedAgent:

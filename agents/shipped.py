@@ -21,11 +21,13 @@ def shipped_policy(algo: str, holder: ProblemHolder) -> LearnedAgent:
     folders = [POLICIES / short_name(sibling) / algo for sibling in _ids_of_same_problem(env_id)]
     agents = [LearnedAgent(Run.read(folder), problem) for folder in folders if folder.is_dir()]
     if not agents:
-        raise InputError(f"no {algo} policy is shipped for {type(problem).__name__}; train one")
+        raise InputError(
+            f"no {algo} policy is shipped for {type(problem.plain).__name__}; train one"
+        )
     nearest = min(
         agents,
         key=lambda agent: (
-            agent.trained_on.identity != problem.identity,
+            agent.trained_on.identity != problem.plain.identity,
             agent.trained_on.action_space() != problem.action_space(),
             agent.run.record.env_id != env_id,
         ),

@@ -5,11 +5,13 @@ import pkgutil
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
-from maintenv.core import InputError, Problem, unknown_name
+from maintenv.core import InputError, Problem, VariedProblem, unknown_name
 
 from .base import Agent, EnvOrId, Planner, RandomAgent, problem_of
+from .by_draw import PlannerByDraw
 
 Built = TypeVar("Built")
 
@@ -72,6 +74,9 @@ def solve(env: EnvOrId, method: str | None = None, **options: Any) -> Planner:
         InputError: If the method or an option is unknown, or the problem is past its limit.
     """
     problem = problem_of(env)
+    if isinstance(problem, VariedProblem):
+        planner: Planner = PlannerByDraw(problem, partial(solve, method=method, **options))
+        return planner if method or options else _kept(planner)
     toolkit = toolkit_of(problem)
     default = (
         toolkit.default_method(problem) if toolkit.default_method else next(iter(toolkit.methods))
@@ -87,10 +92,13 @@ def solve(env: EnvOrId, method: str | None = None, **options: Any) -> Planner:
             raise InputError(f"{str(error).rstrip('.')}. {_WITHOUT_A_PLANNER}") from None
         raise
     planner.method = method
-    if is_default:
-        _planners[problem.identity] = planner
-        while len(_planners) > _MOST_PLANNERS_KEPT:
-            _planners.popitem(last=False)
+    return _kept(planner) if is_default else planner
+
+
+def _kept(planner: Planner) -> Planner:
+    _planners[planner.problem.identity] = planner
+    while len(_planners) > _MOST_PLANNERS_KEPT:
+        _planners.popitem(last=False)
     return planner
 
 
@@ -107,7 +115,7 @@ def heuristic_names(env: EnvOrId) -> list[str]:
     """The heuristics that apply to the env's parameters."""
     problem = problem_of(env)
     toolkit = toolkit_of(problem)
-    return [name for name in toolkit.heuristics if toolkit.obstacle(problem, name) is None]
+    return [name for name in toolkit.heuristics if toolkit.obstacle(problem.plain, name) is None]
 
 
 def method_options(env: EnvOrId) -> dict[str, list[str]]:
@@ -129,6 +137,7 @@ def _option_names(build: Callable[..., Any]) -> list[str]:
 def pomdp_lines(env: EnvOrId) -> Iterable[str]:
     """The problem in Cassandra's .pomdp format, line by line."""
     problem = problem_of(env)
+    refuse_ranges(problem, "a .pomdp file")
     export = toolkit_of(problem).export
     if export is None:
         raise InputError(
@@ -136,6 +145,11 @@ def pomdp_lines(env: EnvOrId) -> Iterable[str]:
             "problems with finitely many states and observations"
         )
     return export(problem)
+
+
+def refuse_ranges(problem: Problem[Any], what: str) -> None:
+    if isinstance(problem, VariedProblem):
+        raise InputError(f"ranges: {what} is for one set of parameters, so leave them out")
 
 
 def call_with_options(

@@ -116,7 +116,7 @@ def own_env_of(entry: Any, env: Any) -> tuple[Any, Any]:
         return entry, env
     ours, theirs = holder_of(env).problem, holder_of(entry[1]).problem
     if theirs.identity != ours.identity:
-        is_same_kind = type(theirs) is type(ours)
+        is_same_kind = type(theirs.plain) is type(ours.plain)
         difference = changed_parameters(theirs, ours) if is_same_kind else "its problem"
         raise InputError(f"an agent's own env differs from the one being scored in {difference}")
     return entry[0], entry[1]

@@ -88,7 +88,7 @@ def entrant_for(
     if owner is not None and getattr(agent, "__name__", "") == "predict":
         agent = owner
     if is_ours(agent):
-        return _our_entrant(agent, stack, deterministic)
+        return our_entrant(agent, stack, deterministic)
     notes = [check_fit(agent, stack.problem, stack.observation)] if isinstance(agent, Agent) else []
     if sb3_models.is_sb3_model(agent):
         stack = sb3_models.stack_for(agent, stack)
@@ -115,7 +115,7 @@ def is_ours(agent: Any) -> bool:
     return isinstance(agent, Agent) and type(agent).predict in (Agent.predict, LearnedAgent.predict)
 
 
-def _our_entrant(agent: Agent, given: Stack, deterministic: bool) -> Entrant:
+def our_entrant(agent: Agent, given: Stack, deterministic: bool) -> Entrant:
     notes = [check_fit(agent, given.problem, given.observation)]
     if given.wrappers:
         names = ", ".join(given.wrapper_names)

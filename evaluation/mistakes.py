@@ -12,7 +12,7 @@ from maintenv.core import Floats, Ints, Problem
 
 from .simulation import Step
 
-_MOST_LISTED = 8
+MOST_LISTED = 8
 _STEPS_PER_TALLY = 64
 
 
@@ -62,7 +62,7 @@ class Mistakes:
         self._tally()
         decisions = steps * math.prod(self._problem.action_shape)
         mistakes = []
-        for key in sorted(self._costs, key=self._costs.__getitem__, reverse=True)[:_MOST_LISTED]:
+        for key in sorted(self._costs, key=self._costs.__getitem__, reverse=True)[:MOST_LISTED]:
             cost, share = self._costs[key] / divisor, self._counts[key] / decisions
             mistakes.append(Mistake(*self._in_words(key), cost, share))
         return tuple(mistakes)

@@ -29,7 +29,7 @@ class PolicyMap:
     """`chosen` and `best` hold an action for each situation; with no planner they agree."""
 
     def __init__(self, entrant: Entrant, planner: Planner | None, seed: int) -> None:
-        self._problem = problem = entrant.problem
+        self._problem = problem = entrant.problem.plain
         self._shape = tuple(len(axis.labels) for axis in problem.situation_axes)
         steps: list[Ints] = []
         steps_left = _MOST_STEPS

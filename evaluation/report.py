@@ -14,8 +14,18 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from maintenv.agents import LearnedAgent, Planner
-from maintenv.core import Table, cell_text, new_figure, number, task, title_of, write_atomically
+from maintenv.core import (
+    Table,
+    VariedProblem,
+    cell_text,
+    new_figure,
+    number,
+    task,
+    title_of,
+    write_atomically,
+)
 
+from .draws import entrant_on, planner_on
 from .plots import draw_learning_curves, draw_timeline
 from .policy_map import PolicyMap
 from .result import shown
@@ -61,6 +71,7 @@ def _section(comparison: Standings) -> dict[str, Any]:
             agents.append(_agent_part(comparison, name))
             report(len(agents), "")
     params = [(name, json.dumps(value)) for name, value in env.params.as_shown().items()]
+    params += [(f"range of {name}", json.dumps(ends)) for name, ends in env.ranges.items()]
     return {
         "title": title_of(env),
         "objective": str(env.objective),
@@ -70,17 +81,21 @@ def _section(comparison: Standings) -> dict[str, Any]:
         "metrics": _metrics_table(comparison),
         "curves": _picture(learning, 6.0, 4.2) if curves else None,
         "agents": agents,
+        "has_ranges": bool(env.ranges),
         "params": Table("Parameters", ("name", "value"), params),
     }
 
 
 def _planner_part(planner: Planner, seed: int) -> dict[str, Any]:
+    playing: Any = planner
+    if isinstance(planner.problem, VariedProblem):
+        playing = planner_on(planner.problem.scoring_problems()[0], planner)
     return {
         "optimum": number(planner.target),
         "guarantee": planner.guarantee(),
         "tables": planner.tables(),
         "policy": _picture(planner.plot, 9.0, 4.5),
-        "timeline": _picture(partial(draw_timeline, planner=planner, seed=seed), 6.0, 3.4),
+        "timeline": _picture(partial(draw_timeline, planner=playing, seed=seed), 6.0, 3.4),
     }
 
 
@@ -95,7 +110,11 @@ def _metrics_table(comparison: Standings) -> Table:
 
 def _agent_part(comparison: Standings, name: str) -> dict[str, Any]:
     result, planner = comparison.results[name], comparison.planner
-    policy = PolicyMap(comparison.entrants[name], planner, result.seed)
+    entrant = comparison.entrants[name]
+    if isinstance(entrant.problem, VariedProblem):
+        draw = entrant.problem.scoring_problems()[0]
+        entrant, planner = entrant_on(draw, entrant), planner_on(draw, planner)
+    policy = PolicyMap(entrant, planner, result.seed)
     draw_chosen, draw_best = (partial(policy.draw, actions=a) for a in (policy.chosen, policy.best))
     return {
         "name": name,

@@ -15,9 +15,10 @@ from maintenv.agents import (
     make_agent,
     run_to_failure_rule,
 )
-from maintenv.core import InputError, Problem, brief, number, task, whole_number
+from maintenv.core import InputError, Problem, VariedProblem, brief, number, task, whole_number
 
 from . import simulation
+from .draws import entrant_on, mean_of, planner_on
 from .entrants import Entrant, agent_from, entrant_for
 from .judging import ROUNDING, Judge
 from .mistakes import Mistakes
@@ -28,6 +29,7 @@ from .wrappers import Stack
 
 MAX_EPISODES = 5_000_000
 _CLEAR_STANDARD_ERRORS = 3
+_FEWEST_EPISODES_A_DRAW = 2  # for a standard error
 
 
 class Predictor(Protocol):
@@ -58,7 +60,8 @@ def evaluate(
             output is the action; an object with `predict`, such as a Stable-Baselines3 model; a
             name that `make_agent` knows; or the path of a run folder.
         env: An id, or an env or a vector env under any wrappers. The agent plays through copies of
-            the wrappers, and the env itself is left as it was.
+            the wrappers, and the env itself is left as it was. With `ranges`, the episodes are
+            shared out among 32 fixed draws, and each is scored against its own optimum.
         episodes: How many to play. Where an average never renews, each counts as 200 steps of a
             few long runs, which open with a warm-up.
         seed: Of the episodes. Under one seed, every agent meets the same random numbers.
@@ -146,6 +149,20 @@ def _reference(rule: Agent, like: Entrant, planner: Planner, episodes: int, seed
 
 def _played(entrant: Entrant, planner: Planner | None, episodes: int, seed: int) -> Result:
     """The figures that come from the entrant's own episodes."""
+    problem = entrant.problem
+    if not isinstance(problem, VariedProblem):
+        return _played_on_one(entrant, planner, episodes, seed)
+    draws = problem.scoring_problems()
+    each = max(math.ceil(episodes / len(draws)), _FEWEST_EPISODES_A_DRAW)
+    seeds = range(seed * len(draws), (seed + 1) * len(draws))
+    results = [
+        _played_on_one(entrant_on(draw, entrant), planner_on(draw, planner), each, own_seed)
+        for draw, own_seed in zip(draws, seeds, strict=True)
+    ]
+    return replace(mean_of(results, seed), episodes=episodes)
+
+
+def _played_on_one(entrant: Entrant, planner: Planner | None, episodes: int, seed: int) -> Result:
     judge = None if entrant.knows_more_than_beliefs else Judge.of(planner)
     totals, mistakes, cut = _add_up(Match(entrant, episodes, judge), seed)
     value = totals.value()
@@ -192,7 +209,7 @@ def _warnings_of_bias(cut: int, drift: float) -> Iterator[str]:
 
 def _add_up(match: Match, seed: int) -> tuple[Totals, Mistakes, int]:
     """Play the match. The last item counts the episodes that were cut."""
-    problem, runs = match.entrant.problem, match.runs
+    problem, runs = match.entrant.problem.plain, match.runs
     totals = Totals(problem, runs)
     mistakes = Mistakes(problem, match.judge.planner if match.judge else None)
     begun = cut = 0

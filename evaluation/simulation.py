@@ -18,6 +18,7 @@ from maintenv.core import (
     Observations,
     Problem,
     Record,
+    VariedProblem,
     checked_actions,
     lane_capacity,
 )
@@ -105,6 +106,8 @@ class Match:
             if isinstance(playing, slice):
                 beliefs = beliefs.copy()  # the next step overwrites the buffer
             actions = choose(step, observations, beliefs, playing)
+            if isinstance(problem, VariedProblem):  # its planner is that of the draw
+                beliefs = problem.without_draw(beliefs)
             if actions is not None and problem.has_masks:
                 actions = carried_out(actions, lanes.masks[playing])
             counts = step > runs.warm_up

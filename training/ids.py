@@ -6,7 +6,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from maintenv.core import InputError, Problem, resolve_id, short_name
+from maintenv.core import InputError, Problem, problem_with, resolve_id, short_name
 
 
 def problem_of_id(env_id: str, params: Mapping[str, Any] | None = None) -> Problem[Any]:
@@ -16,7 +16,8 @@ def problem_of_id(env_id: str, params: Mapping[str, Any] | None = None) -> Probl
     values = {**spec.kwargs, **(params or {})}
     for argument in ("observation", "render_mode"):
         values.pop(argument, None)
-    return problem_type(problem_type.params_type.parse(values))
+    ranges = values.pop("ranges", None)
+    return problem_with(problem_type, values, ranges)
 
 
 def unique_name(env_id: str) -> str:

@@ -7,6 +7,7 @@ from gymnasium import spaces
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
+from maintenv.agents import block_size
 from maintenv.core import Bools, Floats, InputError, Observations, Problem, Sharing, holder_of
 
 from .vector_envs import Info
@@ -37,7 +38,8 @@ class PartLanes(VectorWrapper):
         problem = self._holder.problem
         self._sharing = sharing_of(problem)
         self.parts, self.limit = int(problem.action_shape[0]), self._sharing.limit
-        width = problem.observation_size(self._holder.observation) // self.parts
+        width = block_size(problem, self._holder.observation)
+        self._read = width * self.parts  # any draw of `ranges` comes after these entries
         self.single_observation_space = spaces.Box(-np.inf, np.inf, (width,), np.float32)
         self.single_action_space = spaces.Discrete(len(problem.action_names))
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -54,7 +56,7 @@ class PartLanes(VectorWrapper):
         if options and "reset_mask" in options:
             options = {**options, "reset_mask": options["reset_mask"][:: self.parts]}
         observations, _ = self.env.reset(seed=seed and seed[:: self.parts], options=options)
-        return observations.reshape(self.num_envs, -1), {}
+        return observations[:, : self._read].reshape(self.num_envs, -1), {}
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Bools, Bools, Info]:
         observations, _, terminated, truncated, info = self.env.step(
@@ -67,7 +69,7 @@ class PartLanes(VectorWrapper):
         }
         rewards = -info[self._sharing.costs].ravel()
         flags = terminated.repeat(self.parts), truncated.repeat(self.parts)
-        return observations.reshape(self.num_envs, -1), rewards, *flags, own_info
+        return observations[:, : self._read].reshape(self.num_envs, -1), rewards, *flags, own_info
 
     def action_masks(self) -> Bools:
         masks: Bools = self._holder.action_masks()

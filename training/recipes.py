@@ -90,6 +90,7 @@ def _own_sections(env_id: str, problem: Problem[Any]) -> list[str]:
     A user's id on one of our problems counts as our id of the same name, in any version, or else
     as the one with the same parameters.
     """
+    problem = problem.plain
     problem_type = type(problem)
     if not problem_type.__module__.startswith("maintenv.envs."):
         return []

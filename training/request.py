@@ -16,6 +16,7 @@ from maintenv.core import (
     InputError,
     MaintenanceVectorEnv,
     Problem,
+    VariedProblem,
     brief,
     command_line,
     file_of,
@@ -53,13 +54,14 @@ class Request:
         env_id = id_of(holder)
         if env_id is None:
             raise InputError("env: register its problem with maintenv.register before training")
+        _refuse_drawn_discount(holder.problem)
         algo = str(algo).lower()
         settings = settings_for(algo, env_id, holder, overrides)
         # A cut renews the process for free, which would bias the learner's reward rate.
         is_average = holder.objective.kind == "average"
         return cls(
             env_id=env_id,
-            params=holder.params.as_json(),
+            params=holder.problem.arguments,
             observation=holder.observation,
             step_limit=None if is_average else _step_limit_of(env, env_id),
             algo=algo,
@@ -113,6 +115,8 @@ class Request:
         return replace(self, settings=settings, step_limit=record.step_limit)
 
     def _refuse_other_parameters(self, stored: Problem[Any]) -> None:
+        ranges = (list(each.get("ranges", {}).items()) for each in (stored.arguments, self.params))
+        _refuse_change("set of ranges", *ranges)
         for name, value in stored.params.as_shown().items():
             _refuse_change(f"parameter {name}", value, self.params[name])
         raise InputError(
@@ -138,6 +142,8 @@ class Request:
         defaults = {} if has_file else problem_of_id(self.env_id).params.as_json()
         shown = problem.params.as_shown()
         changes = {name: value for name, value in shown.items() if value != defaults.get(name)}
+        if "ranges" in self.params:
+            changes["ranges"] = self.params["ranges"]
         if self.observation != spec.kwargs.get("observation", "belief"):
             changes["observation"] = self.observation
         limit = _limit_in_force(self.step_limit, problem)
@@ -149,6 +155,12 @@ class Request:
 def chosen_settings(record: RunRecord) -> list[str]:
     """The names of the settings that the user chose for a stored run, apart from its budget."""
     return re.findall(r" --option \W*(\w+)=", record.command)
+
+
+def _refuse_drawn_discount(problem: Problem[Any]) -> None:
+    draws = problem.scoring_problems() if isinstance(problem, VariedProblem) else []
+    if any(draw.objective != problem.objective for draw in draws):
+        raise InputError("ranges: these learners keep to one discount, so it cannot be drawn")
 
 
 def _name_in_commands(env_id: str) -> str:

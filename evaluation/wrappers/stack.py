@@ -1,6 +1,7 @@
 """A user's env as a stack of layers: which of them matter to an agent, and copies of it."""
 
 from collections.abc import Sequence
+from copy import copy as shallow_copy
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,7 +12,9 @@ from maintenv.agents import Mould, UncopyableError
 from maintenv.core import (
     InputError,
     Lanes,
+    Problem,
     ProblemHolder,
+    StepBudget,
     holder_of,
     inner_layers,
     is_harmless,
@@ -59,8 +62,14 @@ class Stack:
     def bare(self, observation: str) -> "Stack":
         """The same problem with no wrappers, in the given observation mode."""
         bare = Stack(self.holder)
-        bare.observation, bare.wrappers = observation, []
+        bare.problem, bare.observation, bare.wrappers = self.problem, observation, []
         return bare
+
+    def on(self, problem: Problem[Any]) -> "Stack":
+        """The same layers, with `problem` played beneath them: that of one draw of `ranges`."""
+        twin = shallow_copy(self)
+        twin.problem = problem
+        return twin
 
     @property
     def wrapper_names(self) -> list[str]:
@@ -97,7 +106,7 @@ class Stack:
         if methods := overridden_methods(self.holder):
             cautions.append(
                 f"{type(self.holder).__name__} overrides {methods[0]}, which counts as a wrapper: "
-                f"the value and the optimum are those of {type(self.problem).__name__}"
+                f"the value and the optimum are those of {type(self.problem.plain).__name__}"
             )
         return list(dict.fromkeys(cautions))
 
@@ -145,7 +154,7 @@ class Stack:
         # By attributes, since a layer's own pickling may drop its env, as VecNormalize's does.
         attributes = [
             {
-                name: None if isinstance(value, Lanes) else value
+                name: None if isinstance(value, Lanes | StepBudget) else value
                 for name, value in vars(layer).items()
                 if name not in _SHARED_ATTRIBUTES
             }

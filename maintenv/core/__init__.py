@@ -37,6 +37,8 @@ from .rounded import (
     without_diagonal,
 )
 from .shell import command_line
+from .step_budget import BudgetExceededError, StepBudget
+from .varied import VariedProblem, problem_with
 from .vector import MaintenanceVectorEnv
 from .views import Axis, Gauge, Metric, Scene, Table
 
@@ -54,6 +56,7 @@ __all__ = [
     "VERMILION",
     "Axis",
     "Bools",
+    "BudgetExceededError",
     "Feature",
     "Floats",
     "Gauge",
@@ -80,7 +83,9 @@ __all__ = [
     "Record",
     "Scene",
     "Sharing",
+    "StepBudget",
     "Table",
+    "VariedProblem",
     "Whole",
     "brief",
     "cache_folder",
@@ -113,6 +118,7 @@ __all__ = [
     "parameter",
     "parts_of",
     "printable",
+    "problem_with",
     "record",
     "require_possible",
     "resolve_id",

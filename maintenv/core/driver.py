@@ -4,10 +4,11 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import numba
 import numpy as np
 
 from .arrays import Ints, Masks, Observations, Record, record
-from .jit import compile_with, jitable
+from .jit import JIT_IS_DISABLED, compile_with, jitable
 from .kernel import Kernel, allow_all
 from .lane_state import kernel_state_of_lane
 from .problem import OBSERVATION_MODES
@@ -115,3 +116,12 @@ def driver_for(kernel: Kernel) -> Callable[..., None]:
     run.__qualname__ = step.__module__.replace(".", "_")  # names the problem's cache files
     # Without numba's runtime, passing arrays about costs no reference counting.
     return compile_with(run, _nrt=False, forceinline=True, nogil=True)
+
+
+def bound_driver(kernel: Kernel, example_arguments: tuple[Any, ...]) -> Callable[..., None]:
+    """`driver_for` on such arguments alone: numba's dispatch would cost more than most steps."""
+    driver: Any = driver_for(kernel)
+    if not JIT_IS_DISABLED:
+        driver = driver.compile(tuple(map(numba.typeof, example_arguments)))
+    bound: Callable[..., None] = driver
+    return bound

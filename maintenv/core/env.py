@@ -25,6 +25,7 @@ class MaintenanceEnv(ProblemHolder, gym.Env[Observations, Any]):
         observation: The observation mode: "belief", "raw" or "state".
         render_mode: "ansi" for text, "rgb_array" for pictures, or `None`.
         **params: The problem's parameters, as plain JSON values. They are frozen from then on.
+            `ranges`, such as `{"corrective_cost": [400, 3000]}`, draws some anew for each episode.
 
     Raises:
         InputError: If an argument is unknown or has a bad value.
@@ -82,7 +83,10 @@ class MaintenanceEnv(ProblemHolder, gym.Env[Observations, Any]):
         is_plain = type(command) in (int, np.int64) and 0 <= command < self._choices
         if not is_plain or self._action_shape:
             command = checked_actions(action, 1, self._choices, self._action_shape)[0]
-        return self._run(self._lanes or self._started(), command)
+        lanes = self._lanes or self._started()
+        if self.step_budget:
+            self.step_budget.spend(1)
+        return self._run(lanes, command)
 
     def action_masks(self) -> Bools:
         """Say which actions are allowed now.
@@ -102,7 +106,7 @@ class MaintenanceEnv(ProblemHolder, gym.Env[Observations, Any]):
         """
         if self.render_mode is None:
             return None
-        return render(self._problem.scene(self._started().state_of(0)), self.render_mode)
+        return render(self._started().scene_of(0), self.render_mode)
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         """Set an attribute, as Gymnasium's wrappers ask before they set it on themselves.

@@ -15,6 +15,8 @@ from .objective import Objective
 from .params import Params, plain
 from .problem import Problem
 from .rendering import RENDER_FPS, RENDER_MODES
+from .step_budget import StepBudget, budget_at
+from .varied import problem_with
 
 
 def default_metadata() -> dict[str, Any]:
@@ -28,11 +30,13 @@ class ProblemHolder(OwnsArrays):
     Attributes:
         problem_type: The class of the problem. Each env class sets it.
         render_mode: "ansi", "rgb_array" or `None`.
+        step_budget: What its steps count against, in a run of the benchmark.
     """
 
     problem_type: ClassVar[type[Problem[Any]]]
     render_mode: str | None
     metadata: dict[str, Any]
+    step_budget: StepBudget | None = None
 
     _frozen_names: frozenset[str] = frozenset()
     # The `np_random` from which the lanes' random streams were last started.
@@ -46,14 +50,17 @@ class ProblemHolder(OwnsArrays):
         other_keywords: Iterable[str] = (),
     ) -> None:
         """Check the arguments. `other_keywords` are those that only this kind of env takes."""
+        params = dict(params)
+        ranges, budget_file = params.pop("ranges", None), params.pop("budget_file", None)
+        self.step_budget = budget_file and budget_at(budget_file)
         parameter_names = self.problem_type.params_type.model_fields
-        known = [*parameter_names, "observation", "render_mode", *other_keywords]
+        known = [*parameter_names, "observation", "render_mode", "ranges", *other_keywords]
         for name in params:
             if name not in known:
                 raise unknown_keyword(name, known)
         if render_mode is not None and render_mode not in RENDER_MODES:
             raise unknown_name("render mode", render_mode, RENDER_MODES)
-        self._problem = self.problem_type(self.problem_type.params_type.parse(params))
+        self._problem = problem_with(self.problem_type, params, ranges)
         self._problem._freeze()
         self._problem.features(observation)
         self._observation = observation
@@ -65,7 +72,7 @@ class ProblemHolder(OwnsArrays):
         # A name that a subclass defines is the subclass's own business.
         unclaimed = [name for name in parameter_names if not hasattr(type(self), name)]
         self._frozen_names = frozenset(
-            (*unclaimed, "observation", "params", "problem", "objective")
+            (*unclaimed, "observation", "ranges", "params", "problem", "objective")
         )
 
     @property
@@ -78,6 +85,12 @@ class ProblemHolder(OwnsArrays):
         """The frozen parameters. To change one, make another env."""
         params: Params = self._problem.params
         return params
+
+    @property
+    def ranges(self) -> dict[str, list[float]]:
+        """The low and the high end of each parameter that is drawn anew for each episode."""
+        ends: dict[str, list[float]] = self._problem.arguments.get("ranges", {})
+        return copy.deepcopy(ends)
 
     @property
     def objective(self) -> Objective:

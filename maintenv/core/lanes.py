@@ -6,18 +6,19 @@ from itertools import pairwise
 from math import prod
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._errors import InputError
 from .arrays import Ints, Observations, Record
 from .copying import OwnsArrays
-from .driver import CLOCK, OBSERVE, driver_for
-from .jit import JIT_IS_DISABLED
+from .driver import CLOCK, OBSERVE, RESET, bound_driver
+from .lane_draws import LaneDraws
 from .lane_state import state_of_lane
 from .problem import OBSERVATION_MODES, Problem
 from .threads import run_together
+from .varied import VariedProblem
+from .views import Scene
 
 MAX_LANES = 200_000
 MAX_BATCH_BYTES = 2**29
@@ -86,6 +87,10 @@ class Lanes(OwnsArrays):
         self._threads = threads
         self._parts = self._divide()
         self._entry: Callable[..., None] | None = None
+        if isinstance(problem, VariedProblem):
+            self._draws = LaneDraws(problem, count, _entries_of_parameters(problem.undrawn))
+
+    _draws: LaneDraws | None = None  # a pickle from version 0.1 has none
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_entry": None, "_parts": None}
@@ -138,6 +143,10 @@ class Lanes(OwnsArrays):
         """The state of one lane, as a kernel sees it."""
         return state_of_lane(self.states, lane)
 
+    def scene_of(self, lane: int) -> Scene:
+        problem = self.problem if self._draws is None else self._draws.problem_of(lane)
+        return problem.scene(self.state_of(lane))
+
     @property
     def _outcome(self) -> np.dtype[Any]:
         return self.problem.kernel.outcome
@@ -154,22 +163,30 @@ class Lanes(OwnsArrays):
     def _drive(
         self, commands: Ints, observations: Observations, outcomes: Record, mode: int
     ) -> None:
-        driver = self._entry or self._bind()
         arrays = (self.states, self.clocks, self.masks, commands, observations, outcomes)
         arguments = (*arrays, mode, self._belief_size, self._step_limit)
+        if self._draws is not None:
+            self._draws.run(*arguments)
+            return
+        driver = self._entry or self._bind()
         if len(self._parts) == 1:
             driver(*self._parts[0], *arguments)
         else:
             run_together([partial(driver, *part, *arguments) for part in self._parts])
 
     def _bind(self) -> Callable[..., None]:
-        """The compiled function itself: numba's dispatch would cost more than most steps."""
-        driver: Any = driver_for(self.problem.kernel)
-        if not JIT_IS_DISABLED:
-            batch = (*self._parts[0], self.states, self.clocks, self.masks)
-            commands, settings = np.zeros(self.masks.shape[:-1], np.int64), (0, 0, 0)
-            example_arguments = (*batch, commands, *self.buffers(), *settings)
-            driver = driver.compile(tuple(map(numba.typeof, example_arguments)))
-        entry: Callable[..., None] = driver
-        self._entry = entry
-        return entry
+        batch = (*self._parts[0], self.states, self.clocks, self.masks)
+        commands, settings = np.zeros(self.masks.shape[:-1], np.int64), (0, 0, 0)
+        example_arguments = (*batch, commands, *self.buffers(), *settings)
+        self._entry = bound_driver(self.problem.kernel, example_arguments)
+        return self._entry
+
+
+def _entries_of_parameters(problem: Problem[Any]) -> tuple[Ints, Observations]:
+    """The places and the values of the entries in which a raw observation shows parameters."""
+    features = problem.raw_features
+    shows_parameters = [each.name in problem.parameter_features for each in features]
+    places = np.flatnonzero(np.repeat(shows_parameters, [each.size for each in features]))
+    if not len(places):
+        return places, np.zeros(0, np.float32)
+    return places, Lanes(problem, 1, "raw").run(np.array([RESET]))[0][0, places]

@@ -97,8 +97,13 @@ def _refuse_differences(first: ProblemHolder, other: ProblemHolder) -> None:
 
 
 def _settings_of(holder: ProblemHolder) -> dict[str, Any]:
-    problem = type(holder.problem).__name__
-    return {"problem": problem, "observation": holder.observation, **holder.params.as_json()}
+    problem = type(holder.problem.plain).__name__
+    return {
+        "problem": problem,
+        "observation": holder.observation,
+        "ranges": {},
+        **holder.problem.arguments,
+    }
 
 
 def id_of(holder: ProblemHolder) -> str | None:
@@ -117,5 +122,5 @@ def title_of(holder: ProblemHolder) -> str:
     """What people call the env: the path of its model's file, or else its id."""
     env_id = id_of(holder)
     if env_id is None:
-        return type(holder.problem).__name__
+        return type(holder.problem.plain).__name__
     return printable(file_of(env_id, dict(holder.params)) or env_id)

@@ -55,12 +55,15 @@ class Problem(ABC, Generic[ParamsT]):
         kernel: The problem's dynamics.
         toolkit: Where its `maintenv.agents.Toolkit` is, as "module:name".
         metrics: What an evaluation reports beside the value.
+        parameter_features: The names of any features that show parameters. With `ranges`, a raw
+            observation shows the undrawn values there.
     """
 
     params_type: ClassVar[type[Params]]
     kernel: ClassVar[Kernel]
     toolkit: ClassVar[str]
     metrics: ClassVar[tuple[Metric, ...]] = ()
+    parameter_features: ClassVar[tuple[str, ...]] = ()
 
     _is_frozen = False
 
@@ -260,6 +263,17 @@ class Problem(ABC, Generic[ParamsT]):
         """
         return self.model
 
+    @property
+    def plain(self) -> "Problem[Any]":
+        """The problem itself; or for an env with `ranges`, the one in which nothing is drawn."""
+        return self
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keywords of `gym.make` that give this problem: its parameters, and any `ranges`."""
+        arguments: dict[str, Any] = self.params.as_json()
+        return arguments
+
     @cached_property
     def identity(self) -> tuple[type, str]:
         """Equal for two problems with the same dynamics."""
@@ -324,7 +338,7 @@ def parts_of(problem: Problem[Any], observation: str) -> Parts:
     parts = problem.parts(observation)
     if parts is None:
         raise InputError(
-            f"env: {type(problem).__name__} is one whole, with no parts for a team to share out; "
+            f"env: {type(problem.plain).__name__} is one whole, with no parts for a team to share out; "
             "SiteFleet and KOutOfN have them"
         )
     return parts

@@ -40,6 +40,7 @@ class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
         render_mode: "ansi" for text, "rgb_array" for pictures, or `None`.
         disable_env_checker: Has no effect. `gym.make_vec` passes it on.
         **params: The problem's parameters, as plain JSON values. They are frozen from then on.
+            `ranges`, such as `{"corrective_cost": [400, 3000]}`, draws some anew for each episode.
 
     Raises:
         InputError: If an argument is unknown or has a bad value, or the batch is too large.
@@ -150,6 +151,8 @@ class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
             commands[self._awaiting_reset] = RESET
         if self._np_random is not self._stream_source:
             self._restart_streams(lanes)
+        if self.step_budget:
+            self.step_budget.spend(self.num_envs)
 
         observations, outcomes = lanes.run_all(commands)
         rewards = outcomes["reward"].copy()
@@ -181,8 +184,8 @@ class MaintenanceVectorEnv(LaneAccess, VectorEnv[Any, Any, Any]):
         """
         if self.render_mode is None:
             return None
-        states = map(self._started().state_of, range(self.num_envs))
-        return tuple(render(self._problem.scene(state), self.render_mode) for state in states)
+        scenes = map(self._started().scene_of, range(self.num_envs))
+        return tuple(render(scene, self.render_mode) for scene in scenes)
 
     def _frozen_value(self, name: str) -> object:
         if name == "max_episode_steps":

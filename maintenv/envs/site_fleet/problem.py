@@ -45,6 +45,7 @@ class SiteFleet(Problem[SiteFleetParams]):
     params_type = SiteFleetParams
     kernel = kernel.KERNEL
     toolkit = "maintenv.agents.site_fleet:TOOLKIT"
+    parameter_features = ("wear_probability", "log_costs")
     metrics = (
         *SignalSite.metrics,
         Metric("downtime_cost", "downtime_cost", "objective"),
