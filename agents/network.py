@@ -3,6 +3,7 @@
 The observation's `input.columns`, less any `input.offset` and divided by `input.scale`, pass
 through an LSTM if there is one (`lstm.*`, in torch's layout), then through `layers.N.weight` and
 `layers.N.bias` with a ReLU between layers. The outputs are PPO's logits or DQN's action values.
+With `input.frames`, so many of the last inputs lie side by side, after zeros at an episode's start.
 """
 
 from itertools import count, takewhile
@@ -15,7 +16,8 @@ from maintenv.core import Observations
 
 from .run_folder import Tensors
 
-Memory: TypeAlias = tuple[Observations, Observations]  # hidden and cell, each (1, lanes, units)
+# The LSTM's hidden state and cell, or else the last frames twice. Each is (1, lanes, entries).
+Memory: TypeAlias = tuple[Observations, Observations]
 
 
 class Network:
@@ -39,6 +41,11 @@ class Network:
     ) -> tuple[Observations, Memory | None]:
         inputs = observations[:, self._tensors["input.columns"]]
         signal: Any = (inputs - self._tensors.get("input.offset", 0)) / self._tensors["input.scale"]
+        if "input.frames" in self._tensors:
+            blank = np.zeros((len(signal), self._tensors["input.frames"][0] * signal.shape[1]))
+            earlier = blank if memory is None else memory[0][0]
+            signal = np.hstack([earlier[:, signal.shape[1] :], signal], dtype=np.float32)
+            memory = signal[None], signal[None]
         if self.recurrent:
             memory = self._remember(signal, memory or self.blank_memory(len(signal)))
             signal = memory[0][0]

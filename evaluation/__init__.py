@@ -4,6 +4,7 @@ from maintenv.agents import raised_by_agent
 
 from .comparison import Comparison, Named, compare, own_env_of
 from .entrants import agent_from
+from .pages import picture, rendered
 from .papers import PaperTable, drawings_of, paper_of
 from .plots import draw_variation
 from .report import write_report
@@ -25,6 +26,8 @@ __all__ = [
     "load_trusted",
     "own_env_of",
     "paper_of",
+    "picture",
     "raised_by_agent",
+    "rendered",
     "write_report",
 ]

@@ -15,7 +15,7 @@ from .wrappers import Trials
 
 
 def entrant_on(draw: VariedProblem, entrant: Entrant) -> Entrant:
-    """`entrant` on one of `scoring_problems`. One made for a plain problem is not shown the draw."""
+    """`entrant` on one of `scoring_problems`. One made for a plain problem sees no draw."""
     agent, stack = entrant.agent, entrant.trials.stack
     if not is_ours(agent):
         return replace(entrant, trials=Trials(stack.on(draw)))

@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
-import base64
-import io
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import jinja2
+from typing import Any
 
 from maintenv.agents import LearnedAgent, Planner
 from maintenv.core import (
     Table,
     VariedProblem,
-    cell_text,
-    new_figure,
     number,
     task,
     title_of,
@@ -26,25 +19,19 @@ from maintenv.core import (
 )
 
 from .draws import entrant_on, planner_on
+from .pages import TEMPLATES, picture, rendered
 from .plots import draw_learning_curves, draw_timeline
 from .policy_map import PolicyMap
 from .result import shown
 from .standings import Standings
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 def write_report(
     path: Path, comparisons: Sequence[Standings], summary: Table | None = None
 ) -> None:
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["text"] = cell_text
-    source = (resources.files(__package__) / "report.html").read_text("utf-8")
+    source = (TEMPLATES / "report.html").read_text("utf-8")
     sections = [_section(comparison) for comparison in comparisons]
-    write_atomically(
-        path, environment.from_string(source).render(sections=sections, summary=summary)
-    )
+    write_atomically(path, rendered(source, sections=sections, summary=summary))
 
 
 def _section(comparison: Standings) -> dict[str, Any]:
@@ -79,7 +66,7 @@ def _section(comparison: Standings) -> dict[str, Any]:
         "against_bound": against_bound,
         "table": comparison.table(),
         "metrics": _metrics_table(comparison),
-        "curves": _picture(learning, 6.0, 4.2) if curves else None,
+        "curves": picture(learning, 6.0, 4.2) if curves else None,
         "agents": agents,
         "has_ranges": bool(env.ranges),
         "params": Table("Parameters", ("name", "value"), params),
@@ -94,8 +81,8 @@ def _planner_part(planner: Planner, seed: int) -> dict[str, Any]:
         "optimum": number(planner.target),
         "guarantee": planner.guarantee(),
         "tables": planner.tables(),
-        "policy": _picture(planner.plot, 9.0, 4.5),
-        "timeline": _picture(partial(draw_timeline, planner=playing, seed=seed), 6.0, 3.4),
+        "policy": picture(planner.plot, 9.0, 4.5),
+        "timeline": picture(partial(draw_timeline, planner=playing, seed=seed), 6.0, 3.4),
     }
 
 
@@ -121,14 +108,6 @@ def _agent_part(comparison: Standings, name: str) -> dict[str, Any]:
         "result": result,
         "relative_gap": shown(result.relative_gap, 3),
         "legend": policy.legend(),
-        "chosen": _picture(draw_chosen, *policy.size()),
-        "best": _picture(draw_best, *policy.size()) if planner else None,
+        "chosen": picture(draw_chosen, *policy.size()),
+        "best": picture(draw_best, *policy.size()) if planner else None,
     }
-
-
-def _picture(draw: Callable[[Figure], None], width: float, height: float) -> str:
-    content = io.BytesIO()
-    with new_figure(width, height) as figure:
-        draw(figure)
-        figure.savefig(content, format="png", dpi=130)
-    return "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()

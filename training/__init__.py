@@ -1,9 +1,10 @@
-"""Stable-Baselines3's PPO and DQN on our vector env: recipes, run folders and sweeps."""
+"""PPO and DQN on our vector env, with recipes, run folders and sweeps; and the benchmark."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from .benchmarks import Card, TrackScore, benchmark, improvement_table
 from .ids import folder_name, unique_name
 from .runs import record_to_resume, train
 from .summaries import Sweep
@@ -13,7 +14,19 @@ if TYPE_CHECKING:
     from gymnasium.vector import VectorEnv
     from stable_baselines3.common.vec_env import VecEnv
 
-__all__ = ["Sweep", "as_sb3", "folder_name", "record_to_resume", "sweep", "train", "unique_name"]
+__all__ = [
+    "Card",
+    "Sweep",
+    "TrackScore",
+    "as_sb3",
+    "benchmark",
+    "folder_name",
+    "improvement_table",
+    "record_to_resume",
+    "sweep",
+    "train",
+    "unique_name",
+]
 
 
 def as_sb3(envs: VectorEnv[Any, Any, Any]) -> VecEnv:

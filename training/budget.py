@@ -9,13 +9,14 @@ from collections.abc import Collection
 
 from maintenv.core import InputError
 
-from .settings import DQNSettings, PPOSettings, Settings
+from .settings import CALIBRATION_STEPS, DQNSettings, PPOSettings, Settings
 
 MAX_BATCH_SIZE = 2**17
 _FEWEST_STEPS_PER_LANE = 256  # so that a lane plays whole episodes
 _ROLLOUTS_WANTED = 8
 _MOST_OVERSHOOT = 1 / 3  # of the budget, by the last rollout
 _SHORTEST_PPO_ROLLOUT = 2
+_CALIBRATION_SHARE = 0.08  # the most that it takes of a hard limit
 
 
 def fitted(settings: Settings, chosen: Collection[str], lanes: int, buffer_steps: int) -> Settings:
@@ -46,6 +47,17 @@ def fitted(settings: Settings, chosen: Collection[str], lanes: int, buffer_steps
             shorter = settings.steps // (_ROLLOUTS_WANTED * settings.n_envs)
             settings = capped(settings, "n_steps", max(_SHORTEST_PPO_ROLLOUT, shorter))
     return settings
+
+
+def within_limit(settings: Settings, is_joint: bool) -> Settings:
+    """`settings` for a run that takes at most their `steps`, with calibration and last rollout."""
+    affordable = int(_CALIBRATION_SHARE * settings.steps / CALIBRATION_STEPS)
+    lanes = max(min(settings.calibration_lanes, affordable), 1)
+    left = settings.steps - CALIBRATION_STEPS * (settings.n_envs if is_joint else lanes)
+    if left < _rollout(settings):
+        raise InputError(f"steps: {settings.steps} do not hold the calibration and one rollout")
+    steps = left - left % _rollout(settings)
+    return settings.model_copy(update={"steps": steps, "calibration_lanes": lanes})
 
 
 def check_memory(settings: Settings, lanes: int, buffer_steps: int) -> None:

@@ -8,10 +8,7 @@ from maintenv.agents import pick_uniformly
 from maintenv.core import Floats, Observations
 
 from .sb3_env import SB3Env
-from .settings import Settings
-
-LANES = 64
-STEPS = 200
+from .settings import CALIBRATION_STEPS, Settings
 
 
 @dataclass(frozen=True)
@@ -26,11 +23,11 @@ class Sample:
 def sample_play(env: SB3Env, settings: Settings, seed: int) -> Sample:
     """Lanes range from nearly always doing nothing, which meets the failures, to always acting."""
     generator = np.random.default_rng(seed)
-    activity = np.geomspace(1 / STEPS, 1, env.num_envs)
+    activity = np.geomspace(1 / CALIBRATION_STEPS, 1, env.num_envs)
     env.seed(seed)
     peaks = np.abs(env.reset())
     reward_field, rewards, durations = settings.reward_field, [], []
-    for _ in range(STEPS):
+    for _ in range(CALIBRATION_STEPS):
         acting = generator.random(env.num_envs) < activity
         step = env.advance(pick_uniformly(env.action_masks(), generator) * acting)
         peaks = np.maximum(peaks, np.abs(step.observations))

@@ -167,11 +167,11 @@ def _calibrated_env(
     columns = used_columns(holder, settings.leave_out)
     if problem.action_shape:
         return SharedEnv(PartLanes(envs), columns, settings, seed)
-    probe = SB3Env(make_envs(min(calibration.LANES, lane_capacity(problem))))
+    probe = SB3Env(make_envs(min(settings.calibration_lanes, lane_capacity(problem))))
     sample = calibration.sample_play(probe, settings, seed)
     rewards = LearnerRewards.fitted(problem.objective, settings, sample)
     scale = sample.observation_scale[columns]
-    return LearnerEnv(envs, columns, scale, rewards, settings.reward_field)
+    return LearnerEnv(envs, columns, scale, rewards, settings.reward_field, settings.frames)
 
 
 def _arrays(tensors: dict[str, torch.Tensor], prefix: str = "") -> Tensors:

@@ -58,15 +58,19 @@ class LearnerEnv(SB3Env):
         scale: Observations,
         rewards: LearnerRewards,
         reward_field: str | None = None,
+        frames: int = 1,
     ) -> None:
         super().__init__(envs)
         self.columns, self.scale, self.rewards = columns, scale, rewards
         self.meter = ValueMeter(self.vector_env.objective, self.num_envs)
         self._reward_field = reward_field
-        self.observation_space = spaces.Box(-np.inf, np.inf, (len(columns),), np.float32)
+        self._frames = frames
+        self.observation_space = spaces.Box(-np.inf, np.inf, (frames * len(columns),), np.float32)
 
     def reset(self) -> Observations:
-        return self._inputs(super().reset())
+        self._history = np.zeros((self.num_envs, self._frames * len(self.columns)), np.float32)
+        self._history = self._after_history(self._inputs(super().reset()))
+        return self._history
 
     def advance(self, actions: Any) -> Transitions:
         step = super().advance(actions)
@@ -75,10 +79,14 @@ class LearnerEnv(SB3Env):
         durations = step.info["duration"]
         self.last = LastStep(rewards, durations, step.info["action_mask"])
         self.rewards.observe(rewards, durations)
-        observations = self._inputs(step.observations)
+        observations = arrivals = self._after_history(self._inputs(step.arrivals))
+        if step.ended.any():
+            observations = self._after_history(self._inputs(step.observations))
+            observations[step.ended, : -len(self.columns)] = 0.0  # a new episode has no past
+        self._history = observations
         return step._replace(
             observations=observations,
-            arrivals=self._inputs(step.arrivals) if step.ended.any() else observations,
+            arrivals=arrivals,
             rewards=self.rewards.shaped(rewards, durations),
             info={},  # a dict per lane is slow to fill, and the learners read `last`
             reset_info={},
@@ -86,10 +94,17 @@ class LearnerEnv(SB3Env):
 
     def input_tensors(self) -> Tensors:
         """How an observation becomes the network's input, as a run folder stores it."""
-        return {"input.columns": self.columns, "input.scale": self.scale}
+        frames = {"input.frames": np.array([self._frames])} if self._frames > 1 else {}
+        return {"input.columns": self.columns, "input.scale": self.scale, **frames}
 
     def restore_inputs(self, tensors: Tensors) -> None:
         self.scale = tensors["input.scale"]
+
+    def _after_history(self, inputs: Observations) -> Observations:
+        """The frames that the network sees, the oldest first."""
+        if self._frames == 1:
+            return inputs
+        return np.hstack([self._history[:, inputs.shape[1] :], inputs])
 
     def _note(self, step: Transitions) -> None:
         """See the step as the env gave it."""

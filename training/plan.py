@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import product
 from os import PathLike
@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import gymnasium as gym
 from pydantic import Field
 
-from maintenv.agents import default_planner
+from maintenv.agents import LearnedAgent, Run, default_planner
 from maintenv.config import located, normalise_keys, read_config, with_file_located
 from maintenv.core import (
     InputError,
@@ -25,12 +25,15 @@ from maintenv.core import (
     parameter,
     short_name,
 )
+from maintenv.evaluation import evaluate
 
 from .ids import folder_name, unique_name
 from .request import Request
+from .runs import carry_out
 
 PLAN_FORMAT_VERSION = 1
 MAX_RUNS = 10_000
+_SCORING_SEED = 0
 Names = Annotated[tuple[str, ...], Field(min_length=1)]
 
 
@@ -54,6 +57,22 @@ class Job:
     episodes: int
     module: str  # the one that the plan names in front of the id, or ""
     file: str = ""  # the model's file, if the plan names that in place of an id
+
+    @property
+    def env_id(self) -> str:
+        return self.request.env_id
+
+    def carry_out(
+        self, folder: Path | None, watch: Callable[[], None] | None
+    ) -> tuple[Run, dict[str, Any]]:
+        """Train, or finish what is in `folder`, and score."""
+        run = carry_out(self.request, folder, watch=watch)
+        return run, self.score(run)
+
+    def score(self, run: Run) -> dict[str, Any]:
+        """The run's result as JSON. Every run of a sweep meets the same episodes."""
+        env = self.request.make_envs(1)
+        return evaluate(LearnedAgent(run), env, self.episodes, _SCORING_SEED).as_json()
 
 
 def jobs_of(source: str | PathLike[str] | Mapping[str, Any]) -> list[Job]:

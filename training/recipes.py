@@ -12,13 +12,22 @@ from gymnasium.envs.registration import parse_env_id
 
 from maintenv import env_ids
 from maintenv.agents import block_size
-from maintenv.core import InputError, Ints, Problem, ProblemHolder, lane_capacity, unknown_name
+from maintenv.core import (
+    InputError,
+    Ints,
+    Problem,
+    ProblemHolder,
+    lane_capacity,
+    unknown_name,
+    whole_number,
+)
 
-from .budget import check_memory, fitted
+from .budget import check_memory, fitted, within_limit
 from .ids import problem_of_id
 from .settings import COUNTED_SETTINGS, SETTINGS, DQNSettings, Settings
 
 MAX_BUFFER_BYTES = 2**30
+_SCARCE_STEPS = 100_000
 _BYTES_OF_NUMBERS = 40  # of a stored step: its action, reward, duration and flags
 
 
@@ -30,18 +39,25 @@ def settings_for(
         raise unknown_name("algorithm", algo, SETTINGS)
     if "total_timesteps" in overrides:
         raise InputError("unknown setting 'total_timesteps'; the budget is called 'steps'")
-    recipe = _recipe(algo, env_id, env.problem)
+    limit = _hard_limit(env, overrides)
+    recipe = _recipe(algo, env_id, env, limit)
     if env.observation == "state":  # a mean over the belief would hide what the state is worth
         recipe.pop("reward_field", None)
     settings = SETTINGS[algo].parse(recipe | dict(overrides), "setting")
     if env.problem.action_shape and settings.reward_field is not None:
         raise InputError("reward_field: each part of a joint action learns from its own cost")
+    if settings.frames > 1 and (env.problem.action_shape or algo == "recurrent-ppo"):
+        raise InputError("frames: they are stacked for neither joint actions nor recurrent-ppo")
     fields = env.problem.kernel.info_keys
     if settings.reward_field is not None and settings.reward_field not in fields:
         raise unknown_name("reward_field", settings.reward_field, fields)
     most_lanes = lane_capacity(env.problem)
     most_steps = MAX_BUFFER_BYTES // _step_bytes(env, settings)
+    if limit is not None:
+        settings = settings.model_copy(update={"steps": limit})
     settings = fitted(settings, overrides.keys(), most_lanes, most_steps)
+    if limit is not None:
+        settings = within_limit(settings, is_joint=bool(env.problem.action_shape))
     check_memory(settings, most_lanes, most_steps)
     return settings
 
@@ -60,12 +76,22 @@ def used_columns(env: ProblemHolder, leave_out: tuple[str, ...]) -> Ints:
     return np.flatnonzero(is_used[: block_size(problem, env.observation)])
 
 
-def _recipe(algo: str, env_id: str, problem: Problem[Any]) -> dict[str, Any]:
+def _hard_limit(env: ProblemHolder, overrides: Mapping[str, Any]) -> int | None:
+    """In a run of the benchmark, the steps that training may take, its calibration included."""
+    if env.step_budget is None:
+        return None
+    left = max(env.step_budget.limit - env.step_budget.spent, 1)
+    return whole_number("steps", overrides.get("steps", left), 1)
+
+
+def _recipe(algo: str, env_id: str, env: ProblemHolder, limit: int | None) -> dict[str, Any]:
+    problem = env.problem
     recipes = tomllib.loads((resources.files(__package__) / "recipes.toml").read_text("utf-8"))
     kind = problem.objective.kind
     recipe: dict[str, Any] = {}
     joint = ["joint"] if problem.action_shape else []
-    for section in ("any", kind, *joint, *_own_sections(env_id, problem)):
+    scarce = ["scarce"] if limit is not None and limit <= _SCARCE_STEPS and not joint else []
+    for section in ("any", kind, *joint, *_own_sections(env_id, problem), *scarce):
         for key in ("all", algo):
             recipe |= recipes.get(section, {}).get(key, {})
     if kind == "discounted":
@@ -109,7 +135,7 @@ def _name(env_id: str) -> str:
 
 def _step_bytes(env: ProblemHolder, settings: Settings) -> int:
     """What one step takes in a buffer."""
-    inputs = len(used_columns(env, settings.leave_out))
+    inputs = settings.frames * len(used_columns(env, settings.leave_out))
     actions, parts = len(env.problem.action_names), math.prod(env.problem.action_shape)
     if isinstance(settings, DQNSettings):  # two float32 observations, and a mask of bools
         return parts * (_BYTES_OF_NUMBERS + 8 * inputs + actions)

@@ -46,6 +46,7 @@ class Request:
     settings: Settings
     seed: int
     overrides: dict[str, Any]  # the settings that differ from the recipe by the user's wish
+    budget_file: str | None = None  # in a run of the benchmark, where its steps are counted
 
     @classmethod
     def of(cls, env: object, algo: str, seed: int, overrides: Mapping[str, Any]) -> "Request":
@@ -68,6 +69,7 @@ class Request:
             settings=settings,
             seed=whole_number("seed", seed, 0, MAX_SEED),
             overrides={name: settings.as_json()[name] for name in overrides},
+            budget_file=holder.step_budget.path if holder.step_budget else None,
         )
 
     def check_budget(self) -> None:
@@ -76,6 +78,7 @@ class Request:
 
     def make_envs(self, lanes: int) -> VectorEnv[Any, Any, Any]:
         params: dict[str, Any] = self.params | {"observation": self.observation}
+        params |= {"budget_file": self.budget_file} if self.budget_file else {}
         return gym.make_vec(self.env_id, lanes, max_episode_steps=self.step_limit or -1, **params)
 
     def record(self) -> RunRecord:

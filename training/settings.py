@@ -16,6 +16,8 @@ from maintenv.core import (
 Width = Annotated[Whole, Field(ge=1, le=4096)]
 Count = Annotated[Whole, Field(ge=1, le=10**7)]
 
+CALIBRATION_STEPS = 200  # of each lane
+
 # The settings that count env steps or lanes. A shared network meets each of those once per part.
 COUNTED_SETTINGS = ("steps", "n_envs", "buffer_size", "learning_starts", "target_update_interval")
 
@@ -38,6 +40,8 @@ class Settings(Params):
     reward_field: str | None = parameter(None, "An entry of info to learn from, if not the reward")
     observation_span: Positive = parameter(3.0, "Larger observations are scaled down to this")
     leave_out: tuple[str, ...] = parameter((), "Features of the observation that are not used")
+    frames: Whole = parameter(1, "The last observations that the network sees", ge=1, le=256)
+    calibration_lanes: Count = parameter(64, "Lanes of the random play that sets the scales", le=64)
 
     def counted_by_part(self, parts: int) -> Self:
         """These settings as SB3 needs them, when each of an env's `parts` is a lane of its own."""

@@ -11,12 +11,11 @@ import numpy as np
 from maintenv.agents import Tensors, pick_uniformly
 from maintenv.core import Floats, Ints, Observations
 
-from .calibration import STEPS
 from .learner_env import LearnerEnv
 from .part_lanes import PartLanes
 from .rewards import LearnerRewards
 from .sb3_env import SB3Env, Transitions
-from .settings import Settings
+from .settings import CALIBRATION_STEPS, Settings
 
 _SHARE_ASKING = 0.03  # in the play that sets the scales
 _USUAL_SPAN = 3.0  # the `observation_span` at which an input has a standard deviation of 1
@@ -74,7 +73,7 @@ def _sample_play(env: SB3Env, seed: int) -> tuple[Floats, Floats]:
     generator = np.random.default_rng(seed)
     env.seed(seed)
     observations, costs = [env.reset()], [np.zeros(0)]
-    for _ in range(STEPS):
+    for _ in range(CALIBRATION_STEPS):
         asks = generator.random(env.num_envs) < _SHARE_ASKING
         step = env.advance(pick_uniformly(env.action_masks(), generator) * asks)
         observations.append(step.observations)

@@ -18,7 +18,6 @@ from maintenv.core import (
     json_text,
     retry_while_held,
     task,
-    whole_number,
     write_atomically,
 )
 
@@ -27,14 +26,13 @@ from .folders import remove_partial_files, sole_writer
 from .plan import Job, jobs_of
 from .request import chosen_settings
 from .summaries import COLUMNS, Row, Sweep, refuse_foreign_summaries, write_summaries
-from .workers import Outcome, connect, on_cluster, on_processes, score
+from .workers import Outcome, checked_processes, connect, on_cluster, on_processes
 
 if TYPE_CHECKING:
     from distributed import Client
 
 RESULT_FORMAT_VERSION = 1
 RESULT_FILE = "result.json"
-_MAX_JOBS = 1024
 
 
 def sweep(
@@ -63,9 +61,7 @@ def sweep(
         InputError: Before any training, if the plan has a fault, the scheduler does not answer,
             or `out` is in use or holds another plan's runs.
     """
-    if jobs is not None and scheduler is not None:
-        raise InputError("give jobs or scheduler, not both")
-    processes = whole_number("jobs", 1 if jobs is None else jobs, 1, _MAX_JOBS)
+    processes = checked_processes(jobs, scheduler)
     folder, planned = Path(out).expanduser(), jobs_of(plan)
     refuse_foreign_summaries(folder)
 
@@ -132,7 +128,7 @@ def _stored_row(job: Job, folder: Path, failures: dict[str, str]) -> Row | None:
         if result["episodes"] != job.episodes or not run.record.finished:
             return None
         if "relative_gap" not in result:  # version 0.1 did not store it
-            result["relative_gap"] = score(job, run).get("relative_gap")
+            result["relative_gap"] = job.score(run).get("relative_gap")
         return _row(job, run, result)
     except (OSError, ValueError, KeyError, TypeError):  # not scored yet, or it can be done again
         return None

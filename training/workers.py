@@ -1,4 +1,4 @@
-"""Carry out a sweep's jobs: on local processes, or on a Dask cluster that shares no disk."""
+"""Carry out jobs: on local processes, or on a Dask cluster that shares no disk."""
 
 from __future__ import annotations
 
@@ -7,35 +7,53 @@ import socket
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import joblib
 
-from maintenv.agents import LearnedAgent, Run
-from maintenv.core import InputError
-from maintenv.evaluation import evaluate
+from maintenv.agents import Run
+from maintenv.core import InputError, whole_number
 
-from .plan import Job
 from .registration import Registration
-from .runs import carry_out
 from .stopping import cleanup_before_signals, end_with_parent
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _CONNECT_SECONDS = 5
-_SCORING_SEED = 0
+_MAX_JOBS = 1024
 
 # The threads of a Dask worker share the registered ids and the planners.
 _one_job_at_a_time = threading.Lock()
 
 
+class Job(Protocol):
+    """One run of a sweep or of a benchmark."""
+
+    @property
+    def name(self) -> str:
+        """Different for each job, and the name of its folder if it has one."""
+
+    @property
+    def env_id(self) -> str:
+        """The id that its worker must know."""
+
+    @property
+    def module(self) -> str:
+        """The module that registers the id, or ""."""
+
+    def carry_out(
+        self, folder: Path | None, watch: Callable[[], None] | None
+    ) -> tuple[Run | None, dict[str, Any]]:
+        """Its run if it is kept, and its score. `watch` raises once the job is no longer wanted."""
+
+
 class Outcome(NamedTuple):
     """A job's run and its score, or else the reason why there is none."""
 
-    job: Job
+    job: Any
     run: Run | None = None
     result: dict[str, Any] | None = None
     failure: str = ""
@@ -58,21 +76,19 @@ def do(
     sender: Sender | None = None,
     watch: Callable[[], None] | None = None,
 ) -> Outcome:
-    """Train, or finish what is in `folder`, and score."""
     try:
         with _one_job_at_a_time:
             if sender is not None and not sender.is_this_process():
                 sender.registration.install()
-            run = carry_out(job.request, folder, watch=watch)
-            return Outcome(job, run, score(job, run))
+            return Outcome(job, *job.carry_out(folder, watch))
     except Exception as error:  # one failed run must not stop the others
         return _failed(job, error)
 
 
-def score(job: Job, run: Run) -> dict[str, Any]:
-    """The run's result as JSON. Every run of a sweep meets the same episodes."""
-    env = job.request.make_envs(1)
-    return evaluate(LearnedAgent(run), env, job.episodes, _SCORING_SEED).as_json()
+def checked_processes(jobs: int | None, scheduler: str | None) -> int:
+    if jobs is not None and scheduler is not None:
+        raise InputError("give jobs or scheduler, not both")
+    return whole_number("jobs", 1 if jobs is None else jobs, 1, _MAX_JOBS)
 
 
 def _failed(job: Job, error: BaseException) -> Outcome:
@@ -82,37 +98,39 @@ def _failed(job: Job, error: BaseException) -> Outcome:
 
 def _senders(jobs: Sequence[Job]) -> dict[str, Sender]:
     """By id."""
-    modules = {job.request.env_id: job.module for job in jobs}
+    modules = {job.env_id: job.module for job in jobs}
     return {
         env_id: Sender(socket.gethostname(), os.getpid(), Registration.of(env_id, module))
         for env_id, module in modules.items()
     }
 
 
-def on_processes(jobs: Sequence[Job], out: Path, processes: int) -> Generator[Outcome]:
-    """The jobs' outcomes as they come. One process means this one."""
+def on_processes(
+    jobs: Sequence[Job], out: Path, processes: int, never_here: bool = False
+) -> Generator[Outcome]:
+    """The jobs' outcomes as they come. One process means this one, unless `never_here`."""
     processes = min(processes, len(jobs))
-    if processes <= 1:
+    if processes <= 1 and not never_here:
         yield from (do(job, out.absolute() / job.name) for job in jobs)
         return
     waiting = {job.name: job for job in jobs}
-    try:
-        with closing(_in_parallel(jobs, out, processes)) as outcomes:
+    if processes > 1:
+        # A process that dies takes the pool with it. The loop below finds out whose it was.
+        with suppress(BrokenProcessPool), closing(_in_parallel(jobs, out, processes)) as outcomes:
             for outcome in outcomes:
                 del waiting[outcome.job.name]
                 yield outcome
-    except BrokenProcessPool:  # a process died, and took the pool with it: find out whose it was
-        for job in waiting.values():
-            try:
-                yield from _in_parallel([job], out, 2)
-            except BrokenProcessPool:
-                yield Outcome(job, failure="its process died")
+    for job in waiting.values():
+        try:
+            yield from _in_parallel([job], out, 2)
+        except BrokenProcessPool:
+            yield Outcome(job, failure="its process died")
 
 
 def _in_parallel(jobs: Sequence[Job], out: Path, processes: int) -> Generator[Outcome]:
     senders = _senders(jobs)
     calls = (
-        joblib.delayed(_do_in_child)(job, out.absolute() / job.name, senders[job.request.env_id])
+        joblib.delayed(_do_in_child)(job, out.absolute() / job.name, senders[job.env_id])
         for job in jobs
     )
     pool = joblib.Parallel(processes, "loky", return_as="generator_unordered", batch_size=1)
@@ -142,8 +160,7 @@ def on_cluster(jobs: Sequence[Job], client: Client) -> Generator[Outcome]:
 
     senders = _senders(jobs)
     futures = {
-        client.submit(_do_on_cluster, job, senders[job.request.env_id], pure=False): job
-        for job in jobs
+        client.submit(_do_on_cluster, job, senders[job.env_id], pure=False): job for job in jobs
     }
     for future in distributed.as_completed(futures, loop=client.loop):
         try:

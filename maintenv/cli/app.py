@@ -191,6 +191,39 @@ def sweep(
 
 
 @app.command()
+def benchmark(
+    learner: Annotated[
+        str,
+        Argument(
+            metavar="LEARNER", help="module:function, ppo, dqn, recurrent-ppo or stacked-ppo."
+        ),
+    ],
+    tracks: Annotated[
+        list[str] | None,
+        Option("--track", metavar="T", help="standard, scarce, memory, varied or team; else all."),
+    ] = None,
+    envs: Annotated[
+        list[str] | None, Option("--env", metavar="ID", help="Only this id of the tracks.")
+    ] = None,
+    seeds: Annotated[int, Option(metavar="N", help="Runs on each id.")] = 5,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Else one under runs/.")] = None,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Local processes; else one a core, up to 4.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Of a Dask cluster.")] = None,
+    against: Annotated[
+        str | None, Option(metavar="CARD", help="Another card, or a shipped one such as ppo.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a learner on the tracks, and write its card. The same command resumes."""
+    from . import benchmarking, output
+
+    arguments = (learner, tracks, envs, seeds, out, jobs, scheduler, against)
+    output.run(as_json, benchmarking.run_benchmark, *arguments)
+
+
+@app.command()
 def fit(
     kind: Annotated[
         str, Argument(metavar="KIND", help="wear, states, lives, monitoring or signals.")

@@ -338,7 +338,7 @@ def parts_of(problem: Problem[Any], observation: str) -> Parts:
     parts = problem.parts(observation)
     if parts is None:
         raise InputError(
-            f"env: {type(problem.plain).__name__} is one whole, with no parts for a team to share out; "
+            f"env: {type(problem.plain).__name__} is one whole, with no parts for a team; "
             "SiteFleet and KOutOfN have them"
         )
     return parts

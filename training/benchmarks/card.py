@@ -1,0 +1,253 @@
+"""The benchmark's result: each track's score, every run and every failure."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, FiniteFloat, TypeAdapter, ValidationError
+
+from maintenv.core import Floats, InputError, Table, number, short_name
+
+from .statistics import Interval, chance_of_less, interquartile_mean
+from .tracks import Track, all_tracks
+
+FORMAT_VERSION = 1
+CARD_FILE, PAGE_FILE = "card.json", "card.html"
+BASELINES = Path(__file__).parent / "baselines"
+_MEANING = (
+    "A score is the interquartile mean of the relative gaps over ids and seeds: 0 is optimal, and "
+    "1 is no better than running to failure."
+)
+
+
+class _Place(BaseModel):
+    track: str
+    env: str
+    seed: int
+
+
+class _Run(_Place):
+    steps: int
+    gap: FiniteFloat
+    gap_stderr: FiniteFloat
+    relative_gap: FiniteFloat
+    value: FiniteFloat
+    optimum: FiniteFloat
+
+
+class _Failure(_Place):
+    cause: str
+
+
+class _Version(BaseModel):
+    format_version: int
+
+
+RUN_COLUMNS = tuple(_Run.model_fields)
+
+
+@dataclass(frozen=True)
+class TrackScore:
+    """A learner's score on one track.
+
+    Attributes:
+        version: The track's. Scores of different versions do not compare.
+        score: The interquartile mean of the finished runs' relative gaps; None if there are none.
+        interval: Its 95% interval, by a bootstrap over each id's seeds.
+        runs: How many runs it rests on.
+        note: Empty, unless runs failed, ids were left out, or there is a single seed.
+    """
+
+    version: int
+    score: float | None
+    interval: tuple[float, float] | None
+    runs: int
+    note: str
+
+
+@dataclass(frozen=True)
+class Card:
+    """What `benchmark` found.
+
+    Attributes:
+        learner: The learner's name.
+        tracks: Each track's score, by its name.
+        runs: A dict for each finished run, with its `track`, `env`, `seed`, `steps`, `gap`,
+            `gap_stderr`, `relative_gap`, `value` and `optimum`. `pandas.DataFrame` takes the list.
+        failures: A dict for each other run, with its `track`, `env`, `seed` and `cause`.
+    """
+
+    learner: str
+    tracks: dict[str, TrackScore]
+    runs: list[dict[str, Any]]
+    failures: list[dict[str, Any]]
+
+    @classmethod
+    def of(cls, learner: str, runs: list[dict[str, Any]], failures: list[dict[str, Any]]) -> Card:
+        """Work out the scores of some runs.
+
+        Args:
+            learner: The learner's name.
+            runs: As in the attribute.
+            failures: As in the attribute.
+
+        Returns:
+            The card, with each track that has a run or a failure.
+        """
+        present = {row["track"] for row in runs + failures}
+        tracks = [track for track in all_tracks().values() if track.name in present]
+        scores = {track.name: _score_of(track, runs, failures) for track in tracks}
+        return cls(learner, scores, runs, failures)
+
+    @classmethod
+    def read(cls, source: str | PathLike[str]) -> Card:
+        """Read a stored card.
+
+        Args:
+            source: A `card.json`, the folder that holds one, or a shipped baseline such as "ppo".
+
+        Returns:
+            The card as it was written.
+
+        Raises:
+            InputError: If there is none, it is damaged, or it has a newer format.
+        """
+        path = baseline_files().get(source) if isinstance(source, str) else None
+        path = path or Path(source).expanduser()
+        path = path / CARD_FILE if path.is_dir() else path
+        try:
+            text = path.read_text("utf-8-sig")
+            if _Version.model_validate_json(text).format_version > FORMAT_VERSION:
+                raise InputError(f"{path} has a newer format; upgrade maintenv")
+            card = TypeAdapter(cls).validate_json(text)
+            runs = [_Run(**row).model_dump() for row in card.runs]
+            failures = [_Failure(**row).model_dump() for row in card.failures]
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        except (ValidationError, UnicodeError):
+            raise InputError(f"{path} is no card of a benchmark, or is damaged") from None
+        return cls(card.learner, card.tracks, runs, failures)
+
+    def as_json(self) -> dict[str, Any]:
+        """Give the card as `card.json` holds it.
+
+        Returns:
+            The attributes as plain values, and `format_version`.
+        """
+        return {"format_version": FORMAT_VERSION, **asdict(self)}
+
+    def relative_gaps(self, track: str) -> dict[str, Floats]:
+        """Gather one track's runs by their id.
+
+        Args:
+            track: The track's name.
+
+        Returns:
+            For each id, the relative gap of each seed. That of a failed run is infinite.
+        """
+        return _by_env(track, self.runs + [row | {"relative_gap": np.inf} for row in self.failures])
+
+    def probability_of_improvement(self, other: Card) -> dict[str, tuple[float, Interval]]:
+        """Say how likely a run of this learner is to beat one of another, on the same id.
+
+        Args:
+            other: The other learner's card.
+
+        Returns:
+            For each track, the probability and its 95% interval, over the ids that both cards
+            have. A tie counts half, and a failed run loses to any that finished.
+
+        Raises:
+            InputError: If the cards share no id on the same version of a track.
+        """
+        chances = {}
+        for track in self.tracks:
+            ours, theirs = self.relative_gaps(track), other.relative_gaps(track)
+            shared = [env for env in ours if env in theirs]
+            if shared and self.tracks[track].version == other.tracks[track].version:
+                chances[track] = chance_of_less(
+                    *([each[e] for e in shared] for each in (ours, theirs))
+                )
+        if not chances:
+            raise InputError("the two cards share no id on the same version of a track")
+        return chances
+
+    def table(self) -> Table:
+        """Sum up the card as the command line prints it.
+
+        Returns:
+            A line for each track.
+        """
+        rows = [
+            (name, str(each.version), *shown(each.score, each.interval), each.runs, each.note)
+            for name, each in self.tracks.items()
+        ]
+        columns = ("track", "version", "score", "95% interval", "runs", "note")
+        return Table(f"Benchmark of {self.learner}", columns, rows, _MEANING)
+
+    def failures_table(self) -> Table:
+        """List the runs that failed.
+
+        Returns:
+            A line for each, with its cause.
+        """
+        rows = [
+            (e["track"], short_name(e["env"]), str(e["seed"]), e["cause"]) for e in self.failures
+        ]
+        return Table("Failed runs", ("track", "id", "seed", "cause"), rows)
+
+    def write_page(self, path: str | PathLike[str]) -> None:
+        """Write the card as one self-contained HTML file, with the shipped baselines beside it.
+
+        Args:
+            path: The file to write.
+        """
+        from .page import write_page
+
+        write_page(Path(path).expanduser(), self)
+
+
+def improvement_table(card: Card, other: Card) -> Table:
+    chances = card.probability_of_improvement(other)
+    title = f"The chance that a run of {card.learner} beats one of {other.learner}"
+    rows = [(track, *shown(*chance)) for track, chance in chances.items()]
+    return Table(title, ("track", "probability", "95% interval"), rows)
+
+
+def baseline_files() -> dict[str, Path]:
+    """The cards of our own learners, which come with the package."""
+    return {file.stem: file for file in sorted(BASELINES.glob("*.json"))}
+
+
+def shown(figure: float | None, interval: Interval | None) -> tuple[str, str]:
+    if figure is None or interval is None:
+        return "none", ""
+    return number(figure, 3), " to ".join(number(end, 3) for end in interval)
+
+
+def _by_env(track: str, rows: list[dict[str, Any]]) -> dict[str, Floats]:
+    gaps: dict[str, list[float]] = {}
+    for row in (row for row in rows if row["track"] == track):
+        gaps.setdefault(row["env"], []).append(row["relative_gap"])
+    return {env: np.array(own) for env, own in gaps.items()}
+
+
+def _score_of(
+    track: Track, runs: list[dict[str, Any]], failures: list[dict[str, Any]]
+) -> TrackScore:
+    gaps = _by_env(track.name, runs)
+    failed = [row["env"] for row in failures if row["track"] == track.name]
+    finished, ids = sum(map(len, gaps.values())), len({*gaps, *failed})
+    notes = []
+    if failed:
+        notes.append(f"Incomplete: {len(failed)} of {len(failed) + finished} runs failed.")
+    if ids < len(track.envs):
+        notes.append(f"Incomplete: only {ids} of the track's {len(track.envs)} ids were run.")
+    if gaps and finished == len(gaps):
+        notes.append("One seed gives no interval of any width.")
+    score, interval = interquartile_mean(list(gaps.values())) if gaps else (None, None)
+    return TrackScore(track.version, score, interval, finished, " ".join(notes))
