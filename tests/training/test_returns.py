@@ -7,6 +7,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
 from maintenv.agents import LearnedAgent, Run
+from maintenv.agents.network import Network
 from maintenv.training.learner import Learner
 from maintenv.training.ppo import StepDiscounts
 from maintenv.training.request import Request
@@ -177,3 +178,21 @@ def test_a_hold_adds_the_waits_that_its_chance_and_length_imply():
     holds_a_visit, mean_length = 0.3 / 0.7, 2.5  # a hold may follow a hold
     waits = waits_after_each_visit(hold_chance=0.3, hold_steps=4)
     assert waits == pytest.approx(holds_a_visit * mean_length, rel=0.05)
+
+
+def test_stacked_frames_are_the_same_in_training_and_in_the_stored_policy():
+    env = gym.make("maintenv/MachiningCenter-v0", horizon=4)
+    learner, request = learner_for(env, "ppo", steps=1000, n_envs=3, frames=3)
+    policy, lanes = learner.policy(), learner.env
+    width = 3 * len(lanes.columns)
+    policy = {name: policy[name] for name in policy if name.startswith("input.")}
+    inputs_alone = Network(policy | {"layers.0.weight": np.eye(width), "layers.0.bias": 0})
+    seen, memory, ended = lanes.reset(), None, np.zeros(3, bool)
+    for _ in range(10):
+        if memory:
+            memory = tuple(each * ~ended[:, None] for each in memory)
+        stored, memory = inputs_alone(lanes.vector_env._started().beliefs(), memory)
+        np.testing.assert_allclose(stored, seen, rtol=1e-6)
+        seen, _, ended, _ = lanes.step(np.zeros(3, int))
+    assert seen.all(axis=0)[: len(lanes.columns)].any()  # the oldest frame is filled by now
+    assert LearnedAgent(Run(request.record(), learner.policy(), [])).predict(env.reset()[0])[1]
