@@ -102,6 +102,24 @@ def monitoring(seed, assets=10, steps=150, **params):
     return {"asset": assets, "time": times, "event": events, **columns}
 
 
+def station_log(seed=3, stations=8, weeks=260):
+    """examples/station-log.csv, whose crew waits for red and then takes six spares."""
+    params = {"components": 6, "failure_level": 4, "wear_probability": 0.05}
+    envs = gym.make_vec("maintenv/SignalSite-v0", stations, max_episode_steps=-1, **params)
+    observations, _ = envs.reset(seed=seed)
+    rows, before = [], np.full(stations, -1)
+    for week in range(weeks + 1):
+        signal = observations[:, :3].argmax(axis=1)
+        for station in np.flatnonzero((signal != before) | (signal == 2) | (week == weeks)):
+            word = ("green", "yellow", "red")[signal[station]]
+            spares = 6 if word == "red" and week < weeks else ""
+            rows.append((f"Station {station + 1}", week, word, spares))
+        before, observations = signal, envs.step(6 * (signal == 2))[0]
+    return dict(
+        zip(("asset", "time", "signal", "spares"), zip(*sorted(rows), strict=True), strict=True)
+    )
+
+
 def save(columns, path):
     """Write columns as a CSV file."""
     with path.open("w") as file:

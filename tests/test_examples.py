@@ -66,3 +66,9 @@ def test_a_decentralised_policy_plays_and_is_scored_against_the_bound():
     )
     assert cost / 200 == pytest.approx(-value, rel=0.2)
     assert 0.05 < share < 1
+
+
+def test_a_learner_from_scratch_gets_a_card():
+    (run,) = value_of("own_learner", "main('MachiningCenterHard', seeds=1).runs")
+    assert run["steps"] == 20_000
+    assert 0 < run["relative_gap"] < 0.5

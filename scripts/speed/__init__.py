@@ -3,20 +3,23 @@
 from .envs import batch_rows, evaluation_rows, single_rows
 from .growth import growth_rows, second_core_rows, steady_memory_rows
 from .measure import Row, isolated
-from .planners import planner_rows, pomdp_rows
-from .records import fit_rows
-from .startup import startup_rows
-from .training import training_rows
+from .planners import file_rows, planner_rows, pomdp_rows
+from .records import records_rows
+from .startup import compile_rows, startup_rows
+from .training import benchmark_rows, training_rows
 
 __all__ = [
     "Row",
     "batch_rows",
+    "benchmark_rows",
+    "compile_rows",
     "evaluation_rows",
-    "fit_rows",
+    "file_rows",
     "growth_rows",
     "isolated",
     "planner_rows",
     "pomdp_rows",
+    "records_rows",
     "second_core_rows",
     "single_rows",
     "startup_rows",

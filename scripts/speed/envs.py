@@ -1,5 +1,6 @@
 """Steps per second beside CartPole, and evaluation beside stepping alone."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from maintenv import env_ids
 from maintenv.agents import default_planner, pick_uniformly
-from maintenv.core import short_name
+from maintenv.core import holder_of, short_name
 from maintenv.evaluation import evaluate
 
 from .measure import Row, cpu_seconds, isolated, least_seconds
@@ -17,6 +18,12 @@ from .measure import Row, cpu_seconds, isolated, least_seconds
 _PEER = "CartPole-v1"
 _SINGLE_STEPS, _LANES, _BATCH_STEPS, _EPISODES = 20_000, 1024, 200, 1000
 _SHARE_ACTING = 0.3
+_LEAST_RATIOS = {
+    **dict.fromkeys(("PVString", "PVStringHard"), 0.5),
+    **dict.fromkeys(("MachiningCenter", "MachiningCenterHard"), 0.25),
+    "SignalSite": 1,
+    "SiteFleet": 2,
+}
 
 
 def _action_plan(envs: Any, steps: int) -> Any:
@@ -27,8 +34,11 @@ def _action_plan(envs: Any, steps: int) -> Any:
     for _ in range(steps):
         if hasattr(inner, "action_masks"):
             is_total = inner.objective.kind == "total"  # where action 0 may end the episode
-            acting = generator.random(envs.num_envs) < (1.0 if is_total else _SHARE_ACTING)
-            plan.append(pick_uniformly(inner.action_masks(), generator) * acting)
+            shape = envs.action_space.shape
+            acting = generator.random(shape) < (1.0 if is_total else _SHARE_ACTING)
+            plan.append(
+                pick_uniformly(inner.action_masks().reshape(*shape, -1), generator) * acting
+            )
         else:
             plan.append(generator.integers(envs.single_action_space.n, size=envs.num_envs))
         envs.step(plan[-1])
@@ -54,7 +64,8 @@ def _single_stepper(env_id: str) -> Callable[[], float]:
         source = gym.make_vec(env_id, 1)
     else:
         source = gym.make_vec(env_id, 1, autoreset_mode="SameStep")
-    env, actions = gym.make(env_id), _action_plan(source, _SINGLE_STEPS)[:, 0].tolist()
+    env, actions = gym.make(env_id), _action_plan(source, _SINGLE_STEPS)[:, 0]
+    actions = actions.tolist() if actions.ndim == 1 else actions
 
     def play() -> None:
         for action in actions:
@@ -65,9 +76,15 @@ def _single_stepper(env_id: str) -> Callable[[], float]:
     return _replay_timer(env, play)
 
 
-def batch_stepper(env_id: str, lanes: int, steps: int, **params: Any) -> Callable[[], float]:
+def batch_stepper(
+    env_id: str, lanes: int, steps: int, seeds: bool = True, **params: Any
+) -> Callable[[], float]:
+    """Without `seeds` each replay goes on from the last, which suits only an env with no masks."""
     envs = gym.make_vec(env_id, lanes, "vector_entry_point", **params)
-    return _batch_replay_timer(envs, _action_plan(envs, steps))
+    plan = _action_plan(envs, steps)
+    if seeds:
+        return _batch_replay_timer(envs, plan)
+    return lambda: cpu_seconds(lambda: deque(map(envs.step, plan), maxlen=0))
 
 
 def _single_rates(env_id: str) -> list[float]:
@@ -95,17 +112,23 @@ def _evaluation_times(env_id: str) -> list[float]:
     return least_seconds([score, _batch_replay_timer(envs, plan)], 3)
 
 
+def _per_part(env_id: str, rate: float) -> tuple[str, float]:
+    """A row's name and its rate. A step of a fleet counts once for each of its sites."""
+    parts = math.prod(holder_of(env_id).problem.action_shape)
+    return short_name(env_id) + (", steps of a site" if parts > 1 else ""), rate * parts
+
+
 def single_rows() -> Iterator[Row]:
     for env_id in env_ids():
         (ours, peer), peak = isolated(_single_rates, env_id)
-        yield Row.of_rates(short_name(env_id), ours, peer, 1, peak)
+        yield Row.of_rates(*_per_part(env_id, ours), peer, 1, peak)
 
 
 def batch_rows() -> Iterator[Row]:
     for env_id in env_ids():
         (ours, peer), peak = isolated(_batch_rates, env_id)
-        name = short_name(env_id)
-        yield Row.of_rates(name, ours, peer, 1 if name == "SignalSite" else 0.1, peak)
+        least = _LEAST_RATIOS.get(short_name(env_id), 0.1)
+        yield Row.of_rates(*_per_part(env_id, ours), peer, least, peak)
 
 
 def evaluation_rows() -> Iterator[Row]:

@@ -1,5 +1,6 @@
 """Time and memory at ten times the usual size, and memory over a long run."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -20,11 +21,13 @@ from .envs import batch_stepper
 from .measure import Row, cpu_seconds, isolated, least_seconds, peak_megabytes
 from .planners import solve_seconds
 
-_SITE = "maintenv/SignalSite-v0"
+_SITE, _FLEET = "maintenv/SignalSite-v0", "maintenv/SiteFleet-v0"
+_MACHINES = ("maintenv/MachiningCenter-v0", "maintenv/MachiningCenterHard-v0")
 _LONG_RUN, _LANES = 10_000_000, 1000
 _ASK_EVERY = 10
 _FLAT = 1.1
 _SPAN_REPEATS = 300
+_THREAD_STEPS = 210
 
 
 def _stepping(lanes: int = 1024, **params: Any) -> float:
@@ -55,6 +58,14 @@ def _episodes(size: int) -> float:
     return least_seconds([partial(cpu_seconds, lambda: evaluate("optimal", _SITE, size))], 2)[0]
 
 
+def _stepped_sites(size: int) -> float:
+    return least_seconds([batch_stepper(_FLEET, 16, 100, sites=size, crews=size // 20)], 3)[0]
+
+
+def _solved_sites(size: int) -> float:
+    return solve_seconds("SiteFleet", {"sites": size, "crews": size // 20})[0]
+
+
 def _file_lines(lines: int) -> float:
     """Reading a chain of states, of which each takes four lines."""
     states = lines // 4
@@ -79,6 +90,8 @@ _CASES: list[tuple[str, Callable[[int], float], int]] = [
     ("site planner, 1000 components: levels", _levels, 50),
     ("machining planner: horizon", _horizon, 20),
     ("evaluating the site's planner: episodes", _episodes, 1000),
+    ("fleet, 100 steps of 16 lanes: sites", _stepped_sites, 1000),
+    ("fleet planner: sites", _solved_sites, 10_000),
     ("reading a .pomdp file: lines", _file_lines, 20_000),
 ]
 
@@ -99,8 +112,39 @@ def _stepping_span() -> tuple[float, float]:
     return start, time.time()
 
 
+def _wall_timer(steppers: list[Callable[[], float]], threads: int) -> Callable[[], float]:
+    def timer() -> float:
+        start = time.perf_counter()
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda step: step(), steppers))
+        return time.perf_counter() - start
+
+    return timer
+
+
+def _two_env_rates() -> list[float]:
+    steppers = [batch_stepper(each, 8192, _THREAD_STEPS, seeds=False) for each in _MACHINES]
+    times = least_seconds([_wall_timer(steppers, threads) for threads in (2, 1)])
+    return [2 * 8192 * _THREAD_STEPS / seconds for seconds in times]
+
+
+def _thread_rates() -> list[float]:
+    steppers = [
+        batch_stepper(_MACHINES[1], 8192, _THREAD_STEPS, seeds=False, threads=threads)
+        for threads in (2, 1)
+    ]
+    times = least_seconds([_wall_timer([stepper], 1) for stepper in steppers])
+    return [8192 * _THREAD_STEPS / seconds for seconds in times]
+
+
 def second_core_rows() -> Iterator[Row]:
-    """By the wall clock. An env uses one thread, so a second core means a second process."""
+    """By the wall clock."""
+    for work, measure in (
+        ("two envs, a thread each", _two_env_rates),
+        ("threads=2", _thread_rates),
+    ):
+        (two, one), peak = isolated(measure)
+        yield Row.of_rates(f"machining, 8192 lanes: {work}, beside one thread", two, one, 1.5, peak)
     rates = []
     for processes in (2, 1):
         with ThreadPoolExecutor(processes) as pool:
@@ -113,16 +157,16 @@ def second_core_rows() -> Iterator[Row]:
 
 def _peak_at_half_time(env_id: str) -> float:
     """Random play, mostly waiting, with the planner asked about the beliefs that it reaches."""
-    envs, planner = gym.make_vec(env_id, _LANES), default_planner(env_id)
-    generator = np.random.default_rng(0)
-    activity = np.geomspace(0.03, 1, _LANES)
+    planner, generator = default_planner(env_id), np.random.default_rng(0)
+    lanes = _LANES // math.prod(planner.problem.action_shape)
+    envs, activity = gym.make_vec(env_id, lanes), np.geomspace(0.03, 1, lanes)
     beliefs, info = envs.reset(seed=0)
     steps, halfway = _LONG_RUN // _LANES, 0.0
     for step in range(steps):
         if step % _ASK_EVERY == 0:
             planner.q_values(beliefs)
         actions = pick_uniformly(info["action_mask"], generator)
-        beliefs, _, _, _, info = envs.step(actions * (generator.random(_LANES) < activity))
+        beliefs, _, _, _, info = envs.step((actions.T * (generator.random(lanes) < activity)).T)
         if step == steps // 2:
             halfway = peak_megabytes()
     return halfway

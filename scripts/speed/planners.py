@@ -1,9 +1,11 @@
 """Planners beside the C++ SARSOP, and against their time targets."""
 
 import os
+import re
+import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ from .measure import Row, command_seconds, cpu_seconds, isolated
 
 _GAP = 0.01
 _PEER_LIMIT = 30  # seconds
+_FILE_SECONDS, _FINEST_GAP = 10, 1e-7
 _STRINGS: dict[str, tuple[str, dict[str, Any]]] = {
     "default": ("PVString", {}),
     "Hard": ("PVStringHard", {}),
@@ -32,6 +35,9 @@ _WARM_UPS: dict[str, dict[str, Any]] = {
     "MissionInspection": {"budget": 150, "elapsed": 0.2},
     "MissionInspectionHard": {"budget": 150, "elapsed": 0.2},
     "TwoUnit": {"age_limit": 10},
+    "PVStringLong": {"panels": 3},
+    "KOutOfN": {"components": 2},
+    "SiteFleet": {"sites": 5, "wear_probability": 0.3},
 }
 _TIMED: list[tuple[str, str, dict[str, Any], float | None]] = [
     ("PV, five identical panels", "PVString", {"panels": 5}, 5),
@@ -46,6 +52,10 @@ _TIMED: list[tuple[str, str, dict[str, Any], float | None]] = [
     ),
     ("machining center", "MachiningCenter", {}, None),
     ("two-unit system", "TwoUnit", {}, None),
+    ("long string, 20 panels", "PVStringLong", {}, 60),
+    ("long string, 30 panels", "PVStringLong", {"panels": 30}, None),
+    ("k-out-of-n, nothing stored", "KOutOfN", {"failure_cost": 750.001}, 120),
+    ("fleet, 10,000 sites", "SiteFleet", {"sites": 10_000, "crews": 500}, 1),
 ]
 
 
@@ -92,13 +102,40 @@ def _peer_seconds(pomdpsol: Path, name: str, params: dict[str, Any]) -> tuple[fl
     with tempfile.TemporaryDirectory() as folder:
         model = Path(folder) / "string.pomdp"
         model.write_text("".join(f"{line}\n" for line in pomdp_lines(make_env(name, params))))
-        command = [
-            str(pomdpsol.absolute()),
-            "--precision",
-            str(_GAP),
-            "--timeout",
-            str(_PEER_LIMIT),
-        ]
         start = time.monotonic()
-        seconds = command_seconds([*command, model.name], cwd=folder)
+        seconds = command_seconds(_peer_command(pomdpsol, model, _GAP, _PEER_LIMIT), cwd=folder)
         return seconds, time.monotonic() - start < _PEER_LIMIT
+
+
+def _peer_command(pomdpsol: Path, model: Path, gap: float, seconds: float) -> list[str]:
+    options = ["--precision", str(gap), "--timeout", str(seconds)]
+    return [str(pomdpsol.absolute()), *options, str(model.absolute())]
+
+
+def _our_bounds(file: Path) -> tuple[float, float]:
+    planner = solve(file, "sarsop", time_limit=_FILE_SECONDS)
+    return planner.lower, planner.upper
+
+
+def _peer_bounds(pomdpsol: Path, file: Path) -> tuple[float, float, float]:
+    """Its last bounds, which it rounds, and the distance between them."""
+    command = _peer_command(pomdpsol, file, _FINEST_GAP, _FILE_SECONDS)
+    with tempfile.TemporaryDirectory() as folder:
+        log = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
+    lower, upper, gap = re.findall(r"^ [\d.]+ +\d+ +\d+ +(\S+) +(\S+) +(\S+)", log, re.MULTILINE)[
+        -1
+    ]
+    return float(lower), float(upper), float(gap)
+
+
+def file_rows(pomdpsol: Path | None, files: Sequence[Path]) -> Iterator[Row]:
+    for file in files:
+        (lower, upper), peak = isolated(_our_bounds, file)
+        ours = f"{lower:.7g} to {upper:.7g}"
+        if pomdpsol is None:
+            yield Row(file.stem, ours, "needs --pomdpsol", peak_mb=peak)
+            continue
+        *theirs, gap = _peer_bounds(pomdpsol, file)
+        ratio = (upper - lower) / gap
+        peer = "{:g} to {:g}".format(*theirs)
+        yield Row(file.stem, ours, peer, f"{ratio:.2g}x as far apart", "≤ 1x", ratio <= 1, peak)

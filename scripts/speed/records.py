@@ -1,11 +1,14 @@
-"""Fitting a million rows of each kind from a CSV file, beside a tenth of them."""
+"""Fitting a million rows, and advising 10,000 assets, from a CSV file; beside a tenth of that."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import simulated_records
 
+from maintenv.agents import advise
+from maintenv.core import make_env
 from maintenv.records import fit
 
 from .measure import Row, cpu_seconds, isolated
@@ -21,11 +24,18 @@ _MILLION = {
     "monitoring": ("assets", 6_100),
     "signals": ("assets", 6_700),
 }
+# For each id, the kind of records that serves as its log, and that kind's arguments.
+_LOGS = {
+    "SignalSite": ("signals", {"rows": 100}),
+    "SiteFleet": ("signals", {"rows": 100}),
+    "TwoUnit": ("monitoring", {"steps": 90}),
+    "MachiningCenter": ("wear", {"rows": 100, "wear_rate": 90}),
+}
+_ASSETS = 10_000
 
 
-def _save(kind: str, divisor: int, path: Path) -> int:
-    argument, size = _MILLION[kind]
-    columns = getattr(simulated_records, kind)(0, **{argument: size // divisor})
+def _save(kind: str, arguments: dict[str, int], path: Path) -> int:
+    columns = getattr(simulated_records, kind)(0, **arguments)
     simulated_records.save(columns, path)
     return len(columns["time"])
 
@@ -34,20 +44,39 @@ def _fit_seconds(kind: str, path: Path) -> float:
     return cpu_seconds(lambda: fit(kind, path))
 
 
-def fit_rows() -> Iterator[Row]:
-    for kind in _MILLION:
-        with tempfile.TemporaryDirectory() as folder:
-            path, measured = Path(folder) / "records.csv", []
-            for divisor in (10, 1):
-                rows, _ = isolated(_save, kind, divisor, path)
-                measured.append(isolated(_fit_seconds, kind, path))
-        (tenth, tenth_peak), (whole, peak) = measured
-        yield Row(
-            f"{kind}, {rows:,} rows",
-            f"{whole:.3g} s",
-            f"{tenth:.3g} s, {tenth_peak:.0f} MB",
-            f"{whole / tenth:.2g}x the time",
-            f"≤ {_MOST_SECONDS} s, {_MOST_MEGABYTES} MB and {_MOST_GROWTH}x",
-            whole <= min(_MOST_SECONDS, _MOST_GROWTH * tenth) and peak <= _MOST_MEGABYTES,
-            peak,
+def _advice_seconds(name: str, path: Path) -> float:
+    return cpu_seconds(lambda: advise(make_env(name, {}), path))
+
+
+def _row(
+    work: str, kind: str, sizes: list[dict[str, int]], measure: Callable[[Path], float]
+) -> Row:
+    """`sizes` are the arguments of the records: for a tenth, and then for the whole."""
+    with tempfile.TemporaryDirectory() as folder:
+        path, measured = Path(folder) / "records.csv", []
+        for arguments in sizes:
+            rows, _ = isolated(_save, kind, arguments, path)
+            if not measured:
+                isolated(measure, path)  # compiles
+            measured.append(isolated(measure, path))
+    (tenth, tenth_peak), (whole, peak) = measured
+    return Row(
+        f"{work}, {rows:,} rows",
+        f"{whole:.3g} s",
+        f"{tenth:.3g} s, {tenth_peak:.0f} MB",
+        f"{whole / tenth:.2g}x the time",
+        f"≤ {_MOST_SECONDS} s, {_MOST_MEGABYTES} MB and {_MOST_GROWTH}x",
+        whole <= min(_MOST_SECONDS, _MOST_GROWTH * tenth) and peak <= _MOST_MEGABYTES,
+        peak,
+    )
+
+
+def records_rows() -> Iterator[Row]:
+    for kind, (argument, size) in _MILLION.items():
+        sizes = [{argument: size // divisor} for divisor in (10, 1)]
+        yield _row(f"fit {kind}", kind, sizes, partial(_fit_seconds, kind))
+    for name, (kind, arguments) in _LOGS.items():
+        sizes = [{"assets": _ASSETS // divisor, **arguments} for divisor in (10, 1)]
+        yield _row(
+            f"advise {name}, {_ASSETS:,} assets", kind, sizes, partial(_advice_seconds, name)
         )

@@ -8,13 +8,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import maintenv
+from maintenv.core import short_name
 
 from .measure import Row, command_seconds
 
 _REPEATS = 9
+_SITE = "maintenv/SignalSite-v0"
 _FIRST_STEP = (
-    "import gymnasium, maintenv; env = gymnasium.make('maintenv/SignalSite-v0'); "
-    "env.reset(); env.step(0)"
+    "import sys, gymnasium, maintenv; env = gymnasium.make(sys.argv[1]); "
+    "env.reset(); env.step(0 * env.action_space.sample())"
 )
 
 
@@ -25,22 +27,27 @@ def startup_rows() -> Iterator[Row]:
     yield Row.of_times("import maintenv, beside import gymnasium", importing, gymnasium, 1.2)
     yield Row.of_times("maintenv --help, beside the same", helping, gymnasium, 2.5)
     with tempfile.TemporaryDirectory() as folder:
-        yield second_process(Path(folder) / "cache")
         yield read_only_install(Path(folder))
 
 
-def second_process(cache: Path) -> Row:
+def compile_rows() -> Iterator[Row]:
+    for env_id in maintenv.env_ids():
+        with tempfile.TemporaryDirectory() as folder:
+            cold, warm, _ = first_steps(env_id, Path(folder))
+        yield Row.of_times(short_name(env_id), cold, warm, 4)
+
+
+def first_steps(env_id: str, cache: Path) -> tuple[float, float, bool]:
+    """The times of two processes that share `cache`, and whether the second compiled nothing."""
+
     def first_step() -> tuple[float, dict[Path, int]]:
-        settings = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
-        seconds = command_seconds([sys.executable, "-c", _FIRST_STEP], env=settings)
+        caches = dict.fromkeys(("NUMBA_CACHE_DIR", "MAINTENV_CACHE"), str(cache))
+        command = [sys.executable, "-c", _FIRST_STEP, env_id]
+        seconds = command_seconds(command, env={**os.environ, **caches})
         return seconds, {file: file.stat().st_mtime_ns for file in cache.rglob("*.nb?")}
 
     (first, compiled), (second, afterwards) = first_step(), first_step()
-    figures = (f"{second:.3g} s", f"{first:.3g} s", f"{second / first:.2g}x the time")
-    reused = bool(compiled) and afterwards == compiled
-    return Row(
-        "a second process's first step, beside the first's", *figures, "no compiling", reused
-    )
+    return first, second, bool(compiled) and afterwards == compiled
 
 
 def read_only_install(folder: Path) -> Row:
@@ -50,6 +57,8 @@ def read_only_install(folder: Path) -> Row:
     for package in copy.rglob("__init__.py"):
         (package.parent / "__pycache__").touch()
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(copy / "py.typed"))
-    command = [sys.executable, "-c", _FIRST_STEP]
+    command = [sys.executable, "-c", _FIRST_STEP, _SITE]
     seconds = command_seconds(command, cwd=folder, env={**os.environ, **blocked})
-    return Row("the same, with nowhere to write", f"{seconds:.3g} s", target="works", met=True)
+    return Row(
+        "the site's first step, with nowhere to write", f"{seconds:.3g} s", target="works", met=True
+    )

@@ -1,14 +1,16 @@
-"""How fast our recipes train, and how fast Stable-Baselines3's defaults do."""
+"""Our recipes beside Stable-Baselines3's defaults, and what the benchmark adds to a learner."""
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import gymnasium as gym
 
 from maintenv import env_ids
-from maintenv.core import short_name
+from maintenv.core import holder_of, short_name
 
-from .measure import Row, isolated
+from .measure import Row, cpu_seconds, isolated
 
 _OUR_STEPS, _PEER_STEPS = 300_000, 4096
 
@@ -34,7 +36,34 @@ def steps_per_second(env_id: str, algo: str) -> tuple[float, float]:
 
 def training_rows() -> Iterator[Row]:
     for env_id in env_ids():
+        if holder_of(env_id).problem.action_shape:  # the library's DQN takes no joint actions
+            continue
         for algo in ("ppo", "dqn"):
             (ours, peer), peak = isolated(steps_per_second, env_id, algo)
             work = f"{short_name(env_id)}, {algo}"
             yield Row.of_rates(work, ours, peer, 20 if work == "SignalSite, ppo" else 10, peak)
+
+
+def _with_and_without_benchmark(track: str, env_id: str) -> tuple[float, float]:
+    """The CPU time of one run of PPO: with its counting and its score, and with neither."""
+    from maintenv.training import benchmark, train
+
+    agents = []
+
+    def learn(make_env: Any, steps: int, seed: int) -> Any:
+        agents.append(train(make_env(), steps=steps, seed=seed))
+        return agents[-1]
+
+    benchmark("ppo", "scarce", envs=env_id, seeds=1)  # loads the code, and solves the problem
+    whole = cpu_seconds(lambda: benchmark(learn, track, envs=env_id, seeds=1))
+    return whole, cpu_seconds(lambda: train(env_id, **agents[0].run.record.settings))
+
+
+def benchmark_rows() -> Iterator[Row]:
+    for track in ("standard", "scarce"):
+        for env_id in ("maintenv/TwoUnitHard-v0", "maintenv/KOutOfN-v0"):
+            (whole, alone), peak = isolated(_with_and_without_benchmark, track, env_id)
+            work = f"ppo, {track}, {short_name(env_id)}"
+            yield replace(
+                Row.of_times(work, whole, alone, 1.1, peak), ratio=f"{whole / alone:.2f}x the time"
+            )

@@ -24,7 +24,7 @@ def test_scoring_a_shipped_policy_loads_neither_torch_nor_matplotlib():
 
 
 def test_a_second_process_compiles_nothing(tmp_path):
-    assert startup.second_process(tmp_path).met
+    assert startup.first_steps("maintenv/SignalSite-v0", tmp_path)[2]
 
 
 def test_an_install_with_nowhere_to_write_works(tmp_path):
