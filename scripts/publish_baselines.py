@@ -1,13 +1,16 @@
-"""Store the results of the sweeps in plans/, and ship each median run as the package's policy."""
+"""Ship results: the cards of our learners, and the sweeps of plans/ with each median run."""
 
 import argparse
 import csv
+import json
 from pathlib import Path
 
+from maintenv import env_ids
 from maintenv.agents import Run, heuristic_names, run_to_failure_rule
 from maintenv.core import holder_of, json_text, short_name, write_atomically
 from maintenv.evaluation import evaluate
-from maintenv.training import Sweep
+from maintenv.training import Card, Sweep
+from maintenv.training.benchmarks.card import BASELINES
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "docs" / "results" / "baselines.json"
@@ -37,23 +40,53 @@ def run_to_failure_gap(env_id):
     return evaluate(run_to_failure_rule(holder_of(env_id).problem), env_id).gap
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("baselines", type=Path, help="the output of plans/baselines.toml")
-    parser.add_argument("memory", type=Path, help="the output of plans/memory.toml")
-    folders = parser.parse_args()
-    baselines = rows_of(folders.baselines)
-    for (env_id, algo), rows in Sweep(baselines, {}, 0).groups().items():
-        median = Run.read(folders.baselines / rows[len(rows) // 2]["run"])
-        median.write(ROOT / "agents" / "policies" / short_name(env_id) / algo)
-    env_ids = list(dict.fromkeys(row["env"] for row in baselines))
+def kind_of(row):
+    return row["env"], row["algo"], row["observation"]
+
+
+def publish_sweeps(folders):
+    """Their runs take the place of the stored ones of the same id, algorithm and mode."""
+    runs = json.loads(RESULTS.read_text())["runs"]
+    for folder in folders:
+        rows = rows_of(folder)
+        runs = [run for run in runs if kind_of(run) not in set(map(kind_of, rows))] + rows
+        on_beliefs = [row for row in rows if row["observation"] == "belief"]
+        for (env_id, algo), group in Sweep(on_beliefs, {}, 0).groups().items():
+            median = Run.read(folder / group[len(group) // 2]["run"])
+            median.write(ROOT / "agents" / "policies" / short_name(env_id) / algo)
+    ids = env_ids()
+    runs.sort(key=lambda run: (run["observation"], ids.index(run["env"]), run["algo"], run["seed"]))
     stored = {
         "format_version": FORMAT_VERSION,
-        "runs": baselines + rows_of(folders.memory),
-        "references": {env_id: reference_results(env_id) for env_id in env_ids},
-        "run_to_failure_gaps": {env_id: run_to_failure_gap(env_id) for env_id in env_ids},
+        "runs": runs,
+        "references": {env_id: reference_results(env_id) for env_id in ids},
+        "run_to_failure_gaps": {env_id: run_to_failure_gap(env_id) for env_id in ids},
     }
     write_atomically(RESULTS, json_text(stored, indent=1) + "\n")
+
+
+def publish_card(card):
+    """Its tracks take the place of the same ones in its learner's shipped card."""
+    file = BASELINES / f"{card.learner}.json"
+    old = Card.read(file) if file.exists() else Card.of(card.learner, [], [])
+    runs, failures = (
+        [row for row in earlier if row["track"] not in card.tracks] + later
+        for earlier, later in ((old.runs, card.runs), (old.failures, card.failures))
+    )
+    write_atomically(
+        file, json_text(Card.of(card.learner, runs, failures).as_json(), indent=1) + "\n"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folders", type=Path, nargs="+", help="of sweeps or of benchmarks")
+    folders = parser.parse_args().folders
+    sweeps = [folder for folder in folders if (folder / "results.csv").exists()]
+    if sweeps:
+        publish_sweeps(sweeps)
+    for folder in (folder for folder in folders if folder not in sweeps):
+        publish_card(Card.read(folder))
 
 
 if __name__ == "__main__":

@@ -12,12 +12,16 @@ from pathlib import Path
 
 from maintenv.config import describe_parameters
 from maintenv.core import holder_of, number, short_name, with_margin, write_atomically
+from maintenv.training import Card
+from maintenv.training.benchmarks.card import baseline_files, shown
+from maintenv.training.benchmarks.tracks import all_tracks
 from maintenv.training.settings import SETTINGS, Settings
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(<!-- (\w+)(?:: (\S+))? -->\n).*?(<!-- /\2 -->)", re.DOTALL)
 LONGEST_DEFAULT = 60
 MEMORY_SEEDS = 3
+ROUNDING = 1e-9
 LEARNER_COLUMNS = ("Median relative gap", "Median gap", "Worst gap", "Million steps", "CPU s")
 
 
@@ -65,13 +69,21 @@ def runs(env_id, algo, observation="belief", seeds=None):
     return sorted(chosen[:seeds], key=lambda run: run["gap"])
 
 
+def is_zero(result):
+    """Within the rounding of a planner's bounds."""
+    return abs(result["gap"]) <= ROUNDING * abs(result["optimum"])
+
+
 def gap(result):
+    if is_zero(result):
+        return "0"
     value, margin = with_margin(result["gap"], 1.96 * result["gap_stderr"])
     return number(result["gap"], 3) if margin == "0" else f"{value} ± {margin}"
 
 
 def relative_gap(env_id, result):
-    return number(result["gap"] / stored()["run_to_failure_gaps"][env_id], 2)
+    gap = 0 if is_zero(result) else result["gap"]
+    return number(gap / stored()["run_to_failure_gaps"][env_id], 2)
 
 
 def learner_cells(results):
@@ -134,9 +146,71 @@ def memory(_):
     return table(columns, rows)
 
 
+def tracks(_):
+    rows = [
+        (
+            f"`{each.name}`",
+            each.version,
+            each.question,
+            f"{each.steps:,}",
+            ", ".join(map(short_name, each.envs)),
+        )
+        for each in all_tracks().values()
+    ]
+    return table(("Track", "Version", "It asks", "Steps a run", "Ids"), rows)
+
+
+def cards_with(track):
+    """The shipped cards that have the track, from the best score to the worst."""
+    cards = [card for card in map(Card.read, baseline_files()) if track in card.tracks]
+    return sorted(cards, key=lambda card: card.tracks[track].score)
+
+
+def scores(_):
+    rows = [
+        (
+            f"`{name}`",
+            own.version,
+            card.learner,
+            *shown(own.score, own.interval),
+            f"{own.runs} {own.note}".strip(),
+        )
+        for name in all_tracks()
+        for card in cards_with(name)
+        for own in [card.tracks[name]]
+    ]
+    return table(("Track", "Version", "Learner", "Score", "95% interval", "Runs"), rows)
+
+
+def medians(_):
+    def cell(card, track, env_id):
+        return f"{card.learner} {number(statistics.median(card.relative_gaps(track)[env_id]), 2)}"
+
+    rows = [
+        (
+            f"`{name}`",
+            short_name(env_id),
+            "; ".join(cell(card, name, env_id) for card in cards_with(name)),
+        )
+        for name, track in all_tracks().items()
+        for env_id in track.envs
+    ]
+    return table(("Track", "Id", "Median relative gap"), rows)
+
+
 WRITERS = {
     writer.__name__: writer
-    for writer in (parameters, settings, headline, learners, heuristics, memory)
+    for writer in (
+        parameters,
+        settings,
+        headline,
+        learners,
+        heuristics,
+        memory,
+        tracks,
+        scores,
+        medians,
+    )
 }
 
 

@@ -2,6 +2,15 @@
 
 The solver works with costs, so less is better here; the planner turns them into values.
 
+**From below.** The least cost is concave in each component's belief. So value iteration on a grid
+of beliefs for each component, with every next belief written as a mixture of its points, never
+overstates it.
+
+**From above.** A policy with finitely many nodes has a cost that solves a linear system.
+
+**The guarantee.** Both bounds hold whenever the work stops, with an allowance for rounding, and the
+planner's policy costs at most the upper one. `grid` and `controller` have the proofs.
+
 | Module | Job |
 |---|---|
 | `system` | the costs, and how a product of beliefs moves on |
