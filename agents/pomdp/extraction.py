@@ -38,11 +38,11 @@ def _vectors(
     layout: Layout, store: Plans, plan: int, standard: Floats
 ) -> Iterator[tuple[int, int, Floats]]:
     move = layout.tables.moves[store.plans["move"][plan]]
-    macro = move["action"] - len(layout.pomdp.effects)
+    macro = move["option"] - len(layout.pomdp.effects)
     if macro < 0:
-        yield move["group"], move["action"], _values(layout, store, plan)
+        yield move["group"], move["option"], _values(layout, store, plan)
         return
-    kernel = layout.kernels[macro]
+    kernel = layout.macros[macro]
     values = kernel.rewards + kernel.arrivals @ _ends(layout, store, plan, move, standard)
     for group in np.unique(layout.pomdp.groups[kernel.macro.going]):
         yield group, kernel.macro.action, values[layout.members(group)]

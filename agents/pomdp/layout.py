@@ -1,15 +1,19 @@
 """A POMDP as the flat arrays that the compiled search reads.
 
-The agent always knows which *group* of states it is in (see `Pomdp.groups`). Here the states are
-sorted by group, so that each group is one stretch of them. Three more things are numbered:
+States that can give the same observation share a *group*, so the agent always knows which group it
+is in. An *afterstate* is where an action leaves the system, before the evolution that all actions
+share. An *option* is an action or a macro-action; the actions are numbered first.
 
-- A *move* is an action or macro-action that a group allows. A group's moves lie side by side, with
+Here the states are sorted by group, so that each group is one stretch of them. Three more things
+are numbered:
+
+- A *move* is an option that a group allows. A group's moves lie side by side, with
   its actions first.
 - A *row* is a move in one state of its group. A move's rows lie side by side, in state order.
 - A *branch* is an observation that a move can lead to. A move's branches lie side by side.
 
 With a group of 2 states and 2 actions, then a group of 1 state and 1 action, the moves are 0, 1 and
-2, and their rows are 0-1, 2-3 and 4. "Choices" are the actions followed by the macro-actions.
+2, and their rows are 0-1, 2-3 and 4.
 """
 
 from collections.abc import Sequence
@@ -36,7 +40,7 @@ _GROUP = record(
 )
 _MOVE = record(
     group=int,
-    action=int,  # its number among the choices
+    option=int,
     row=int,  # its first row
     bounded_by=int,  # the move whose upper bound it shares: itself, or the action that it repeats
     branch=int,  # its first branch
@@ -70,18 +74,18 @@ class Layout:
 
     Args:
         pomdp: The model.
-        kernels: The macro-actions to add to its actions.
+        macros: The macro-actions to add to its actions.
 
     Attributes:
         tables: The flat arrays.
         order: (states,), the POMDP's number for each state in sorted order.
-        move_of: (groups, choices), the move for each choice that a group allows.
+        move_of: (groups, options), the move of each allowed option; meaningless elsewhere.
         row_states: (rows,), each row's state, by the POMDP's number.
-        row_actions: (rows,), each row's choice.
+        row_options: (rows,), each row's option.
     """
 
-    def __init__(self, pomdp: Pomdp, kernels: Sequence[MacroKernel] = ()) -> None:
-        self.pomdp, self.kernels = pomdp, kernels
+    def __init__(self, pomdp: Pomdp, macros: Sequence[MacroKernel] = ()) -> None:
+        self.pomdp, self.macros = pomdp, macros
         self._sort_states()
         self._number_moves()
         self._number_rows()
@@ -95,7 +99,7 @@ class Layout:
             groups=self._group_records(branches, branch_starts, sources),
             moves=self._move_records(branch_starts),
             branches=branches,
-            rewards=self.by_row(pomdp.rewards, [kernel.rewards for kernel in kernels]),
+            rewards=self.by_row(pomdp.rewards, [macro.rewards for macro in macros]),
             effects=_rows(effects),
             evolution=_rows(evolution),
             sources=_rows(sources),
@@ -108,7 +112,7 @@ class Layout:
 
     def by_row(self, of_actions: Floats, of_macros: Sequence[Floats]) -> Floats:
         """A table of shape (states, actions) and a vector per macro-action, as one entry a row."""
-        return np.column_stack([of_actions, *of_macros])[self.row_states, self.row_actions]
+        return np.column_stack([of_actions, *of_macros])[self.row_states, self.row_options]
 
     def _sort_states(self) -> None:
         self.order = np.argsort(self.pomdp.groups, kind="stable")
@@ -116,38 +120,39 @@ class Layout:
         self._first_states = offsets(self._group_sizes)[:-1]  # (groups,), in sorted order
 
     def _number_moves(self) -> None:
-        macro_starts = [kernel.macro.going for kernel in self.kernels]
-        by_state = np.column_stack([self.pomdp.allowed, *macro_starts])  # (states, choices)
+        macro_starts = [each.macro.going for each in self.macros]  # where each may start
+        by_state = np.column_stack([self.pomdp.allowed, *macro_starts])  # (states, options)
         allowed = by_state[self.order[self._first_states]]  # all states of a group agree
-        self._move_groups, self._move_choices = np.nonzero(allowed)  # each (moves,)
+        self._move_groups, self._move_options = np.nonzero(allowed)  # each (moves,)
         self.move_of = np.cumsum(allowed).reshape(allowed.shape) - 1
-        repeated = [kernel.macro.action for kernel in self.kernels]
-        action_of_choice = np.array([*range(len(self.pomdp.effects)), *repeated])
-        self._move_actions = action_of_choice[self._move_choices]
+        repeated = [each.macro.action for each in self.macros]
+        action_of_option = np.array([*range(len(self.pomdp.effects)), *repeated])
+        self._move_actions = action_of_option[self._move_options]
 
     def _number_rows(self) -> None:
         rows_per_move = self._group_sizes[self._move_groups]
         self._row_starts = offsets(rows_per_move)  # (moves + 1,)
         sorted_states = ranges(self._first_states[self._move_groups], rows_per_move)
         self.row_states = self.order[sorted_states]
-        self.row_actions = np.repeat(self._move_choices, rows_per_move)
+        self.row_options = np.repeat(self._move_options, rows_per_move)
 
     def _transitions(self) -> tuple[Sparse, Sparse]:
         """The (rows, afterstates) effects, and the (afterstates, sorted states) evolution.
 
-        A macro-action has already evolved, so it ends in further afterstates that stay put.
+        A macro-action's `arrivals` are the discounted chances of the states in which it ends. They
+        have already evolved, so they are further afterstates that stay put.
         """
         pomdp = self.pomdp
         states = len(self.order)
         discounted = [d * effect for d, effect in zip(pomdp.discounts, pomdp.effects, strict=True)]
         blocks = [sparse.vstack(discounted)]
         evolution = pomdp.evolution
-        if self.kernels:
-            blocks.append(sparse.vstack([kernel.arrivals for kernel in self.kernels]))
+        if self.macros:
+            blocks.append(sparse.vstack([macro.arrivals for macro in self.macros]))
             evolution = sparse.vstack([evolution, sparse.eye_array(states)])
-        effects = sparse.csr_array(sparse.block_diag(blocks))  # (choices * states, afterstates)
+        effects = sparse.csr_array(sparse.block_diag(blocks))  # (options * states, afterstates)
         return (
-            effects[self.row_actions * states + self.row_states],
+            effects[self.row_options * states + self.row_states],
             sparse.csr_array(evolution)[:, self.order],
         )
 
@@ -159,6 +164,7 @@ class Layout:
         move_to_afterstate = rows_of_move @ effects.astype(bool)
         afterstate_to_observation = evolution.astype(bool) @ sources.T.astype(bool)
         move_to_observation = move_to_afterstate @ afterstate_to_observation
+        # Drop the observations that belong to other actions.
         moves = np.repeat(np.arange(len(self._move_groups)), np.diff(move_to_observation.indptr))
         actions = self._move_actions[moves]
         move_to_observation.data &= self.pomdp.shown_after[actions, move_to_observation.indices]
@@ -173,7 +179,7 @@ class Layout:
 
     def _group_records(self, branches: Record, branch_starts: Ints, sources: Sparse) -> Record:
         move_starts = offsets(np.bincount(self._move_groups))  # (groups + 1,)
-        is_action = self._move_choices < len(self.pomdp.effects)
+        is_action = self._move_options < len(self.pomdp.effects)
         action_counts = np.bincount(self._move_groups[is_action])  # (groups,)
         first_branches = branch_starts[move_starts]  # (groups + 1,)
         entries_before_branch = offsets(np.diff(sources.indptr)[branches["observation"]])
@@ -195,7 +201,7 @@ class Layout:
         return _records(
             _MOVE,
             group=self._move_groups,
-            action=self._move_choices,
+            option=self._move_options,
             row=self._row_starts[:-1],
             bounded_by=bounding_moves,
             branch=branch_starts[:-1],

@@ -38,7 +38,7 @@ def starting_plans(layout: Layout, graph: Graph, rule: Ints, action_values: Floa
     moves, branches = tables.moves, tables.branches
     following = rule_chances(pomdp, rule)
     state_values = (following * np.where(pomdp.allowed, action_values, 0)).sum(axis=1)
-    of_macros = [kernel.rewards + kernel.arrivals @ state_values for kernel in layout.kernels]
+    of_macros = [kernel.rewards + kernel.arrivals @ state_values for kernel in layout.macros]
     values = layout.by_row(action_values, of_macros)
 
     store = Plans(

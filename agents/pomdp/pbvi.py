@@ -16,6 +16,7 @@ from .model import Pomdp
 from .policy import Limit, Solution
 from .search import Search
 
+_MIXING_ROUNDS = 2
 _MOST_PASSES = 30  # each can double the pool; it falls short where few new beliefs are likely
 
 
@@ -39,7 +40,9 @@ def pbvi(
             if gain <= search.target(tolerance) and not search.clock.is_up():
                 limit = "memory" if search.counts["full"] else None
                 break
-        search.lower_ceilings(search.target(tolerance))
+        for _ in range(_MIXING_ROUNDS):  # the upper bound needs no further beliefs, only mixes
+            search.grow(pool, threshold=0.0, most_new=0)
+            search.lower_ceilings(search.target(tolerance))
         return search.solution(limit)
 
 

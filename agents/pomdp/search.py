@@ -23,6 +23,7 @@ from .upper import settle
 from .visits import pass_visits_on
 
 RELATIVE_TARGET = 1e-7  # of the value, where no absolute target is given
+_SURELY_CROSSED = 1000  # times the allowance for rounding
 _VISIT_PASSES = 8  # in each round
 _SAFE_SHARE = 0.2  # of a node's visits, which follow the lower bound's choice
 _STILL_ACTIVE = 0.1  # an expanded node is worked on again from this share of the threshold
@@ -108,6 +109,8 @@ class Search:
     def bounds(self) -> tuple[float, float]:
         root = self.graph.nodes[self.root]
         lower, upper = float(root["lower"]) + self._shift, float(root["upper"]) + self._shift
+        if lower - upper > _SURELY_CROSSED * self.rounding:
+            raise ArithmeticError(f"a fault in the solver: its bounds cross ({lower} > {upper})")
         return min(lower, upper) - self.rounding, max(lower, upper) + self.rounding
 
     @property
@@ -142,7 +145,8 @@ class Search:
         new = waiting[stakes(waiting) > threshold]
         old = expanded[stakes(expanded) > _STILL_ACTIVE * threshold]
         chosen = np.concatenate([new, old])
-        return np.append(self.root, chosen[chosen != self.root])
+        root_first: Ints = np.append(self.root, chosen[chosen != self.root])
+        return root_first
 
     def grow(self, nodes: Ints, threshold: float, most_new: int) -> None:
         """Start a round: expand `nodes`, and go on to where visits times leak exceed `threshold`.
@@ -170,7 +174,6 @@ class Search:
 
     def improve_plans(self, tolerance: float) -> float:
         """Back up the plans of the round's nodes, the newest first, and give the largest gain."""
-        self.counts["sweep"] += 1
         gain, left = 0.0, int(self.counts["queued"])
         for stride in self.clock.strides():
             end, left = left, max(left - stride, 0)

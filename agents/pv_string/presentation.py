@@ -29,7 +29,10 @@ _COLOURS = (IDLE, BLUE, VERMILION, PALETTE[6])  # for each choice, then for a mi
 
 
 class StringPlanner(Planner):
-    """Gives `tables`, `plot` and `summary` to a planner that has `action_values`."""
+    """Gives `tables`, `plot` and `summary` to a planner that has `action_values`.
+
+    It is here since that is all that it does. The planners are in `planner` and `point_based`.
+    """
 
     problem: PVString
 

@@ -1,8 +1,6 @@
 """The argument `ranges`: its checks, its draws, and how an observation shows a draw."""
 
-import math
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any, get_args
 
 import numpy as np
@@ -53,7 +51,7 @@ class Ranges:
     def extreme_draws(self) -> Floats:
         """All parameters low or all high, and each at the other end from the rest."""
         is_high = np.vstack([np.eye(len(self), dtype=bool), np.ones(len(self), bool)])
-        return np.where(np.vstack([is_high, ~is_high]), self._highs, self._lows)
+        return np.asarray(np.where(np.vstack([is_high, ~is_high]), self._highs, self._lows))
 
     def named(self, draw: Floats) -> dict[str, Any]:
         """One draw, as keywords of `gym.make`."""
@@ -78,12 +76,12 @@ class Ranges:
 
     def _at(self, shares: Floats) -> Floats:
         values = np.clip(self._lows * (self._highs / self._lows) ** shares, self._lows, self._highs)
-        return np.where(self._is_whole, np.rint(values), values)
+        return np.asarray(np.where(self._is_whole, np.rint(values), values))
 
 
 def _checked_ends(name: str, ends: object) -> list[float]:
     def is_number(end: object) -> bool:
-        return isinstance(end, Real) and not isinstance(end, bool) and abs(end) < math.inf
+        return isinstance(end, int | float) and not isinstance(end, bool) and abs(end) < 1e300
 
     if not isinstance(ends, list) or len(ends) != 2 or not all(map(is_number, ends)):
         fault = "should be two finite numbers, [low, high]"

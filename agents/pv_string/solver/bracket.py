@@ -27,16 +27,16 @@ class Bracket:
         self._never = min(renewal.chain.revenue.min(), 0.0) / (1 - self._discount)
         self._cover: Estimate | None = None
         self.lower, self.upper, self.best = -math.inf, math.inf, first
-        self.raise_lower(first)
+        self.tighten_lower(first)
 
-    def raise_lower(self, low: Estimate) -> float:
+    def tighten_lower(self, low: Estimate) -> float:
         """Take in an underestimate of T. Returns how far below it the fixed point can lie."""
         error = self._contraction_error(low, -self._moves(low).min())
         if self.start_value(low) - error >= self.lower:
             self.lower, self.best = self.start_value(low) - error, low
         return error
 
-    def lower_upper(self, high: Estimate) -> float:
+    def tighten_upper(self, high: Estimate) -> float:
         """Take in an overestimate of T. Returns how far above it the fixed point can lie."""
         error = self._contraction_error(high, self._moves(high).max())
         if self._cover is not None:

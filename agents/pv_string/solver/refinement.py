@@ -5,6 +5,8 @@
 2. A round grows a tree under each root that might be chosen (see `forest`). The residuals of its
    lower and upper estimates bound the optimum (see `bracket`).
 3. One linear solve evaluates the round's policy, and the next round asks for a smaller gap.
+
+The top of this package defines root, stop, way, set, rule and plan.
 """
 
 import math
@@ -27,7 +29,8 @@ _GAP_SHRINK = 30  # how much finer each round's trees are than the last one's
 _NEARLY_FINEST = 1.1  # a gap within this factor of the finest useful one counts as that one
 _MOST_STALLED_ROUNDS = 3
 _SETTLED_SHARE = 0.1  # of the distance between the estimates; a smaller change is not worth a round
-_NODE_ENTRIES_PER_SECOND = 1e9
+_NODE_ENTRIES_PER_SECOND = 1e9  # a node costs one pass over the entries of the transition matrix
+_NEVER = -1  # a threshold below every reading
 
 
 def nodes_within(seconds: float, renewal: Renewal) -> int:
@@ -78,9 +81,11 @@ class Solver:
         try:
             seeing_all = self._bound_by_seeing_all(bracket.best.stops, bonus=0.0)
             worth_of_seeing = bracket.spread(bracket.best, seeing_all)
+            # The optimal stops lie between these two estimates, give or take their residuals.
             self.error = worth_of_seeing + bracket.upper - bracket.lower
             if self.error > self.allowed_error:
-                # Paying a bonus for each stop gives a cover with that margin (see `bracket`).
+                # A *cover* is a set of stops that the operator lowers by a margin. It tightens
+                # later upper bounds (see `bracket`). Any positive bonus for a stop gives one.
                 cover = self._bound_by_seeing_all(seeing_all.stops, bonus=worth_of_seeing)
                 bracket.offer_cover(cover)
                 self._refine(report)
@@ -95,13 +100,15 @@ class Solver:
 
     def stopping(self, stops: Floats) -> Stopping:
         """What the leaves of a tree are worth, given the (states, ways) values of stopping."""
-        ceiling = self.renewal.plans(stops, self._seeing_all())[:, 0].copy()
+        running_with_sight, *_ = self.renewal.plans(stops, self._seeing_all()).T
+        ceiling = running_with_sight.copy()
         return Stopping(self.renewal.plans(stops, self.rules), self.rules.shape[1], ceiling)
 
     def _compile(self) -> None:
         """Call the compiled functions once, so that compiling does not count as time spent."""
         chain = self.renewal.chain
-        search(chain, self.stopping(self.bracket.best.stops), self._work, 1.0, 0.0, 0.0)
+        stopping = self.stopping(self.bracket.best.stops)
+        search(chain, stopping, self._work, gap=1.0, needed=0.0, enough=0.0)
         leaf_masses(chain, self._work)
 
     def _seeing_all(self) -> Ints:
@@ -111,7 +118,7 @@ class Solver:
     def _bound_by_seeing_all(self, stops: Floats, bonus: float) -> Estimate:
         """Solve the problem with the levels in sight. Each step of that gives an upper bound."""
         for estimate in self.renewal.improve_rules(self._seeing_all(), stops, bonus=bonus):
-            self.bracket.lower_upper(estimate)
+            self.bracket.tighten_upper(estimate)
             self._check_time()
         return estimate
 
@@ -132,7 +139,7 @@ class Solver:
         stalled_rounds, out_of_nodes = 0, False
         while stalled_rounds < _MOST_STALLED_ROUNDS:
             gap, is_finer = (gap, False) if out_of_nodes else self._next_gap(gap, low)
-            forest = self._grow_forest(stops, gap, likely_roots=renewal.chosen_roots(low)[0])
+            forest = self._grow_forest(stops, gap, likely_roots=renewal.chosen_roots(low).distinct)
             out_of_nodes = forest.out_of_nodes
             low, high = renewal.estimate(stops, forest.lower), renewal.estimate(stops, forest.upper)
 
@@ -148,7 +155,7 @@ class Solver:
 
             done = math.log(first_error / self.error) / math.log(first_error / self.allowed_error)
             report(done, f"{number(self.bracket.lower)} to {number(self.bracket.upper)}")
-            policy = forest.policy(renewal.chosen_roots(low)[0])
+            policy = forest.policy(renewal.chosen_roots(low).distinct)
             stops = renewal.evaluate(low, self.rules, policy)
         raise LimitReached(self._node_limit if out_of_nodes else "the precision of the arithmetic")
 
@@ -157,6 +164,7 @@ class Solver:
 
         Nothing is gained below a gap that already meets the tolerance, or below rounding.
         """
+        # The bounds come out wider than the roots' gaps. Aim at half the allowed error.
         sufficient = self.allowed_error / self.bracket.magnification() / 2
         finest = max(sufficient, self.renewal.rounding(latest))
         return max(gap / _GAP_SHRINK, finest), gap > _NEARLY_FINEST * finest
@@ -173,8 +181,8 @@ class Solver:
     def _narrow_bounds(self, low: Estimate, high: Estimate) -> float:
         """Give the bracket a round's estimates. Returns how far from optimal `low` can be."""
         between = self.bracket.spread(low, high)
-        below_low = self.bracket.raise_lower(low)
-        above_high = self.bracket.lower_upper(high)
+        below_low = self.bracket.tighten_lower(low)
+        above_high = self.bracket.tighten_upper(high)
         return below_low + between + above_high
 
     def _policy_has_settled(self, low: Estimate, high: Estimate) -> bool:
@@ -185,7 +193,7 @@ class Solver:
 
 def _threshold_rules(renewal: Renewal) -> Ints:
     """(states, rules): never stop; then, for each way and level, stop at that reading or less."""
-    levels = range(len(renewal.chain.reading_starts) - 1)
-    rules = [renewal.threshold_rule(-1, BY_INSPECTION)]
+    levels = range(len(renewal.chain.reading_starts) - 1)  # each has a start, and the last an end
+    rules = [renewal.threshold_rule(_NEVER, BY_INSPECTION)]
     rules += [renewal.threshold_rule(level, way) for way in range(renewal.ways) for level in levels]
     return np.column_stack(rules)

@@ -3,7 +3,7 @@
 `stops[state, way]` is the value of ending a run in a merged state: by inspecting and then choosing
 a set of panels, or, where that is allowed, by maintaining all. Given `stops`, running from each
 root has a value; given those, each choice has one, which gives new `stops`. The optimum is the
-fixed point of this renewal operator.
+fixed point of this renewal operator. The top of this package defines these words.
 """
 
 from collections.abc import Iterator
@@ -22,6 +22,7 @@ from .symmetry import MergedStates
 
 _ROUNDING = 4e-15  # relative error of one application of the operator
 _MOST_IMPROVEMENTS = 60
+_NO_PANELS, _ALL_PANELS = 0, -1  # the first set and the last
 
 
 class Estimate(NamedTuple):
@@ -31,6 +32,11 @@ class Estimate(NamedTuple):
     root_values: Floats  # (roots,): the value of running from each root, given `stops`
     sets: Ints  # (states, ways): the panels that each stop goes on to maintain, as bits
     new_stops: Floats  # (states, ways): the result
+
+
+class ChosenRoots(NamedTuple):
+    distinct: Ints  # the roots that some stop leads to
+    of_stop: Ints  # (states, ways): the place in `distinct` of each stop's root
 
 
 class Renewal:
@@ -52,9 +58,10 @@ class Renewal:
         self.merged = merged = MergedStates(dynamics)
         self.chain = chain_of(dynamics, merged)
         self.root_laws = merged.root_laws
-        self.readings = dynamics.readings[merged.examples]
+        self.readings = dynamics.readings[merged.examples]  # one joint state for each merged one
         self.roots = merged.roots_after(merged.examples)
-        self.start = int(self.roots[merged.of_joint[-1], 0])
+        all_new = merged.of_joint[-1]
+        self.start = int(self.roots[all_new, _NO_PANELS])
         self.ways = 1 + params.uninspected_maintenance
 
         # By set. The empty set is the action that runs.
@@ -62,6 +69,7 @@ class Renewal:
         self.delays: Floats = params.discount ** dynamics.downtimes[actions]
         self._costs = dynamics.costs[actions]
         # Unless discounting acts within the step, the first interval's revenue is not delayed.
+        # This is the weight that it gets beyond its delayed share in the root's value.
         self._undelayed = dynamics.revenue_weights[actions] - self.delays
         self._root_revenue = self.root_laws @ self.chain.revenue  # of that interval, by root
 
@@ -84,6 +92,7 @@ class Renewal:
         """Each plan's value, as (states, rules + ways): the rules after one run, then `stops`.
 
         With `earning` false there is no revenue, which leaves the part that is linear in `stops`.
+        Each `WHICHEVER_IS_BEST` in `rules` is overwritten by the best choice.
         """
         running = run_values(self.chain, self.chain.revenue * earning, stops, rules)
         return np.hstack([running, stops])
@@ -98,7 +107,9 @@ class Renewal:
     def estimate(self, stops: Floats, root_values: Floats, chosen: Ints | None = None) -> Estimate:
         """After an inspection, maintain the best set, or the one `chosen` for the state."""
         values = self.set_values(root_values, self.roots)
-        sets = np.full(stops.shape, values.shape[1] - 1)
+        sets = np.full(
+            stops.shape, values.shape[1] - 1
+        )  # all panels, which an uninspected stop takes
         sets[:, BY_INSPECTION] = values.argmax(axis=1) if chosen is None else chosen
         new_stops = self._waits * np.take_along_axis(values, sets, axis=1) - self._fees
         return Estimate(stops, root_values, sets, new_stops)
@@ -116,7 +127,7 @@ class Renewal:
         needed = np.full(len(upper), np.inf)
         np.minimum.at(needed, roots, break_even)
         if self.ways > 1:  # maintaining all uninspected leaves no choice, so its root always counts
-            needed[self.roots[:, -1]] = -np.inf
+            needed[self.roots[:, _ALL_PANELS]] = -np.inf
         return needed
 
     def rounding(self, estimate: Estimate) -> float:
@@ -128,11 +139,10 @@ class Renewal:
         noise: Floats = self.rounding(estimate) + _ROUNDING * np.abs(estimate.stops)
         return noise
 
-    def chosen_roots(self, estimate: Estimate) -> tuple[Ints, Ints]:
-        """The distinct roots that `estimate` leads to, and which of them each stop leads to."""
+    def chosen_roots(self, estimate: Estimate) -> ChosenRoots:
         roots = np.take_along_axis(self.roots, estimate.sets, axis=1)
         distinct, places = np.unique(roots, return_inverse=True)
-        return distinct, places.reshape(roots.shape)
+        return ChosenRoots(distinct, places.reshape(roots.shape))
 
     def policy_of_rules(self, roots: Ints, best_rules: Ints, rules: Ints) -> Sparse:
         """The policy, for `evaluate`, in which each of `roots` follows its best rule at once.
@@ -154,7 +164,7 @@ class Renewal:
         Under a fixed policy the operator is affine, T W = c + M W. So its fixed point is W + x,
         where (I - M) x = T W - W. That is one linear solve.
         """
-        _, root_of_stop = self.chosen_roots(estimate)
+        root_of_stop = self.chosen_roots(estimate).of_stop
         shape = estimate.stops.shape
         discounts = self._waits * self.delays[estimate.sets]  # from each stop to the next run
 
@@ -205,5 +215,5 @@ class Renewal:
             estimate = estimate._replace(new_stops=estimate.new_stops + bonus)
             if (np.abs(estimate.new_stops - stops) <= self.noise(estimate)).all():
                 return
-            policy = self.policy_of_rules(self.chosen_roots(estimate)[0], best, followed)
+            policy = self.policy_of_rules(self.chosen_roots(estimate).distinct, best, followed)
             stops = self.evaluate(estimate, followed, policy)

@@ -22,7 +22,11 @@ _SAME_BELIEF = 1e-14  # relative; the same near 1, where floats cannot resolve t
 
 
 def after_running(params: TwoUnitParams, beliefs: Floats | float, times: Floats) -> Floats:
-    """The beliefs after unit 1 has run for `times` without a failure: the env's filter, batched."""
+    """The beliefs after unit 1 has run for `times` without a failure: the env's filter, batched.
+
+    With g the `odds_growth`, odds(t) = odds(0) exp(g t) + warning_rate (exp(g t) - 1) / g. The two
+    terms are added as logarithms, since they can overflow.
+    """
     exponents = odds_growth(params) * times
     old_warning = special.logit(beliefs) + exponents
     with np.errstate(divide="ignore"):
@@ -47,6 +51,7 @@ def belief_nodes(
     path = after_running(params, 0.0, sampling_times)
     low, high = _core(params, path[0], limits)
     spread = _spread_nodes(low, high, count)
+    # Below the lowest spread node, a belief is as good as 0.
     nodes = np.unique(np.concatenate([[0.0, 1.0], spread, path[path > spread[0]]]))
     return _without_near_twins(nodes)
 
@@ -54,11 +59,15 @@ def belief_nodes(
 def _core(
     params: TwoUnitParams, at_first_sample: float, limits: tuple[float, ...]
 ) -> tuple[float, float]:
-    """The lowest and the highest log odds at which a decision may turn."""
+    """The lowest and the highest log odds at which a decision may turn.
+
+    The costs are rough, as they only place nodes.
+    """
     inspection = params.inspection_cost + params.planned_setup_cost + params.adjustment_cost
     failure = params.corrective_cost + params.downtime_cost * params.corrective_time
     # Below this belief, an inspection costs more than the failure that it could prevent.
     break_even = inspection / failure if failure > 0 else 0.0
+    # The first two may only extend the core downwards.
     beliefs_that_matter = (min(at_first_sample, 0.5), min(break_even, 0.5), 0.5, *limits)
     log_odds = special.logit([belief for belief in beliefs_that_matter if 0 < belief < 1])
     return max(log_odds.min() - _CORE_MARGIN, _LOWEST_CORE), log_odds.max() + _CORE_MARGIN
@@ -69,7 +78,7 @@ def _spread_nodes(low: float, high: float, count: int) -> Floats:
     log_odds = np.linspace(low - _TAIL_BELOW, high + _TAIL_ABOVE, _DENSITY_POINTS)
     from_core = np.maximum(low - log_odds, log_odds - high).clip(min=0.0)
     even_in_log_odds = 1 / (1 + from_core) ** _THINNING_POWER
-    even_in_belief = 1 / np.cosh(log_odds / 2) ** 2  # values are interpolated in the belief
+    even_in_belief = 1 / np.cosh(log_odds / 2) ** 2  # 4 b (1 - b): values interpolate in b
     cumulative = np.cumsum(even_in_log_odds + even_in_belief)
     quantiles = np.linspace(cumulative[0], cumulative[-1], count)
     nodes: Floats = special.expit(np.interp(quantiles, cumulative, log_odds))

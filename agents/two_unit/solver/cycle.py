@@ -106,6 +106,7 @@ class Cycle:
         Args:
             posteriors: Where a sample takes the belief, and when it reaches the control limit.
             shares: How often the rule inspects at a failure of unit 2, (time nodes, lines).
+                Where it is `CHOOSE`, the pass takes the better action.
             rate: The price of time in the choices that the pass makes itself.
             to_go: If given, the pass chooses at samples too, and fills in `Optimum.to_go` here.
 
@@ -135,6 +136,7 @@ class Cycle:
                 at_end = self._before_sample(after_sample, inspecting, posteriors)
 
         whole_cycle = known_healthy  # of the first interval, where unit 1 is new
+        # Interpolating can leave a cost of 0 slightly negative.
         return max(float(whole_cycle[COST] / whole_cycle[TIME]), 0.0)
 
     def _at_age_limit(self) -> Floats:
@@ -153,8 +155,15 @@ class Cycle:
         # The run itself counts in any case. If unit 1 fails, nothing follows it.
         running += self._within_run
         # If unit 2 fails, a decision follows, and then a run from a later start.
-        work = (prices.inspection, prices.replacement)
-        add_failures(running, runs.unit2_fails, self.grid.lines, shares, *work, rate)
+        add_failures(  # to `running`, in place
+            running,
+            runs.unit2_fails,
+            self.grid.lines,
+            shares,
+            prices.inspection,
+            prices.replacement,
+            rate,
+        )
         return running
 
     def _inspecting_at_sample(self, known_healthy: Floats) -> Floats:
@@ -172,7 +181,7 @@ class Cycle:
         `after_sample` has the shape (states, measures, age nodes, belief nodes).
         """
         # Average over what the sample may show: (states, measures, age nodes, lines).
-        sampling = after_sample @ posteriors.to_node[:, None]
+        sampling = after_sample @ posteriors.to_node[:, None]  # alike for both measures
         sampling += inspecting * posteriors.alarm[:, None, None]
         sampling += self._prices.sample[:, None, None]
         # Each start brings unit 2 to the sample at an age of its own.
@@ -181,7 +190,7 @@ class Cycle:
 
 def _cost_and_time_of_runs(runs: Runs, prices: Prices) -> Floats:
     """A run's cost and time, with the failure that may end it: (states, measures, starts, 1)."""
-    stays_healthy, warns, stays_warned = runs.unit2_fails.sum(axis=1).T
+    stays_healthy, warns, stays_warned = runs.unit2_fails.sum(axis=1).T  # over the time nodes
     unit2_fails = np.stack([stays_healthy + warns, stays_warned])  # (states, starts)
     time_alone = np.array([[0.0], [1.0]])  # running is free
     totals: Floats = (

@@ -111,7 +111,7 @@ class Grid:
         self.steps = len(self.times) - 1
         self.age_nodes = age_nodes._replace(size=max(math.ceil(age_count * resolution), STENCIL))
         count = math.ceil(belief_count * resolution)
-        path_nodes = min(self.intervals, count) if blind else 1
+        path_nodes = min(self.intervals, count) if blind else 1  # the first always gets a node
         self.beliefs = (
             belief_nodes(params, count, limits, path_nodes) if beliefs is None else beliefs
         )

@@ -2,6 +2,7 @@
 
 The affordable plans may be far too many to list. But what can be added to a plan depends only on
 what it has spent, so plans that have spent the same are counted together, one site at a time.
+Prices are whole shares of `WHOLE_BUDGET`, and `ALLOWANCE` adds room for their rounding.
 """
 
 from collections.abc import Sequence
