@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import socket
 import threading
@@ -140,6 +141,8 @@ def _in_parallel(jobs: Sequence[Job], out: Path, processes: int) -> Generator[Ou
 
 def _do_in_child(job: Job, folder: Path, sender: Sender) -> Outcome:
     end_with_parent(sender.process)
+    # joblib makes its own way of starting processes the default, and a user's envs fail under it.
+    multiprocessing.set_start_method(None, force=True)
     return do(job, folder, sender)
 
 

@@ -185,3 +185,13 @@ def test_the_limits_on_size(read, tmp_path):
         file.truncate(grids.MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="limit of 250,000,000 bytes"):
         read(path)
+
+
+@pytest.mark.parametrize("cell", ["(0.25)", "0.25-"])
+def test_an_accountants_minus_is_read(read, cell):
+    assert read(f"asset,time,wear\na,1,{cell}\n")[0] == [("a", 1, -0.25)]
+
+
+def test_a_first_row_with_a_number_is_no_row_of_units(read):
+    with pytest.raises(InputError, match="line 2: time 'inf'"):
+        read("asset,time,wear\na,inf,1\na,2,3\n")

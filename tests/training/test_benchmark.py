@@ -71,8 +71,9 @@ def test_a_step_past_the_budget_raises_and_fails_the_run_even_if_caught():
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_steps_in_subprocesses_count():
-    card = on_machine(in_subprocesses, seeds=2)
+@pytest.mark.parametrize("jobs", [None, 1])
+def test_steps_in_subprocesses_count(jobs):
+    card = on_machine(in_subprocesses, seeds=2, jobs=jobs)
     assert [(run["seed"], run["steps"]) for run in card.runs] == [(0, 20_000)]
     assert "past the budget" in causes(card)[1]
 

@@ -87,7 +87,8 @@ class _History(NamedTuple):
 
 def _check_count(names: list[str]) -> None:
     if len(names) < 2:
-        raise InputError(f"these records cannot identify rates: the only state is {listed(names)}")
+        reason = f"the only state is {listed(names)}" if names else "every state is blank"
+        raise InputError(f"these records cannot identify rates: {reason}")
     if len(names) > MAX_LEVELS:
         raise InputError(
             f"{len(names):,} different states exceed the limit of {MAX_LEVELS}; cut a score into "

@@ -15,6 +15,7 @@ _BLANKS = frozenset(("", "-", "--", "?", ".", "na", "n/a", "n.a.", "nan", "none"
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2013\u2014", "-"))
 _SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}([ '\u2019]\d{3})+([.,]\d*)?")
+_ACCOUNTANTS_MINUS = re.compile(r"\((\d[\d.,' ]*)\)|(\d[\d.,' ]*)-")
 
 _EXPONENT = r"([eE][-+]?\d+)?"
 _WRITTEN_WITH = {
@@ -50,6 +51,8 @@ def is_blank(text: str) -> bool:
 
 def _unspaced(text: str) -> str:
     text = plain(text)
+    if negative := _ACCOUNTANTS_MINUS.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
     return re.sub("[ '\u2019]", "", text) if _SPACED_THOUSANDS.fullmatch(text) else text
 
 

@@ -129,7 +129,8 @@ def _rows_without_records(
     units = np.zeros(count, np.bool_)
     if count > 1 and "time" in header.positions:
         time = texts[header.positions["time"][0]][0]
-        units[0] = not cells.is_blank(time) and not any(map(str.isdigit, time))
+        has_number = any(cells.possible_marks(texts[position][0]) for position in used)
+        units[0] = not (cells.is_blank(time) or any(map(str.isdigit, time)) or has_number)
     yield "a row of units", units
 
 
