@@ -4,7 +4,7 @@ docs/architecture.md says which of these names are for users; the rest serve the
 """
 
 from .advice import Advice, AssetAdvice, advise
-from .base import Agent, EnvOrId, Planner, RandomAgent, pick_uniformly
+from .base import Agent, EnvOrId, Planner
 from .by_draw import AgentByDraw
 from .factory import agent_names, make_agent, make_baseline, run_to_failure_rule
 from .fit import changed_parameters, check_fit, check_spaces
@@ -39,6 +39,7 @@ from .toolkit import (
     solve,
     summary_label,
 )
+from .trivial import RandomAgent, pick_uniformly
 
 __all__ = [
     "FILES_BEFORE_RECORD",

@@ -23,7 +23,6 @@ from maintenv.core import (
     holder_of,
     number,
     overridden_methods,
-    whole_number,
 )
 
 if TYPE_CHECKING:
@@ -329,34 +328,3 @@ class Planner(Agent):
 
     def computed_value(self) -> float | None:
         return self.value if self.objective == self.problem.objective else None
-
-
-class IdleAgent(Agent):
-    """Always takes action 0."""
-
-    name = "always action 0"
-
-    def act(self, beliefs: Observations) -> Ints:
-        return np.zeros((len(beliefs), *self.problem.action_shape), np.int64)
-
-
-class RandomAgent(Agent):
-    """Picks uniformly among the allowed actions."""
-
-    def __init__(self, problem: Problem[Any], seed: int | None = 0) -> None:
-        super().__init__(problem)
-        self.set_random_seed(seed)
-
-    def set_random_seed(self, seed: int | None = None) -> None:
-        self.generator = np.random.default_rng(seed and whole_number("seed", seed, 0))
-
-    def act(self, beliefs: Observations) -> Ints:
-        return pick_uniformly(self.problem.masks(beliefs), self.generator)
-
-
-def pick_uniformly(masks: Any, generator: np.random.Generator) -> Ints:
-    """One allowed action for each row of `masks`; action 0 where there is none."""
-    counts = np.cumsum(masks, axis=-1)
-    ranks = generator.random(counts.shape[:-1]) * counts[..., -1]
-    actions: Ints = (counts > ranks[..., None]).argmax(axis=-1)
-    return actions

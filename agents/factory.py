@@ -7,11 +7,12 @@ from typing import Any
 
 from maintenv.core import InputError, Problem, VariedProblem, holder_of, unknown_name
 
-from .base import Agent, EnvOrId, IdleAgent, problem_of
+from .base import Agent, EnvOrId, problem_of
 from .by_draw import AgentByDraw
 from .fit import check_fit
 from .shipped import SHIPPED_ALGORITHMS, shipped_policy
 from .toolkit import Toolkit, call_with_options, default_planner, heuristic_names, solve, toolkit_of
+from .trivial import IdleAgent
 
 
 def agent_names(env: EnvOrId) -> list[str]:

@@ -10,8 +10,9 @@ from typing import Any, TypeVar
 
 from maintenv.core import InputError, Problem, VariedProblem, unknown_name
 
-from .base import Agent, EnvOrId, Planner, RandomAgent, problem_of
+from .base import Agent, EnvOrId, Planner, problem_of
 from .by_draw import PlannerByDraw
+from .trivial import RandomAgent
 
 Built = TypeVar("Built")
 

@@ -23,7 +23,8 @@ from maintenv.envs.machining_center import (
     decode,
 )
 
-from ..base import Agent, RandomAgent
+from ..base import Agent
+from ..trivial import RandomAgent
 from .solver.grid import Grid, Span
 from .solver.optimum import ActionValues, optimum
 from .solver.refinement import USUAL_RESOLUTION

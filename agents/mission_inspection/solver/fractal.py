@@ -14,7 +14,7 @@ import numpy as np
 from maintenv.core import Floats, Ints, Params, Positive, Probability, Whole, parameter
 from maintenv.envs.mission_inspection import ALLOWANCE, WHOLE_BUDGET, Picks, Study, allowed
 
-from ...base import pick_uniformly
+from ...trivial import pick_uniformly
 
 MAX_SEARCH_OUTCOMES = 1_000_000  # a plan with more combinations of readings is passed over
 _MOST_REMEMBERED = 200_000
