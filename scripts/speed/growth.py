@@ -12,19 +12,26 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from maintenv import env_ids
 from maintenv.agents import default_planner, pick_uniformly
 from maintenv.core import short_name
 from maintenv.evaluation import evaluate
 
 from .envs import batch_stepper
-from .measure import Row, cpu_seconds, isolated, least_seconds, peak_megabytes
+from .measure import (
+    Row,
+    cpu_seconds,
+    isolated,
+    least_seconds,
+    one_id_of_each_problem,
+    peak_megabytes,
+)
 from .planners import solve_seconds
 
 _SITE, _FLEET = "maintenv/SignalSite-v0", "maintenv/SiteFleet-v0"
 _MACHINES = ("maintenv/MachiningCenter-v0", "maintenv/MachiningCenterHard-v0")
 _LONG_RUN, _LANES = 10_000_000, 1000
 _ASK_EVERY = 10
+_LANES_APART = {"KOutOfN": 100, "PVStringLong": 10}  # those asked about, where asking is slow
 _FLAT = 1.1
 _SPAN_REPEATS = 300
 _THREAD_STEPS = 210
@@ -164,7 +171,7 @@ def _peak_at_half_time(env_id: str) -> float:
     steps, halfway = _LONG_RUN // _LANES, 0.0
     for step in range(steps):
         if step % _ASK_EVERY == 0:
-            planner.q_values(beliefs)
+            planner.q_values(beliefs[:: _LANES_APART.get(short_name(env_id), 1)])
         actions = pick_uniformly(info["action_mask"], generator)
         beliefs, _, _, _, info = envs.step((actions.T * (generator.random(lanes) < activity)).T)
         if step == steps // 2:
@@ -173,7 +180,7 @@ def _peak_at_half_time(env_id: str) -> float:
 
 
 def steady_memory_rows() -> Iterator[Row]:
-    for env_id in env_ids():
+    for env_id in one_id_of_each_problem():
         halfway, peak = isolated(_peak_at_half_time, env_id)
         figures = (f"{peak:.0f} MB", f"{halfway:.0f} MB", f"{peak / halfway:.2f}x")
         yield Row(short_name(env_id), *figures, f"≤ {_FLAT}x", peak <= _FLAT * halfway, peak)

@@ -11,6 +11,10 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import gymnasium as gym
+
+from maintenv import env_ids
+
 Measured = TypeVar("Measured")
 
 
@@ -39,6 +43,11 @@ class Row:
         ratio = ours / peer
         times = (f"{ours:.3g} s", f"{peer:.3g} s", f"{ratio:.2g}x the time")
         return cls(work, *times, f"≤ {most:g}x", ratio <= most, peak_mb)
+
+
+def one_id_of_each_problem() -> list[str]:
+    """For the slow parts. It is the problem's Hard id, where it has two."""
+    return list({gym.spec(each).entry_point: each for each in env_ids()}.values())
 
 
 def cpu_seconds(work: Callable[[], object]) -> float:

@@ -7,10 +7,9 @@ from typing import Any
 
 import gymnasium as gym
 
-from maintenv import env_ids
 from maintenv.core import holder_of, short_name
 
-from .measure import Row, cpu_seconds, isolated
+from .measure import Row, cpu_seconds, isolated, one_id_of_each_problem
 
 _OUR_STEPS, _PEER_STEPS = 300_000, 4096
 
@@ -35,7 +34,7 @@ def steps_per_second(env_id: str, algo: str) -> tuple[float, float]:
 
 
 def training_rows() -> Iterator[Row]:
-    for env_id in env_ids():
+    for env_id in one_id_of_each_problem():
         if holder_of(env_id).problem.action_shape:  # the library's DQN takes no joint actions
             continue
         for algo in ("ppo", "dqn"):

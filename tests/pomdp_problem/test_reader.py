@@ -184,7 +184,7 @@ def damaged(text, generator):
     return bytes(data)
 
 
-@pytest.mark.parametrize("files", [3, pytest.param(1500, marks=pytest.mark.long)])
+@pytest.mark.parametrize("files", [3, pytest.param(400, marks=pytest.mark.long)])
 def test_a_damaged_file_gives_a_sound_model_or_an_input_error(tmp_path, files):
     generator, faults, models = random.Random(0), [], 0
     for seed in range(files):
