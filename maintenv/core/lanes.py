@@ -66,6 +66,10 @@ class Lanes(OwnsArrays):
         info_keys: The fields of an outcome that go into `info`.
     """
 
+    # A pickle from version 0.1 has neither.
+    _draws: LaneDraws | None = None
+    _threads = 1
+
     def __init__(
         self,
         problem: Problem[Any],
@@ -85,19 +89,12 @@ class Lanes(OwnsArrays):
         self._belief_size = problem.observation_size("belief")
         self._step_limit = step_limit or _NO_LIMIT
         self._threads = threads
-        self._parts = self._divide()
         self._entry: Callable[..., None] | None = None
         if isinstance(problem, VariedProblem):
             self._draws = LaneDraws(problem, count, _entries_of_parameters(problem.undrawn))
 
-    _draws: LaneDraws | None = None  # a pickle from version 0.1 has none
-
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_entry": None, "_parts": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        self._parts = self._divide()
+        return {**self.__dict__, "_entry": None}
 
     def set_keys(self, keys: ArrayLike, lanes: Any = slice(None)) -> None:
         """Restart the random streams of `lanes` (any NumPy index) from `keys`, one for each."""
@@ -125,14 +122,16 @@ class Lanes(OwnsArrays):
 
     def run_into(self, commands: Ints, observations: Observations, outcomes: Record) -> None:
         """`run` into `buffers()`. Unchecked: `commands` must be valid, contiguous int64."""
-        self._drive(commands, observations, outcomes, self._mode)
+        entry = self._entry or self._bind()
+        entry(commands, observations, outcomes, self._mode, self._belief_size, self._step_limit)
 
     def beliefs(self) -> Observations:
         """Each lane's belief observation, whatever the mode."""
         count = self._shape[0]
         beliefs = np.empty((count, self._belief_size), np.float32)
         commands, outcomes = np.full(self.masks.shape[:-1], OBSERVE), np.empty(count, self._outcome)
-        self._drive(commands, beliefs, outcomes, OBSERVATION_MODES.index("belief"))
+        entry, mode = self._entry or self._bind(), OBSERVATION_MODES.index("belief")
+        entry(commands, beliefs, outcomes, mode, self._belief_size, self._step_limit)
         return beliefs
 
     def reports(self) -> dict[str, NDArray[Any]]:
@@ -160,26 +159,23 @@ class Lanes(OwnsArrays):
             (self.problem.model_for_thread(stop - first), first, stop) for first, stop in bounds
         ]
 
-    def _drive(
-        self, commands: Ints, observations: Observations, outcomes: Record, mode: int
-    ) -> None:
-        arrays = (self.states, self.clocks, self.masks, commands, observations, outcomes)
-        arguments = (*arrays, mode, self._belief_size, self._step_limit)
-        if self._draws is not None:
-            self._draws.run(*arguments)
-            return
-        driver = self._entry or self._bind()
-        if len(self._parts) == 1:
-            driver(*self._parts[0], *arguments)
-        else:
-            run_together([partial(driver, *part, *arguments) for part in self._parts])
-
     def _bind(self) -> Callable[..., None]:
-        batch = (*self._parts[0], self.states, self.clocks, self.masks)
+        """The compiled loop on these lanes. It takes that loop's arguments from `commands` on."""
+        batch = (self.states, self.clocks, self.masks)
+        if self._draws is not None:
+            self._entry = partial(self._draws.run, *batch)
+            return self._entry
+        parts = self._divide()
         commands, settings = np.zeros(self.masks.shape[:-1], np.int64), (0, 0, 0)
-        example_arguments = (*batch, commands, *self.buffers(), *settings)
-        self._entry = bound_driver(self.problem.kernel, example_arguments)
+        example_arguments = (*parts[0], *batch, commands, *self.buffers(), *settings)
+        driver = bound_driver(self.problem.kernel, example_arguments)
+        entries = [partial(driver, *part, *batch) for part in parts]
+        self._entry = entries[0] if len(entries) == 1 else partial(_run_on_threads, entries)
         return self._entry
+
+
+def _run_on_threads(entries: list[Callable[..., None]], *arguments: Any) -> None:
+    run_together([partial(entry, *arguments) for entry in entries])
 
 
 def _entries_of_parameters(problem: Problem[Any]) -> tuple[Ints, Observations]:
