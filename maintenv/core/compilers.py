@@ -21,6 +21,17 @@ class _OptimisedAsAWhole(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, _module: Any) -> None:
         """Skip the pass over single functions. The passes over the whole do its work too."""
 
+    def _optimize_final_module(self) -> None:
+        """Skip the first of numba's two rounds, unless it has reference counts to prune."""
+        module: Any = self._final_module
+        passes = self._codegen._module_pass_manager()
+        counts_references = any(each.name == "NRT_incref" for each in module.functions)
+        if counts_references or not isinstance(passes, tuple):  # older versions give no builder
+            super()._optimize_final_module()
+        else:
+            manager, builder = passes
+            manager.run(module, builder)
+
 
 class _LeftToTheCaller(_OptimisedAsAWhole):
     """The code of a helper, which only ever runs as a part of its caller's."""
