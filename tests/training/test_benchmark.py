@@ -12,6 +12,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from support.learners import by_seed, faulty, in_subprocesses, spend
 
 from maintenv import InputError
@@ -230,3 +231,18 @@ def test_what_is_no_card_is_refused(text, tmp_path):
     (tmp_path / "card.json").write_text(text)
     with pytest.raises(InputError, match="newer" if "2" in text else "no card"):
         Card.read(tmp_path)
+
+
+def test_the_page_draws_the_shipped_learners_on_an_axis_of_plain_numbers(tmp_path, monkeypatch):
+    figures = []
+    save = Figure.savefig
+
+    def keep_and_save(figure, *arguments, **options):
+        figures.append(figure)
+        save(figure, *arguments, **options)
+
+    monkeypatch.setattr(Figure, "savefig", keep_and_save)
+    on_machine(returning("fbm"), seeds=1, out=tmp_path)
+    (profile,) = figures
+    assert {"0.01", "1"} <= {label.get_text() for label in profile.axes[0].get_xticklabels()}
+    assert "dqn (shipped)" in [text.get_text() for text in profile.legends[0].get_texts()]

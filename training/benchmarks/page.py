@@ -81,6 +81,7 @@ def _draw_profiles(figure: Figure, track: str, cards: dict[str, Card]) -> None:
             style = {"color": PALETTE[(place - 1) % len(PALETTE)]}
         lines += axes.step(thresholds, (gaps <= thresholds[:, None]).mean(axis=1), **style)
     axes.set(xscale="log", xlim=thresholds[[0, -1]], ylim=(-0.02, 1.02))
+    axes.xaxis.set_major_formatter("{x:g}")  # the default writes maths, which our style leaves raw
     axes.set(xlabel="relative gap (0 is optimal)", ylabel="share of runs within that gap")
     labels = [printable(name)[-40:] for name in cards]
     figure.legend(lines, labels, loc="outside lower center", ncols=2)
