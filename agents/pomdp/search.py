@@ -140,7 +140,9 @@ class Search:
         waiting = np.flatnonzero(~nodes["expanded"][: len(self.graph.arrived)])  # corners
 
         def stakes(indices: Ints) -> Floats:
-            return nodes["visits"][indices] * (nodes["upper"][indices] - nodes["lower"][indices])
+            gaps = nodes["upper"][indices] - nodes["lower"][indices]
+            weighted: Floats = nodes["visits"][indices] * gaps
+            return weighted
 
         new = waiting[stakes(waiting) > threshold]
         old = expanded[stakes(expanded) > _STILL_ACTIVE * threshold]

@@ -1,6 +1,6 @@
 """A batch of independent copies of a problem: the state behind every env and evaluation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
 from math import prod
@@ -174,7 +174,7 @@ class Lanes(OwnsArrays):
         return self._entry
 
 
-def _run_on_threads(entries: list[Callable[..., None]], *arguments: Any) -> None:
+def _run_on_threads(entries: Sequence[Callable[..., None]], *arguments: Any) -> None:
     run_together([partial(entry, *arguments) for entry in entries])
 
 
