@@ -11,7 +11,7 @@ from support.processes import contents, wait_until
 
 from maintenv import InputError
 from maintenv.agents import load
-from maintenv.training import sweep, workers
+from maintenv.training import plan, sweep, workers
 
 PLAN = {
     "envs": ["SignalSite"],
@@ -87,12 +87,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(local, tmp_path):
 
 
 def test_one_failed_run_is_reported_and_stops_no_other(tmp_path, monkeypatch):
-    carry_out = workers.carry_out
+    carry_out = plan.carry_out
 
     def fail_seed_0(request, folder, watch):
         return carry_out(request, folder) if request.seed else 1 / 0
 
-    monkeypatch.setattr(workers, "carry_out", fail_seed_0)
+    monkeypatch.setattr(plan, "carry_out", fail_seed_0)
     (tmp_path / "SignalSite-ppo-2").mkdir()
     (tmp_path / "SignalSite-ppo-2" / "notes.txt").write_text("mine")
     result = sweep(PLAN | {"algos": ["ppo"], "seeds": [0, 1, 2]}, tmp_path)
