@@ -246,3 +246,11 @@ def test_the_page_draws_the_shipped_learners_on_an_axis_of_plain_numbers(tmp_pat
     (profile,) = figures
     assert {"0.01", "1"} <= {label.get_text() for label in profile.axes[0].get_xticklabels()}
     assert "dqn (shipped)" in [text.get_text() for text in profile.legends[0].get_texts()]
+
+
+@pytest.mark.parametrize("learner", ["ppo", "dqn"])
+def test_a_shipped_card_has_every_track_whole_and_in_its_present_version(learner):
+    card = Card.read(learner)
+    versions = {name: score.version for name, score in card.tracks.items()}
+    assert versions == {name: track.version for name, track in all_tracks().items()}
+    assert not any(score.note for score in card.tracks.values())
