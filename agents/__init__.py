@@ -3,13 +3,17 @@
 docs/architecture.md says which of these names are for users; the rest serve the sibling packages.
 """
 
-from .advice import Advice, AssetAdvice, advise
+from .advice.advising import Advice, AssetAdvice, advise
 from .base import Agent, EnvOrId, Planner
 from .by_draw import AgentByDraw
 from .factory import agent_names, make_agent, make_baseline, run_to_failure_rule
 from .fit import changed_parameters, check_fit, check_spaces
 from .joint import JointPlanner, Losses
-from .learned import LearnedAgent, block_size, load
+from .learned.agent import LearnedAgent, block_size, load
+from .learned.run_folder import FILES_BEFORE_RECORD, ProgressRow, Run, RunRecord, Tensors
+from .learned.sharing import best_requests, largest_positive
+from .learned.shipped import SHIPPED_ALGORITHMS
+from .learned.teams import Team, team
 from .players import (
     Memory,
     Mould,
@@ -26,10 +30,6 @@ from .players import (
     shares_draws,
     wrong_answer,
 )
-from .run_folder import FILES_BEFORE_RECORD, ProgressRow, Run, RunRecord, Tensors
-from .sharing import best_requests, largest_positive
-from .shipped import SHIPPED_ALGORITHMS
-from .teams import Team, team
 from .toolkit import (
     Toolkit,
     default_planner,

@@ -10,7 +10,7 @@ from maintenv.core import InputError, Problem, VariedProblem, holder_of, unknown
 from .base import Agent, EnvOrId, problem_of
 from .by_draw import AgentByDraw
 from .fit import check_fit
-from .shipped import SHIPPED_ALGORITHMS, shipped_policy
+from .learned.shipped import SHIPPED_ALGORITHMS, shipped_policy
 from .toolkit import Toolkit, call_with_options, default_planner, heuristic_names, solve, toolkit_of
 from .trivial import IdleAgent
 

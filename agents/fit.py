@@ -7,7 +7,7 @@ from gymnasium import spaces
 from maintenv.core import OBSERVATION_MODES, InputError, Problem, VariedProblem
 
 from .base import Agent
-from .learned import LearnedAgent, block_size
+from .learned.agent import LearnedAgent, block_size
 
 Spaces: TypeAlias = tuple[spaces.Space[Any], spaces.Space[Any]]  # of observations and of actions
 

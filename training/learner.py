@@ -96,7 +96,7 @@ class Learner:
         return actor_layers(self.model)
 
     def policy(self) -> Tensors:
-        """The acting network, in the layout of `maintenv.agents.network`."""
+        """The acting network, in the layout of `maintenv.agents.learned.network`."""
         tensors: dict[str, Any] = {}
         dense = []
         for layer in self._acting_layers():

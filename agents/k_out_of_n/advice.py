@@ -17,7 +17,7 @@ from maintenv.records.parts import levels_of_parts, parts_listed
 from maintenv.records.periods import periods_between, require_known_period
 from maintenv.records.reading import BLANK, Roles, Sheet, Timeline, timeline_of
 
-from ..adviser import Adviser, Wording, check_work, note_decided
+from ..advice.adviser import Adviser, Wording, check_work, note_decided
 from ..base import Planner
 
 

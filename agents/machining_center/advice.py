@@ -14,7 +14,7 @@ from maintenv.envs.machining_center import MachiningCenter
 from maintenv.envs.machining_center.model import Model, State
 from maintenv.records.reading import BLANK, Roles, Sheet, Timeline, counted, timeline_of
 
-from ..adviser import Adviser, Wording, note_decided, note_time_unit
+from ..advice.adviser import Adviser, Wording, note_decided, note_time_unit
 from ..base import Planner
 
 NOTHING, REPAIR, OVERHAUL, FAILED = range(4)

@@ -20,7 +20,7 @@ from maintenv.envs.mission_inspection.metric.posterior import (
 )
 from maintenv.records.reading import BLANK, Roles, Sheet, Timeline, Times, timeline_of
 
-from ..adviser import Adviser, Wording
+from ..advice.adviser import Adviser, Wording
 from ..base import Planner
 
 _NO_PICK = 0

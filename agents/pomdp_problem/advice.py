@@ -14,7 +14,7 @@ from maintenv.envs.pomdp.kernel import condition, predict
 from maintenv.envs.pomdp.model import Model, State
 from maintenv.records.reading import BLANK, Roles, Sheet, Timeline, timeline_of
 
-from ..adviser import Adviser, Wording, check_work
+from ..advice.adviser import Adviser, Wording, check_work
 from ..base import Planner
 
 

@@ -12,7 +12,7 @@ from maintenv.envs.pv_string.model import Model, State
 from maintenv.records.reading import Sheet, Timeline, counted
 from maintenv.records.string_log import STRING_ROLES, string_log_of
 
-from ..adviser import Adviser, Wording, check_work, note_decided
+from ..advice.adviser import Adviser, Wording, check_work, note_decided
 from ..base import Planner
 
 

@@ -14,7 +14,7 @@ from maintenv.envs.pv_string_long.model import Model, State
 from maintenv.records.reading import Sheet, Timeline, counted
 from maintenv.records.string_log import STRING_ROLES, StringLog, string_log_of
 
-from ..adviser import Adviser, Wording, check_work, note_decided
+from ..advice.adviser import Adviser, Wording, check_work, note_decided
 from ..base import Planner
 
 

@@ -12,7 +12,7 @@ from maintenv.records.periods import require_known_period
 from maintenv.records.reading import AnyCase, ReadOptions, Sheet, Timeline, counted
 from maintenv.records.site_log import SITE_ROLES, UNKNOWN, SiteLog, refuse_early_red, site_log_of
 
-from ..adviser import Adviser, Wording, note_decided
+from ..advice.adviser import Adviser, Wording, note_decided
 from ..base import Planner
 
 

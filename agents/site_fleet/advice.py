@@ -15,7 +15,7 @@ from maintenv.envs.site_fleet import SiteFleet, SiteFleetParams
 from maintenv.records.reading import ReadOptions, Sheet, Timeline, counted
 from maintenv.records.site_log import SITE_ROLES, site_log_of
 
-from ..adviser import Adviser, Wording
+from ..advice.adviser import Adviser, Wording
 from ..base import Planner
 from ..signal_site.advice import SiteOptions, condition, sites_now
 from .solver import relaxation_of

@@ -15,7 +15,7 @@ from maintenv.records.parts import numbered_roles
 from maintenv.records.reading import Sheet, Timeline
 from maintenv.records.two_unit_log import TWO_UNIT_ROLES, TwoUnitLog, two_unit_log_of
 
-from ..adviser import Adviser, Wording, note_time_unit
+from ..advice.adviser import Adviser, Wording, note_time_unit
 from ..base import Planner
 
 _ON_TIME = 0.01  # of a sampling interval; a sample this near its time needs no note

@@ -7,7 +7,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
 from maintenv.agents import LearnedAgent, Run
-from maintenv.agents.network import Network
+from maintenv.agents.learned.network import Network
 from maintenv.training.learner import Learner
 from maintenv.training.ppo import StepDiscounts
 from maintenv.training.request import Request

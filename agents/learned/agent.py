@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from maintenv import env_ids
 from maintenv.core import InputError, Ints, Observations, Problem, holder_of, make_env, unknown_name
 
-from .base import Agent, as_batch
+from ..base import Agent, as_batch
 from .network import Memory, Network
 from .run_folder import POLICY_FILE, Run
 from .sharing import Scores, best_requests, largest_positive

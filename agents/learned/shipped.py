@@ -7,12 +7,12 @@ import gymnasium as gym
 from maintenv import env_ids
 from maintenv.core import InputError, ProblemHolder, id_of, short_name
 
-from .fit import check_fit
-from .learned import LearnedAgent
+from ..fit import check_fit
+from .agent import LearnedAgent
 from .run_folder import Run
 
 SHIPPED_ALGORITHMS = ("ppo", "dqn")
-POLICIES = Path(__file__).parent / "policies"
+POLICIES = Path(__file__).parents[1] / "policies"
 
 
 def shipped_policy(algo: str, holder: ProblemHolder) -> LearnedAgent:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from maintenv.core import InputError, Observations, Problem
 
-from .base import EnvOrId, problem_of
-from .toolkit import default_planner, refuse_ranges, toolkit_of
+from ..base import EnvOrId, problem_of
+from ..toolkit import default_planner, refuse_ranges, toolkit_of
 
 if TYPE_CHECKING:
     from maintenv.records.reading import Source

@@ -26,8 +26,8 @@ from maintenv.core import (
 from maintenv.core.lane_state import kernel_state_of_lane
 from maintenv.records.reading import ReadOptions, Roles, Sheet, Timeline
 
-from .advice import AssetAdvice
-from .base import Planner
+from ..base import Planner
+from .advising import AssetAdvice
 
 ProblemT = TypeVar("ProblemT", bound=Problem[Any])
 

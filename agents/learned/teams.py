@@ -24,8 +24,8 @@ from maintenv.core import (
     unknown_name,
 )
 
-from .base import Agent, EnvOrId, as_batch
-from .players import Memory, Mould, Player, after_probing, player_for, require_playable
+from ..base import Agent, EnvOrId, as_batch
+from ..players import Memory, Mould, Player, after_probing, player_for, require_playable
 
 _PROBED_ROWS = 7
 

@@ -1,0 +1,1 @@
+"""Solvers that know a kind of model, and no problem."""
