@@ -4,30 +4,52 @@ import os
 import re
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 
 from ..agents import Run
-from ..config import parse_assignments, read_config, with_file_located
-from ..core import InputError, brief, id_for_file, make_env, resolve_id
+from ..config import Config, FitTable, load_config, parse_assignments, with_file_located
+from ..core import InputError, brief, holder_of, id_for_file, make_env, printable, resolve_id
+from .output import bullets
+
+
+class Setup(NamedTuple):
+    """An env, and what its config remembers of a fit."""
+
+    env: gym.Env[Any, Any]
+    fit: FitTable | None
+    notes: list[str]  # the fit's warning and unit, and the values that are still the paper's
+
+
+def config_from(path: Path | None, sets: list[str] | None) -> Config:
+    """The config's parameters, and then those of --set, which count as given."""
+    params, fit = load_config(path) if path else Config({})
+    given = parse_assignments(sets or [], "--set")
+    located = with_file_located(params, path) if path else {}
+    return Config({**located, **given}, fit and fit.with_given(given))
 
 
 def parameters(config: Path | None, sets: list[str] | None) -> dict[str, Any]:
-    configured = with_file_located(read_config(config), config) if config else {}
-    return {**configured, **parse_assignments(sets or [], "--set")}
+    return config_from(config, sets).params
 
 
-def env_from(
-    name: str, config: Path | None, sets: list[str] | None, **varied: Any
-) -> gym.Env[Any, Any]:
-    """The config's parameters, then those of --set. A fault in the config names its file."""
+def env_from(name: str, config: Path | None, sets: list[str] | None) -> gym.Env[Any, Any]:
+    """The env of `setup_from`. The notes of a fitted config are printed before any long work."""
+    setup = setup_from(name, config, sets)
+    for note in bullets(setup.notes):
+        print("\n".join(map(printable, note.split("\n"))), file=sys.stderr)
+    return setup.env
+
+
+def setup_from(name: str, config: Path | None, sets: list[str] | None, **varied: Any) -> Setup:
+    """The env of a name, a config and --set. A fault in the config names its file."""
     if ":" in name:
         look_in_working_folder()
     name, stored = _resolved(name)
-    values = {**stored, **parameters(config, sets), **varied}
+    params, fit = config_from(config, sets)
     try:
-        return make_env(name, values)
+        env = make_env(name, {**stored, **params, **varied})
     except InputError as error:
         overridden = {*parse_assignments(sets or [], "--set"), *varied}
         named = set(re.findall(r"\w+", str(error).partition(";")[0]))
@@ -35,6 +57,11 @@ def env_from(
         if config and not overridden & named and not is_in_own_file:
             raise InputError(f"{config}: {error}") from None
         raise
+    if fit is None:
+        return Setup(env, None, [])
+    holder = holder_of(env)
+    fit = fit.with_given([*varied, *holder.ranges])
+    return Setup(env, fit, fit.notes(holder.params))
 
 
 def _resolved(name: str) -> tuple[str, dict[str, Any]]:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import io
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..agents import Planner, pomdp_lines, solve, summary_label
-from ..config import parse_variation
+from ..config import in_time_unit, parse_variation
 from ..core import (
     InputError,
     Table,
@@ -23,13 +24,15 @@ from ..core import (
     title_of,
     write_atomically,
 )
-from .inputs import check_writable, env_from, options_from
-from .output import Answer
+from .inputs import Setup, check_writable, env_from, options_from, setup_from
+from .output import Answer, bullets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PLOT_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+
+Wording = Callable[[str], str]
 
 
 def solve_env(
@@ -45,20 +48,44 @@ def solve_env(
     solver = partial(_solved, method=method, options=options_from(options))
     if vary is not None:
         key, settings = parse_variation(vary)
-        envs = [env_from(name, config, sets, **{key: setting}) for setting in settings]
-        return _variation(envs, key, solver, plot)
-    holder = holder_of(env_from(name, config, sets))
+        setups = [setup_from(name, config, sets, **{key: setting}) for setting in settings]
+        return _variation(setups, key, solver, plot)
+    setup = setup_from(name, config, sets)
+    holder, worded = holder_of(setup.env), _wording(setup)
     planner = solver(holder)
-    tables = planner.tables()
+    tables = [_worded_table(table, worded) for table in planner.tables()]
+    objective = worded(str(planner.objective))
     if plot:
-        save_plot(planner.plot, plot)
+        save_plot(partial(_draw_worded, planner.plot, worded), plot)
     headline = (
         f"{title_of(holder)}, method {planner.method}\n"
-        f"Value: {number(planner.value, 8)} ({planner.objective})\n{planner.guarantee()}"
+        f"Value: {number(planner.value, 8)} ({objective})\n{planner.guarantee()}"
     )
-    data = {"env": id_of(holder), "objective": str(planner.objective), **_fields(planner)}
+    data = {"env": id_of(holder), "objective": objective, **_fields(planner)}
     data |= {"policy": [vars(table) for table in tables], "params": holder.params.as_shown()}
-    return Answer(data, [headline, *tables, *_written(plot)])
+    data |= {"notes": setup.notes}
+    return Answer(data, [headline, *tables, *_noted(setup.notes), *_written(plot)])
+
+
+def _wording(setup: Setup) -> Wording:
+    """Where a paper counts in days, its policy is printed in the unit of the user's records."""
+    paper_unit = holder_of(setup.env).objective.time_unit
+    if setup.fit is None or in_time_unit(paper_unit, None) == paper_unit:
+        return str
+    return partial(in_time_unit, unit=setup.fit.time_unit)
+
+
+def _worded_table(table: Table, worded: Wording) -> Table:
+    columns = tuple(map(worded, table.columns))
+    return replace(table, title=worded(table.title), columns=columns, note=worded(table.note))
+
+
+def _draw_worded(draw: Callable[[Figure], None], worded: Wording, figure: Figure) -> None:
+    from matplotlib.text import Text
+
+    draw(figure)
+    for text in figure.findobj(Text):
+        text.set_text(worded(text.get_text()))
 
 
 def _solved(env: Any, method: str | None, options: dict[str, Any]) -> Planner:
@@ -76,17 +103,17 @@ def _fields(planner: Planner) -> dict[str, Any]:
 
 
 def _variation(
-    envs: list[Any], key: str, solver: Callable[[Any], Planner], plot: Path | None
+    setups: list[Setup], key: str, solver: Callable[[Any], Planner], plot: Path | None
 ) -> Answer:
-    holder = holder_of(envs[0])
+    holder, worded, fit_notes = holder_of(setups[0].env), _wording(setups[0]), setups[0].notes
     field = type(holder.params).model_fields.get(key)
     if field is None:
         raise InputError(f"--vary: {key} is not a parameter of the problem")
-    settings = [holder_of(env).params.as_json()[key] for env in envs]
+    settings = [holder_of(setup.env).params.as_json()[key] for setup in setups]
     results: list[dict[str, Any]] = []
     with task(f"varying {key}", len(settings)) as report:
         for setting in settings:
-            planner = solver(envs.pop(0))  # dropped as we go, since a solved env can be large
+            planner = solver(setups.pop(0).env)  # dropped as we go: a solved env can be large
             results.append({key: setting, **_fields(planner)})
             report(len(results), "")
     names = list(dict.fromkeys(name for result in results for name in result["summary"]))
@@ -98,7 +125,8 @@ def _variation(
         series = {f"optimum ({planner.objective.unit})": [result["value"] for result in results]}
         for name in names:
             series[summary_label(holder, name)] = [each["summary"].get(name) for each in results]
-        save_plot(partial(draw_variation, label=label, settings=settings, series=series), plot)
+        draw = partial(draw_variation, label=label, settings=settings, series=series)
+        save_plot(partial(_draw_worded, draw, worded), plot)
     rows = [
         (_cell(result[key]), result["value"], *map(result["summary"].get, names))
         for result in results
@@ -108,8 +136,8 @@ def _variation(
     notes += dict.fromkeys(result["note"] for result in results if result["note"])
     columns = (key, "value", *(name.replace("_", " ") for name in names))
     table = Table(f"{title_of(holder)}: {planner.objective}", columns, rows, " ".join(notes))
-    data = {"env": id_of(holder), "vary": key, "best": best, "results": results}
-    return Answer(data, [table, *_written(plot)])
+    data = {"env": id_of(holder), "vary": key, "best": best, "results": results, "notes": fit_notes}
+    return Answer(data, [_worded_table(table, worded), *_noted(fit_notes), *_written(plot)])
 
 
 def _cell(setting: Any) -> str | float:
@@ -128,6 +156,10 @@ def save_plot(draw: Callable[[Figure], None], path: Path) -> None:
         draw(figure)
         figure.savefig(content, format=path.suffix[1:].lower(), dpi=130)
     write_atomically(path, content.getvalue())
+
+
+def _noted(notes: list[str]) -> list[str]:
+    return ["", *bullets(notes)] if notes else []
 
 
 def _written(path: Path | None) -> list[str]:

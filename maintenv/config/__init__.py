@@ -4,14 +4,21 @@ This package does not import `maintenv.core`, so that bad input is refused befor
 """
 
 from .arguments import parse_assignments, parse_variation
-from .reader import located, read_config, with_file_located
-from .template import ParameterRow, config_template, describe_parameters
+from .fit_table import Covariance, FitTable, in_time_unit
+from .reader import Config, load_config, located, read_config, with_file_located
+from .template import ParameterRow, config_template, describe_parameters, fitted_config
 from .values import normalise_keys
 
 __all__ = [
+    "Config",
+    "Covariance",
+    "FitTable",
     "ParameterRow",
     "config_template",
     "describe_parameters",
+    "fitted_config",
+    "in_time_unit",
+    "load_config",
     "located",
     "normalise_keys",
     "parse_assignments",

@@ -4,10 +4,11 @@ import os
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._errors import InputError
 from .faults import blaming
+from .fit_table import FitTable
 from .formats import parse_json, parse_toml
 from .plain_yaml import parse_yaml
 from .screening import with_plain_spaces
@@ -29,6 +30,13 @@ _BY_FIRST_LINE: dict[str, Parser] = {
 }
 
 
+class Config(NamedTuple):
+    """A config's parameters, and how they were fitted if it says so."""
+
+    params: dict[str, Any]
+    fit: FitTable | None = None
+
+
 def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Read parameters from a TOML, JSON or YAML file.
 
@@ -39,12 +47,17 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
 
     Returns:
         The plain JSON values. Top-level keys are in lower case, with underscores for hyphens and
-        spaces.
+        spaces. The table `[fit]` of a fitted config holds no parameter, and is left out.
 
     Raises:
         InputError: If the file cannot be read, is malformed or ambiguous, or passes a limit. The
             message starts with its path.
     """
+    return load_config(path).params
+
+
+def load_config(path: str | os.PathLike[str]) -> Config:
+    """`read_config`, with the table `[fit]`."""
     name = os.fspath(path)
     with blaming(name):
         text = with_plain_spaces(read_text(Path(name)))
@@ -53,10 +66,14 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
         parse = _BY_EXTENSION.get(Path(name).suffix.lower()) or _parser_by_content(text)
         document = parse(text)
     if document is None and parse is parse_yaml:  # nothing but comments
-        return {}
+        return Config({})
     config = normalise_keys(document, name)
     with blaming(name):
-        return {key: json_value(value, (key,)) for key, value in config.items()}
+        params = {key: json_value(value, (key,)) for key, value in config.items()}
+        # Without its format, `fit` may be a parameter of a user's own problem.
+        is_fitted = isinstance(params.get("fit"), dict) and "format" in params["fit"]
+        fit = FitTable.parse(params.pop("fit")) if is_fitted else None
+    return Config(params, fit)
 
 
 def located(name: str, config: str | os.PathLike[str]) -> str:

@@ -6,6 +6,8 @@ import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from .fit_table import FitTable, in_time_unit
+
 if TYPE_CHECKING:
     from ..core import Params
 
@@ -64,13 +66,53 @@ def config_template(title: str, params: "Params", remarks: Mapping[str, str] | N
     Returns:
         The text of the file, with each parameter's meaning and unit above its value.
     """
+    return _config_text(title, describe_parameters(params), remarks or {})
+
+
+def fitted_config(env_id: str, params: "Params", fit: FitTable, remarks: Mapping[str, str]) -> str:
+    """Write fitted parameters as a config, with the origin of each and the table `[fit]`.
+
+    Args:
+        env_id: The id that takes the parameters.
+        params: All of them.
+        fit: How they were fitted.
+        remarks: The origin of each fitted value, such as "FITTED, with the 95% interval 1 to 2".
+    """
+    origins = dict.fromkeys(type(params).model_fields, "PAPER'S VALUE: not from your records")
+    for earlier in fit.earlier:
+        origins |= dict.fromkeys(earlier.fitted, f"FITTED earlier, to {earlier.kind} records")
+    origins |= dict.fromkeys(fit.given, "GIVEN by you")
+    title = (
+        f"{env_id}, fitted to {fit.kind} records. Fitted values count time in {fit.unit_name}. "
+        "Give every other time and rate in that unit too, and replace the paper's values with "
+        f"your own. {' '.join(fit.warnings)}"
+    )
+    rows = [
+        row._replace(unit=in_time_unit(row.unit, fit.time_unit))
+        for row in describe_parameters(params)
+    ]
+    blocks = [
+        _config_text(title, rows, origins | dict(remarks)),
+        _comment("How this config was fitted. Every parameter belongs above this table.")
+        + _fit_text("[fit]", fit),
+        *(_fit_text("[[fit.earlier]]", earlier) for earlier in fit.earlier),
+    ]
+    return "\n".join(blocks)
+
+
+def _config_text(title: str, rows: list[ParameterRow], remarks: Mapping[str, str]) -> str:
     blocks = [_comment(title)]
-    for row in describe_parameters(params):
+    for row in rows:
         facts = "; ".join(filter(None, (row.unit, row.symbol and f"symbol {row.symbol}")))
         comment = _comment(f"{row.description} ({facts})" if facts else row.description)
-        comment += _comment((remarks or {}).get(row.name, ""))
+        comment += _comment(remarks.get(row.name, ""))
         blocks.append(comment + _assignments(_key(row.name), json.loads(row.value)))
     return "\n".join(filter(None, blocks))
+
+
+def _fit_text(header: str, fit: FitTable) -> str:
+    values = fit.model_dump(mode="json", exclude={"earlier"}, exclude_none=True)
+    return f"{header}\n" + "".join(_assignments(key, value) for key, value in values.items())
 
 
 def _without_idle_decimals(value: Any) -> Any:
