@@ -30,7 +30,7 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# make bench ARGS="--pomdpsol PATH --only envs"
+# make bench ARGS="--pomdpsol PATH --only single lanes"
 bench: $(INSTALLED)
 	$(BIN)/python scripts/bench.py $(ARGS)
 

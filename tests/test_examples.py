@@ -42,9 +42,9 @@ def test_the_callback_logs_the_gap_along_the_way():
     assert min(gaps) < 25  # random play loses 175
 
 
-def test_a_sixth_problem_gets_every_command(tmp_path):
+def test_an_own_problem_gets_every_command(tmp_path):
     def command(name, *arguments):
-        done = run_command(name, "sixth_problem:AgeingPart", *arguments, "--json", cwd=EXAMPLES)
+        done = run_command(name, "own_problem:AgeingPart", *arguments, "--json", cwd=EXAMPLES)
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)
 

@@ -2,7 +2,7 @@
 
 Importing this module registers it. From this folder, every command then takes it:
 
-maintenv compare sixth_problem:AgeingPart
+maintenv compare own_problem:AgeingPart
 """
 
 from typing import NamedTuple
