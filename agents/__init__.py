@@ -6,8 +6,14 @@ docs/architecture.md says which of these names are for users; the rest serve the
 from .advice.advising import Advice, AssetAdvice, advise
 from .base import Agent, EnvOrId, Planner
 from .by_draw import AgentByDraw
+from .compatibility import (
+    belief_caution,
+    changed_parameters,
+    check_compatible,
+    check_spaces,
+    problem_made_for,
+)
 from .factory import agent_names, make_agent, make_baseline, run_to_failure_rule
-from .fit import changed_parameters, check_fit, check_spaces
 from .joint import JointPlanner, Losses
 from .learned.agent import LearnedAgent, block_size, load
 from .learned.run_folder import FILES_BEFORE_RECORD, ProgressRow, Run, RunRecord, Tensors
@@ -15,8 +21,8 @@ from .learned.sharing import best_requests, largest_positive
 from .learned.shipped import SHIPPED_ALGORITHMS
 from .learned.teams import Team, team
 from .players import (
+    Copier,
     Memory,
-    Mould,
     Player,
     UncopyableError,
     after_probing,
@@ -31,15 +37,18 @@ from .players import (
     wrong_answer,
 )
 from .toolkit import (
+    RandomAgent,
     Toolkit,
     default_planner,
     heuristic_names,
     method_options,
+    pick_uniformly,
     pomdp_lines,
     solve,
     summary_label,
 )
-from .trivial import RandomAgent, pick_uniformly
+
+check_fit = check_compatible  # its name in the first release
 
 __all__ = [
     "FILES_BEFORE_RECORD",
@@ -48,12 +57,12 @@ __all__ = [
     "Agent",
     "AgentByDraw",
     "AssetAdvice",
+    "Copier",
     "EnvOrId",
     "JointPlanner",
     "LearnedAgent",
     "Losses",
     "Memory",
-    "Mould",
     "Planner",
     "Player",
     "ProgressRow",
@@ -68,9 +77,11 @@ __all__ = [
     "after_probing",
     "agent_names",
     "batch_of",
+    "belief_caution",
     "best_requests",
     "block_size",
     "changed_parameters",
+    "check_compatible",
     "check_fit",
     "check_spaces",
     "default_planner",
@@ -85,6 +96,7 @@ __all__ = [
     "pick_uniformly",
     "player_for",
     "pomdp_lines",
+    "problem_made_for",
     "raised_by_agent",
     "require_playable",
     "rows_of",

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TIE = 1e-12  # relative; so that rounding, and with it the currency, never picks the action
+_BOUNDS_MEET = 1e-6  # relative
 
 
 class AnyEnv(Protocol):
@@ -74,8 +75,8 @@ def problem_of(env: EnvOrId) -> Problem[Any]:
 
 def first_best(values: Floats, scale: float) -> Ints:
     """Each row's best action; of those that tie within the rounding of `scale`, the first."""
-    best = values.max(axis=1, keepdims=True)
-    actions: Ints = (values >= best - _TIE * (np.abs(best) + abs(scale))).argmax(axis=1)
+    best = values.max(axis=-1, keepdims=True)
+    actions: Ints = (values >= best - _TIE * (np.abs(best) + abs(scale))).argmax(axis=-1)
     return actions
 
 
@@ -245,8 +246,14 @@ class Planner(Agent):
         return type(self).lookahead is not Planner.lookahead
 
     @property
+    def is_optimal(self) -> bool:
+        """Whether `value` is the optimum, up to rounding or a grid's refinement error."""
+        bounds_meet = self.upper - self.lower <= _BOUNDS_MEET * abs(self.value)
+        return self.exact_q or (self.certified and bounds_meet)
+
+    @property
     def target(self) -> float:
-        """The value from which gaps are measured."""
+        """The value from which the losses of decisions are measured."""
         return self.upper if self.scores_against_bound else self.value
 
     @property

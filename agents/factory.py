@@ -9,10 +9,17 @@ from maintenv.core import InputError, Problem, VariedProblem, holder_of, unknown
 
 from .base import Agent, EnvOrId, problem_of
 from .by_draw import AgentByDraw
-from .fit import check_fit
+from .compatibility import check_compatible
 from .learned.shipped import SHIPPED_ALGORITHMS, shipped_policy
-from .toolkit import Toolkit, call_with_options, default_planner, heuristic_names, solve, toolkit_of
-from .trivial import IdleAgent
+from .toolkit import (
+    IdleAgent,
+    Toolkit,
+    call_with_options,
+    default_planner,
+    heuristic_names,
+    solve,
+    toolkit_of,
+)
 
 
 def agent_names(env: EnvOrId) -> list[str]:
@@ -38,7 +45,7 @@ def make_agent(name: str, env: EnvOrId, **options: Any) -> Agent:
     agent = make_baseline(name, env, **options)
     if name in SHIPPED_ALGORITHMS:
         holder = holder_of(env)
-        if caution := check_fit(agent, holder.problem, holder.observation):
+        if caution := check_compatible(agent, holder.problem, holder.observation):
             warnings.warn(caution, stacklevel=2)
     return agent
 

@@ -14,7 +14,8 @@ class Losses(NamedTuple):
     Attributes:
         totals: One for each action. Their long-run mean is the gap.
         causes: A number for each thing that went wrong in the batch, for `JointPlanner.cause`.
-        amounts: What each of those lost. They add up to the sum of `totals`.
+        amounts: What each of those lost. They add up to the sum of `totals`, unless the planner
+            stopped early.
     """
 
     totals: Floats

@@ -1,4 +1,4 @@
-"""A problem's planners and heuristics, and the functions that find them for an env."""
+"""A problem's planners and rules, the two rules that every problem has, and `solve`."""
 
 import inspect
 import pkgutil
@@ -8,11 +8,20 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
-from maintenv.core import InputError, Problem, VariedProblem, unknown_name
+import numpy as np
+
+from maintenv.core import (
+    InputError,
+    Ints,
+    Observations,
+    Problem,
+    VariedProblem,
+    unknown_name,
+    whole_number,
+)
 
 from .base import Agent, EnvOrId, Planner, problem_of
 from .by_draw import PlannerByDraw
-from .trivial import RandomAgent
 
 Built = TypeVar("Built")
 
@@ -21,6 +30,37 @@ _WITHOUT_A_PLANNER = (
 )
 _MOST_PLANNERS_KEPT = 2  # one can hold hundreds of megabytes
 _planners: OrderedDict[tuple[type, str], Planner] = OrderedDict()
+
+
+class IdleAgent(Agent):
+    """Always takes action 0."""
+
+    name = "always action 0"
+
+    def act(self, beliefs: Observations) -> Ints:
+        return np.zeros((len(beliefs), *self.problem.action_shape), np.int64)
+
+
+class RandomAgent(Agent):
+    """Picks uniformly among the allowed actions."""
+
+    def __init__(self, problem: Problem[Any], seed: int | None = 0) -> None:
+        super().__init__(problem)
+        self.set_random_seed(seed)
+
+    def set_random_seed(self, seed: int | None = None) -> None:
+        self.generator = np.random.default_rng(seed and whole_number("seed", seed, 0))
+
+    def act(self, beliefs: Observations) -> Ints:
+        return pick_uniformly(self.problem.masks(beliefs), self.generator)
+
+
+def pick_uniformly(masks: Any, generator: np.random.Generator) -> Ints:
+    """One allowed action for each row of `masks`; action 0 where there is none."""
+    counts = np.cumsum(masks, axis=-1)
+    ranks = generator.random(counts.shape[:-1]) * counts[..., -1]
+    actions: Ints = (counts > ranks[..., None]).argmax(axis=-1)
+    return actions
 
 
 @dataclass(frozen=True)
@@ -41,6 +81,7 @@ class Toolkit:
         run_to_failure: The heuristic whose gap is a relative gap of 1, where that is not the rule
             that always takes action 0.
         adviser: Where the class is that reads the problem's logs for `advise`, as "module:name".
+        no_export: Why the problem has no .pomdp form, where it has no `export`.
     """
 
     methods: Mapping[str, Callable[..., Planner]]
@@ -53,10 +94,13 @@ class Toolkit:
     descriptions: Mapping[str, str] = field(default_factory=dict)
     run_to_failure: str | None = None
     adviser: str | None = None
+    no_export: str = "its toolkit has no export"
 
 
 def toolkit_of(problem: Problem[Any]) -> Toolkit:
-    toolkit: Toolkit = pkgutil.resolve_name(problem.toolkit)
+    """The problem's toolkit; or an empty one, where it names none."""
+    name = getattr(problem, "toolkit", None)
+    toolkit: Toolkit = pkgutil.resolve_name(name) if name else Toolkit(methods={})
     return toolkit
 
 
@@ -79,6 +123,8 @@ def solve(env: EnvOrId, method: str | None = None, **options: Any) -> Planner:
         planner: Planner = PlannerByDraw(problem, partial(solve, method=method, **options))
         return planner if method or options else _kept(planner)
     toolkit = toolkit_of(problem)
+    if not toolkit.methods:
+        raise InputError(f"{type(problem).__name__} has no planner. {_WITHOUT_A_PLANNER}")
     default = (
         toolkit.default_method(problem) if toolkit.default_method else next(iter(toolkit.methods))
     )
@@ -139,13 +185,10 @@ def pomdp_lines(env: EnvOrId) -> Iterable[str]:
     """The problem in Cassandra's .pomdp format, line by line."""
     problem = problem_of(env)
     refuse_ranges(problem, "a .pomdp file")
-    export = toolkit_of(problem).export
-    if export is None:
-        raise InputError(
-            f"{type(problem).__name__} has no .pomdp form: the format holds only discounted "
-            "problems with finitely many states and observations"
-        )
-    return export(problem)
+    toolkit = toolkit_of(problem)
+    if toolkit.export is None:
+        raise InputError(f"{type(problem).__name__} has no .pomdp form: {toolkit.no_export}")
+    return toolkit.export(problem)
 
 
 def refuse_ranges(problem: Problem[Any], what: str) -> None:

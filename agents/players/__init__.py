@@ -1,13 +1,14 @@
 """Asking any agent for its actions: a function, a torch module or an object with `predict`."""
 
-from .answers import wrong_answer
-from .copying import Mould, UncopyableError, global_generators_restored
-from .making import after_probing, player_for, require_playable
-from .player import Memory, Player, batch_of, raised_by_agent, rows_of
-from .probing import shares_draws
+from .copying import Copier, UncopyableError, global_generators_restored
+from .making import after_probing, player_for, require_playable, shares_draws
+from .player import Memory, Player, batch_of, raised_by_agent, rows_of, wrong_answer
 from .torch_modules import is_torch_module
 
+Mould = Copier  # until `team` has the new name
+
 __all__ = [
+    "Copier",
     "Memory",
     "Mould",
     "Player",

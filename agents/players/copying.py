@@ -22,15 +22,15 @@ _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
 class UncopyableError(Exception):
-    """The object at `index` of a `Mould` holds something that cannot be copied."""
+    """The object at `index` of a `Copier` holds something that cannot be copied."""
 
     def __init__(self, index: int, cause: Exception) -> None:
         super().__init__(f"{type(cause).__name__}: {cause}")
         self.index = index
 
 
-class Mould:
-    """Casts any number of copies of some objects.
+class Copier:
+    """Makes any number of copies of some objects.
 
     Unlike `copy.deepcopy`, it also copies what a lambda or a closure refers to, which is where a
     wrapper such as `TransformObservation` keeps its state. Each copy gets random generators of its
@@ -38,7 +38,7 @@ class Mould:
 
     Args:
         objects: What to copy. Whatever they share, their copies share too.
-        replaced: Objects that are not copied; `cast` is told what stands in their place.
+        replaced: Objects that are not copied; `copies` is told what stands in their place.
     """
 
     def __init__(self, objects: Sequence[Any], replaced: Sequence[Any] = ()) -> None:
@@ -56,7 +56,7 @@ class Mould:
         """About the bytes that one set of copies takes."""
         return len(self._pickled)
 
-    def cast(self, seed: int, replacements: Sequence[Any] = ()) -> list[Any]:
+    def copies(self, seed: int, replacements: Sequence[Any] = ()) -> list[Any]:
         """A new copy of each object."""
         unpickler = _Unpickler(io.BytesIO(self._pickled), self._kept, replacements, seed)
         copies = []
@@ -99,7 +99,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 class _Unpickler(pickle.Unpickler):
-    """Reads only what a `Mould` has just written in this process."""
+    """Reads only what a `Copier` has just written in this process."""
 
     def __init__(
         self, file: io.BytesIO, kept: Mapping[int, Any], replacements: Sequence[Any], seed: int

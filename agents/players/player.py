@@ -1,4 +1,4 @@
-"""One way to ask any agent for its actions, whether it takes one observation or a batch."""
+"""One way to ask any agent for its actions, singly or in batches, and to check its answers."""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -9,9 +9,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from maintenv.core import Bools
-
-from .answers import checked_batch, checked_single
+from maintenv.core import Bools, InputError, brief, checked_actions
 
 _SB3_KEYWORDS = frozenset(("state", "episode_start", "deterministic"))
 _AGENTS_NOTE = "maintenv: the agent raised this"
@@ -55,12 +53,12 @@ class Player:
     def action(self, observation: Any, mask: Any, memory: Memory) -> Any:
         """One checked action."""
         answer = self.answer(observation, mask, 1, memory)
-        return checked_single(answer, self.action_space, memory.steps)
+        return _checked_single(answer, self.action_space, memory.steps)
 
     def actions(self, observations: Any, masks: Any, rows: int, memory: Memory) -> NDArray[Any]:
         """A checked action for each of a batch's `rows`."""
         answer = self.answer(observations, masks, rows, memory)
-        return checked_batch(answer, self.action_space, rows, memory.steps)
+        return _checked_batch(answer, self.action_space, rows, memory.steps)
 
     def answer(self, observations: Any, masks: Any, rows: int, memory: Memory) -> Any:
         """What the agent returns, less its state, which goes into `memory`."""
@@ -131,3 +129,76 @@ def rows_of(batch: Any) -> list[Any]:
     if isinstance(batch, tuple):
         return list(zip(*map(rows_of, batch), strict=True))
     return list(batch)
+
+
+def wrong_answer(step: int, answer: Any, fault: str) -> InputError:
+    """The error for an agent that returned `answer` at a step, counted from 1."""
+    shown = " ".join(brief(answer).split())
+    return InputError(f"at step {step} the agent returned {shown}; {fault}")
+
+
+def _checked_batch(answer: Any, space: spaces.Space[Any], rows: int, step: int) -> NDArray[Any]:
+    """The answer to a batch of `rows` observations, as an array with one action for each."""
+    try:
+        return _actions_in(space, answer, rows)
+    except InputError as error:
+        raise wrong_answer(step, answer, f"for a batch of {rows} observations, {error}") from None
+
+
+def _checked_single(answer: Any, space: spaces.Space[Any], step: int) -> Any:
+    """The answer to one observation, as one action."""
+    # The usual case, kept quick.
+    if (
+        type(answer) is int
+        and type(space) is spaces.Discrete
+        and 0 <= answer - space.start < space.n
+    ):
+        return answer
+    try:
+        action = _actions_in(space, answer, 1)[0]
+    except InputError as error:
+        raise wrong_answer(step, answer, str(error)) from None
+    return int(action) if isinstance(space, spaces.Discrete) else action
+
+
+def has_size_of(answer: Any, space: spaces.Space[Any], rows: int) -> bool:
+    """Whether `answer` has as many entries as `rows` actions have, whatever their values."""
+    try:
+        return np.size(np.asarray(answer)) == rows * int(np.prod(space.shape or ()))
+    except (TypeError, ValueError, RuntimeError):
+        return False
+
+
+def choices_of_each_part(space: spaces.Space[Any]) -> int | None:
+    """For the space of a problem's joint actions, how many choices each part has; or else None."""
+    if not isinstance(space, spaces.MultiDiscrete) or space.nvec.ndim != 1 or space.start.any():
+        return None
+    return int(space.nvec[0]) if (space.nvec == space.nvec[0]).all() else None
+
+
+def _actions_in(space: spaces.Space[Any], answer: Any, rows: int) -> NDArray[Any]:
+    if isinstance(space, spaces.Discrete) and space.start == 0:
+        return checked_actions(answer, rows, int(space.n))
+    if choices := choices_of_each_part(space):
+        return checked_actions(answer, rows, choices, space.shape or ())
+    # Any other space comes from an action wrapper.
+    if space.shape is None:
+        actions = np.empty(rows, object)
+        actions[:] = [answer] if rows == 1 else list(answer)
+    elif has_size_of(answer, space, rows):
+        actions = _in_dtype_of(space, np.asarray(answer).reshape(rows, *space.shape))
+    else:
+        raise InputError(f"action: expected {rows} of shape {space.shape}")
+    for action in actions:
+        if not space.contains(np.asarray(action) if space.shape is not None else action):
+            raise InputError(f"action: should lie in {space} (got {brief(action)})")
+    return actions
+
+
+def _in_dtype_of(space: spaces.Space[Any], given: NDArray[Any]) -> NDArray[Any]:
+    if given.dtype.kind not in "biuf" or not np.isfinite(given).all():
+        raise InputError(f"action: should be finite numbers in {space}")
+    actions = given.astype(space.dtype)
+    if actions.dtype.kind != "f" and (actions != given).any():
+        raise InputError(f"action: should be whole numbers in {space}")
+    return actions

@@ -1,11 +1,12 @@
 """A `torch.nn.Module` as an agent: its largest allowed output is the action.
 
-For a joint action it gives an output for each choice of each part, and each part takes its largest.
+Without `deterministic`, the outputs are logits from which an allowed action is sampled. For a joint
+action the module gives an output for each choice of each part, and each part chooses by its own.
 """
 
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, cast
 
@@ -14,8 +15,7 @@ from gymnasium import spaces
 
 from maintenv.core import InputError, Ints
 
-from .answers import choices_of_each_part, wrong_answer
-from .player import Memory, Player
+from .player import Memory, Player, choices_of_each_part, wrong_answer
 
 
 def is_torch_module(agent: Any) -> bool:
@@ -23,7 +23,12 @@ def is_torch_module(agent: Any) -> bool:
     return torch is not None and isinstance(agent, torch.nn.Module)
 
 
-def module_player(module: Any, action_space: spaces.Space[Any]) -> Player:
+def module_player(
+    module: Any,
+    action_space: spaces.Space[Any],
+    deterministic: bool,
+    generator: np.random.Generator,
+) -> Player:
     if not isinstance(action_space, spaces.Discrete) and not choices_of_each_part(action_space):
         raise InputError(
             f"agent: a module's largest output is no action in {action_space}; "
@@ -35,12 +40,15 @@ def module_player(module: Any, action_space: spaces.Space[Any]) -> Player:
         returns_state=False,
         action_space=cast("spaces.Discrete[Any] | spaces.MultiDiscrete", action_space),
         takes_batches=True,
+        deterministic=deterministic,
+        generator=generator,
     )
 
 
 @dataclass(frozen=True)
 class _ModulePlayer(Player):
     action_space: spaces.Discrete[Any] | spaces.MultiDiscrete
+    generator: np.random.Generator = field(kw_only=True)
 
     @property
     def wants_masks(self) -> bool:
@@ -63,6 +71,8 @@ class _ModulePlayer(Player):
         has_nan = np.isnan(scores).any(axis=-1)
         if has_nan.any():
             raise wrong_answer(memory.steps, scores[has_nan][0], "its outputs should hold no NaN")
+        if not self.deterministic:  # the largest after Gumbel noise is a draw from the softmax
+            scores = scores + self.generator.gumbel(size=expected)
         if masks is not None:  # even an allowed output of minus infinity must beat a masked one
             allowed = np.reshape(masks, expected)
             scores = np.where(allowed, np.maximum(scores, np.finfo(float).min), -np.inf)

@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 from gymnasium import spaces
 
-from maintenv.agents import Mould, UncopyableError
+from maintenv.agents import Copier, UncopyableError
 from maintenv.core import (
     InputError,
     Lanes,
@@ -94,7 +94,7 @@ class Stack:
 
     @property
     def copy_bytes(self) -> int:
-        return self._mould.size if self.wrappers else 1
+        return self._copier.size if self.wrappers else 1
 
     def cautions(self) -> list[str]:
         """What a user should know of these layers before trusting a score."""
@@ -150,7 +150,7 @@ class Stack:
         ]
 
     @cached_property
-    def _mould(self) -> Mould:
+    def _copier(self) -> Copier:
         # By attributes, since a layer's own pickling may drop its env, as VecNormalize's does.
         attributes = [
             {
@@ -161,14 +161,14 @@ class Stack:
             for layer in self._kept
         ]
         try:
-            return Mould(attributes, replaced=list(layers_of(self.env)))
+            return Copier(attributes, replaced=list(layers_of(self.env)))
         except UncopyableError as error:
             raise self._uncopyable(error) from None
 
     def _copied_layers(self, seed: int) -> list[Any]:
         copies = [object.__new__(type(layer)) for layer in self._kept]
         try:
-            attributes = self._mould.cast(seed, [copies[place] for place in self._standing_for])
+            attributes = self._copier.copies(seed, [copies[place] for place in self._standing_for])
         except UncopyableError as error:
             raise self._uncopyable(error) from None
         for original, copy, own in zip(self._kept, copies, attributes, strict=True):
