@@ -17,8 +17,8 @@ import numpy as np
 
 from maintenv.core import Bools, Floats, Ints
 
+from ..solvers import accelerated
 from .clock import Clock
-from .extrapolation import accelerated
 from .graph import NONE, Graph, entry_point
 from .layout import Tables, offsets, ranges
 from .lower import Plans, plan_value, write_vector
@@ -64,7 +64,7 @@ def close_plans(
         return values.copy()
 
     horizons, extent, tolerance, clock = accuracy
-    for _, change in accelerated(sweep, values.copy(), *extent):
+    for _, _, change in accelerated(sweep, values.copy(), *extent):
         if np.abs(change).max() * horizons.max() <= tolerance or clock.is_up():
             break
     groups = tables.groups[tables.moves["group"][store.plans["move"][originals]]]

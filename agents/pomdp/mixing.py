@@ -22,12 +22,13 @@ import numpy as np
 
 from maintenv.core import Floats, Ints, Record, jitable, record
 
+from ..solvers.simplex import Program, new_program, optimise, start_program
 from .graph import NONE, Graph, span
 from .layout import Tables
-from .simplex import MOST_COLUMNS, Program, new_program, optimise, start_program
 from .upper import mixed_upper
 
 MOST_ANCHORS = 1000  # of one group
+MOST_COLUMNS = 256
 _NEW_COLUMNS = 16  # at a time
 _MOST_PASSES = 6  # over the anchors
 _SMALLEST_SHARE = 1e-6
@@ -56,7 +57,7 @@ def new_mixer(tables: Tables) -> Mixer:
         anchors=np.empty(0, np.int64),
         anchor_starts=np.zeros(len(sizes) + 1, np.int64),
         corner_uppers=np.empty(sizes.sum()),
-        program=new_program(sizes.max()),
+        program=new_program(sizes.max(), MOST_COLUMNS),
         candidates=np.empty(MOST_ANCHORS + MOST_COLUMNS + 1, _CANDIDATE),
         chosen=np.empty(MOST_COLUMNS + 1, np.int64),
         rows=np.empty(sizes.sum(), np.int64),

@@ -22,8 +22,8 @@ import numpy as np
 
 from maintenv.core import Floats, Record, jitable
 
+from ..solvers import accelerated
 from .clock import Clock
-from .extrapolation import accelerated
 from .graph import NONE, Graph, entry_point, span
 from .layout import Tables
 
@@ -123,7 +123,7 @@ def settle(
         return ceilings[moving]
 
     proven = before[moving]
-    for result, change in accelerated(sweep, proven, proven - width, proven):
+    for _, result, change in accelerated(sweep, proven, proven - width, proven):
         proven = np.fmin(proven, result + change.max(initial=0) * horizon)
         if np.abs(change).max(initial=0) * horizon <= tolerance or clock.is_up():
             break

@@ -1,8 +1,12 @@
 """A small linear program: maximise gains . x, subject to columns @ x <= 1 and x >= 0.
 
-The search solves it up to a million times, which is too often for a library's solver. This is the
+A search solves it up to a million times, which is too often for a library's solver. This is the
 revised simplex method (Chvatal, 1983, chapter 7), started from x = 0. Columns can be added between
 calls. Every step stays feasible up to rounding, so the caller may stop at any time.
+
+In compiled code, call `start_program`. Write each column and its gain, count it in
+`sizes.columns`, and call `optimise`. `basis` and `levels` then hold the solution, and `prices` tell
+which further column would gain.
 
 The basis starts as the rows' slacks, and its inverse as the identity. A column of the inverse
 changes only once its row has been pivoted on, so only the columns of those *tight* rows are kept.
@@ -14,9 +18,8 @@ import numpy as np
 
 from maintenv.core import Floats, Ints, Record, jitable, record
 
-from .graph import NONE, span
-
-MOST_COLUMNS = 256
+SLACK = -1  # in a basis, in place of a column
+_NONE = -1
 _MOST_TIGHT_ROWS = 256
 _SMALLEST_PIVOT = 1e-9
 
@@ -29,7 +32,7 @@ class Program(NamedTuple):
     sizes: Record
     columns: Floats  # (columns, rows)
     gains: Floats  # (columns,)
-    basis: Ints  # (rows,): the column that is basic in each place, or NONE for a slack
+    basis: Ints  # (rows,): the column that is basic in each place, or SLACK
     levels: Floats  # (rows,): the value of that variable
     prices: Floats  # (rows,): the dual solution, or what more room in each row would gain
     tight: Ints  # the rows that have been pivoted on
@@ -37,18 +40,25 @@ class Program(NamedTuple):
     direction: Floats  # (rows,): how fast each level falls as the entering variable rises
 
 
-def new_program(most_rows: int) -> Program:
+def new_program(most_rows: int, most_columns: int) -> Program:
+    most_tight = min(most_rows + 1, _MOST_TIGHT_ROWS)
     return Program(
         sizes=np.zeros(1, _SIZES),
-        columns=np.empty((MOST_COLUMNS, most_rows)),
-        gains=np.empty(MOST_COLUMNS),
+        columns=np.empty((most_columns, most_rows)),
+        gains=np.empty(most_columns),
         basis=np.empty(most_rows, np.int64),
         levels=np.empty(most_rows),
         prices=np.empty(most_rows),
-        tight=np.empty(_MOST_TIGHT_ROWS, np.int64),
-        inverse=np.empty((_MOST_TIGHT_ROWS, most_rows)),
+        tight=np.empty(most_tight, np.int64),
+        inverse=np.empty((most_tight, most_rows)),
         direction=np.empty(most_rows),
     )
+
+
+@jitable
+def span(first: int, end: int) -> range:
+    """`range` with unsigned indices, which spare each look-up its test for a negative one."""
+    return range(np.uint64(first), np.uint64(end))
 
 
 @jitable
@@ -57,7 +67,7 @@ def start_program(program: Program, rows: int) -> None:
     sizes = program.sizes[0]
     sizes.rows, sizes.columns, sizes.tight = rows, 0, 0
     for i in span(0, rows):
-        program.basis[i], program.levels[i], program.prices[i] = NONE, 1.0, 0.0
+        program.basis[i], program.levels[i], program.prices[i] = SLACK, 1.0, 0.0
 
 
 @jitable
@@ -68,15 +78,15 @@ def optimise(program: Program, tolerance: float) -> None:
         if sizes.tight == len(program.tight):
             return
         column, slack, gain = _entering(program, tolerance)
-        if column != NONE:
+        if column != SLACK:
             _direction_of_column(program, column)
-        elif slack != NONE:
+        elif slack != _NONE:
             for i in span(0, sizes.rows):
                 program.direction[i] = program.inverse[slack, i]
         else:
             return
         row = _leaving(program)
-        if row == NONE:
+        if row == _NONE:
             return
         _pivot(program, row, gain)
         program.basis[row] = column
@@ -86,7 +96,7 @@ def optimise(program: Program, tolerance: float) -> None:
 def _entering(program: Program, tolerance: float) -> tuple[int, int, float]:
     """The column, or else the slack (by its place in `tight`), that gains most, and that gain."""
     sizes = program.sizes[0]
-    column, slack, best = NONE, NONE, tolerance
+    column, slack, best = SLACK, _NONE, tolerance
     for j in range(sizes.columns):
         cost = 0.0
         for i in span(0, sizes.rows):
@@ -95,7 +105,7 @@ def _entering(program: Program, tolerance: float) -> tuple[int, int, float]:
             column, best = j, program.gains[j] - cost
     for t in range(sizes.tight):
         if -program.prices[program.tight[t]] > best:
-            column, slack, best = NONE, t, -program.prices[program.tight[t]]
+            column, slack, best = SLACK, t, -program.prices[program.tight[t]]
     return column, slack, best
 
 
@@ -116,7 +126,7 @@ def _direction_of_column(program: Program, column: int) -> None:
 @jitable
 def _leaving(program: Program) -> int:
     """The place whose level reaches 0 first."""
-    row, step = NONE, np.inf
+    row, step = _NONE, np.inf
     for i in range(program.sizes[0].rows):
         rate = program.direction[i]
         if rate > _SMALLEST_PIVOT and program.levels[i] < step * rate:

@@ -1,0 +1,1 @@
+"""The kinds of model that the solvers take. A model knows no problem."""
