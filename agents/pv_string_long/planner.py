@@ -23,6 +23,7 @@ from maintenv.core import (
 from maintenv.envs.pv_string_long import INSPECT, RUN, PVStringLong
 
 from ..base import Planner
+from ..solvers import TimeLimit
 from ..toolkit import Toolkit
 from .heuristics import DESCRIPTIONS, HEURISTICS
 from .presentation import plot_policy, policy_summary, policy_tables
@@ -38,7 +39,7 @@ _MOST_ENTRIES = 100_000_000
 
 class _Options(Params):
     tolerance: Real = parameter(..., "Relative gap between the bounds", ge=1e-12, le=1)
-    time_limit: Positive = parameter(..., "For closing the gap", unit="seconds")
+    time_limit: Positive = parameter(..., "For the whole solve", unit="seconds")
     max_entries: Whole = parameter(..., "Numbers in the tree's tables", ge=1, le=_MOST_ENTRIES)
 
 
@@ -53,7 +54,7 @@ def shared_tree(
     Args:
         problem: The string.
         tolerance: The error at which to stop, relative to the value.
-        time_limit: Seconds for getting there.
+        time_limit: Seconds for the whole solve.
         max_entries: The most numbers in the tree's tables, at 8 bytes each.
 
     Returns:
@@ -65,8 +66,9 @@ def shared_tree(
     given = {"tolerance": tolerance, "time_limit": time_limit, "max_entries": max_entries}
     options = _Options.parse(given, "option")
     with task("Deepening the tree of readings", 1.0) as report:
+        limit = TimeLimit(options.time_limit)
         renewal = Renewal(problem.dynamics)
-        solution = Solver(renewal, **dict(options)).solve(report)
+        solution = Solver(renewal, options.tolerance, limit, options.max_entries).solve(report)
     return LongStringPlanner(problem, renewal, solution)
 
 

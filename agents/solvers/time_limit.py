@@ -33,6 +33,7 @@ class TimeLimit:
     def __init__(self, seconds: float = math.inf) -> None:
         self.seconds = seconds
         self._started = _now()
+        self._kept_back = 0.0
 
     @property
     def elapsed(self) -> float:
@@ -40,10 +41,14 @@ class TimeLimit:
 
     @property
     def remaining(self) -> float:
-        return max(self.seconds - self.elapsed, 0.0)
+        return max(self.seconds - self._kept_back - self.elapsed, 0.0)
+
+    def keep_back(self, seconds: float) -> None:
+        """Let the time be up so much earlier, to leave room for work that must follow."""
+        self._kept_back = seconds
 
     def is_up(self) -> bool:
-        return self.elapsed >= self.seconds
+        return self.remaining == 0
 
     def check(self) -> None:
         """Raise `OutOfTime` if the time is up, to leave work at any depth."""

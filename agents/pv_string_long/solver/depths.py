@@ -10,6 +10,7 @@ import numpy as np
 
 from maintenv.core import Floats
 
+from ...solvers import TimeLimit
 from .renewal import Renewal
 from .tree import subtree_sizes
 
@@ -25,11 +26,18 @@ class CutErrors:
         stop_values: (states,), the value of inspecting.
         low_cut: (states,), the lower operator's value of running on from a cut.
         high_cut: (states,), the upper operator's.
+        time_limit: Any method raises `OutOfTime` if it has work to do once this has passed.
     """
 
     def __init__(
-        self, renewal: Renewal, stop_values: Floats, low_cut: Floats, high_cut: Floats
+        self,
+        renewal: Renewal,
+        stop_values: Floats,
+        low_cut: Floats,
+        high_cut: Floats,
+        time_limit: TimeLimit,
     ) -> None:
+        self._time_limit = time_limit
         self._renewal, self._space = renewal, renewal.dynamics.space
         best = np.maximum(stop_values, high_cut)
         excesses = np.column_stack([best - stop_values, np.maximum(best - low_cut, 0.0)])
@@ -70,6 +78,7 @@ class CutErrors:
     def _error(self, reading: int, depth: int) -> float:
         errors, states = self._errors[reading], self._space.at(reading)
         while len(errors) <= depth:
+            self._time_limit.check()
             excesses = self._excesses[reading]
             excesses[: states.start] = 0.0
             errors.append(float(excesses.max(axis=0).min()))

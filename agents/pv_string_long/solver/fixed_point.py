@@ -6,7 +6,6 @@ the operator has a kink, so it falls back on a plain step from the best vector s
 """
 
 import math
-import time
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from maintenv.core import Floats
+
+from ...solvers import NO_LIMIT, OutOfTime, TimeLimit
 
 _MEMORY = 12  # iterates that are mixed
 _PATIENCE = 12  # steps without a new best, before falling back
@@ -37,7 +38,7 @@ def fixed_point(
     start: Floats,
     allowed_move: Callable[[Floats], float],
     most_steps: int,
-    deadline: float = math.inf,
+    time_limit: TimeLimit = NO_LIMIT,
 ) -> Iterate:
     """The vector that `operator` moves least, of those tried.
 
@@ -46,21 +47,29 @@ def fixed_point(
         start: The first guess.
         allowed_move: Given a vector, the move at which to be content with it.
         most_steps: How often to apply the operator at most.
-        deadline: When to give up, on the clock of `time.monotonic`.
+        time_limit: When to give up.
+
+    Raises:
+        OutOfTime: If the operator raises it before it has given any result.
     """
     images: deque[Floats] = deque(maxlen=_MEMORY)
     moves: deque[Floats] = deque(maxlen=_MEMORY)
     best, image_of_best, steps_since_best = Iterate(start, math.inf, math.inf, False), start, 0
     values = start
     for _ in range(most_steps):
-        images.append(operator(values))
+        try:
+            images.append(operator(values))
+        except OutOfTime:
+            if best.move == math.inf:
+                raise
+            break
         moves.append(images[-1] - values)
         rise, fall = float(moves[-1].max(initial=0)), -float(moves[-1].min(initial=0))
         steps_since_best += 1
         if max(rise, fall) < best.move:
             best = Iterate(values, rise, fall, max(rise, fall) <= allowed_move(values))
             image_of_best, steps_since_best = images[-1], 0
-        if best.settled or time.monotonic() > deadline:
+        if best.settled or time_limit.is_up():
             break
         if steps_since_best < _PATIENCE:
             values = _mixture(np.array(images), np.array(moves))

@@ -1,7 +1,6 @@
 """The main loop: find both operators' fixed points, and deepen the tree until they meet."""
 
 import math
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from maintenv.core import Floats
 
+from ...solvers import NO_LIMIT, OutOfTime, TimeLimit
 from .depths import CutErrors
 from .fixed_point import Iterate, fixed_point
 from .renewal import Renewal
@@ -34,7 +34,8 @@ class Solution(NamedTuple):
         upper: A proven bound from above.
         value: The estimate of that policy's value.
         scale: What the tolerance is relative to: the value, or one interval's revenue if larger.
-        action_error: How far an action value can be from the optimal one, at any belief.
+        action_error: How far an action value can be from the optimal one, at any belief. It is
+            infinite if time ran out before that was known.
         run_values: (states,), the estimate behind `lower`.
         tree: The lower operator's tree for `run_values`.
         limit: The limit that kept the bounds apart, or "" if they met.
@@ -56,27 +57,29 @@ class Solver:
     Args:
         renewal: The string.
         tolerance: The error at which to stop, relative to the value.
-        time_limit: Seconds for getting there. The first bounds are always computed.
+        time_limit: For all the work. The first bounds, from a tree with no depth, are always found.
         max_entries: The most numbers in one tree's tables.
     """
 
     def __init__(
-        self, renewal: Renewal, tolerance: float, time_limit: float, max_entries: int
+        self, renewal: Renewal, tolerance: float, time_limit: TimeLimit, max_entries: int
     ) -> None:
         self._renewal, self._tolerance, self._max_entries = renewal, tolerance, max_entries
-        self._deadline = time.monotonic() + time_limit
-        self._threshold, start = _best_rule(renewal, self._deadline)
+        self._time_limit = time_limit
+        self._threshold, start = _best_rule(renewal, TimeLimit(time_limit.remaining / 2))
         self._depths = [0] * renewal.dynamics.space.levels
         # The latest fixed points, and the best bounds that any of them has proven.
         self._low = self._high = Iterate(start, math.inf, math.inf, settled=False)
         self._lower, self._upper = -math.inf, math.inf
         self._policy = (start, self._depths)  # the run values and the depths behind `_lower`
+        self._action_error = math.inf  # of that policy
 
     def solve(self, report: Callable[[float, str], None]) -> Solution:
         """Run to the tolerance or to a limit. `report` takes the share done, and a status."""
-        limit = self._deepen(report)
-        if limit == "max_entries":
-            self._rebalance()
+        try:
+            limit = self._deepen(report)
+        except OutOfTime:
+            limit = "time_limit"
         run_values, depths = self._policy
         lower, upper = self._lower, self._upper
         return Solution(
@@ -84,9 +87,9 @@ class Solver:
             upper=upper,
             value=min(max(self._start_value(run_values), lower), upper),
             scale=self._scale,
-            action_error=self._action_error(self._cut_errors()),
+            action_error=self._action_error,
             run_values=run_values,
-            tree=self._lower_tree(run_values, depths),
+            tree=self._lower_tree(run_values, depths, NO_LIMIT),
             limit="" if upper - lower <= self._tolerance * self._scale else limit,
         )
 
@@ -98,14 +101,13 @@ class Solver:
         error, is_full = _FIRST_ERROR, False  # the error is that of one cut, relative to the scale
         for _ in range(_MOST_ROUNDS):
             self._settle(error * self._scale)
-            cut_errors = self._cut_errors()
-            action_error, allowed = self._action_error(cut_errors), self._tolerance * self._scale
+            cut_errors = self._measure_errors()
+            action_error, allowed = self._action_error, self._tolerance * self._scale
             if action_error <= allowed:
                 break
             report(self._share_done(action_error), f"bounds {self._upper - self._lower:.3g} apart")
-            if time.monotonic() > self._deadline:
-                return "time_limit"
             if is_full and self._low.settled and self._high.settled:
+                self._rebalance(cut_errors)
                 return "max_entries"
             if error * self._scale <= self._renewal.rounding(self._low.values):
                 break
@@ -116,7 +118,7 @@ class Solver:
             is_full = bool((cut_errors.by_reading(self._depths) > wanted).any())
         return "the limit of rounding"
 
-    def _rebalance(self) -> None:
+    def _rebalance(self, cut_errors: CutErrors) -> None:
         """Spend a full tree's entries on the cuts that keep the bounds apart.
 
         The depths so far serve the worst belief, which the policy may never meet. Each round here
@@ -125,14 +127,14 @@ class Solver:
         weights = np.ones(len(self._depths))
         for _ in range(_REBALANCING_ROUNDS):
             error = _CLOSE_ENOUGH * self._scale
-            if self._upper - self._lower <= error or time.monotonic() > self._deadline:
+            if self._upper - self._lower <= error:
                 return
-            cut_errors = self._cut_errors()
             worst = np.maximum(cut_errors.by_reading(self._depths), np.finfo(float).tiny)
             felt_share = np.clip(self._felt_errors() / worst, _LEAST_WEIGHT, 1)
             weights = np.sqrt(weights * felt_share)  # only half way, or the depths swing
             self._depths = cut_errors.depths_for(_SETTLING * error / weights, self._max_entries)
             self._settle(error, keep_best=True)
+            cut_errors = self._measure_errors()
 
     def _felt_errors(self) -> Floats:
         """(levels,): what the run from all-new loses by the lower cut at one reading alone."""
@@ -140,7 +142,7 @@ class Solver:
         low_cut, high_cut = self._cuts(stop_values)
 
         def from_new(cut_values: Floats) -> float:
-            return float(Tree(self._renewal, self._depths, stop_values, cut_values).run_values()[0])
+            return float(self._run_values(stop_values, cut_values)[0])
 
         readings = self._renewal.dynamics.space.readings
         levels = range(len(self._depths))
@@ -164,26 +166,34 @@ class Solver:
         def allowed_move(values: Floats) -> float:
             return max(_SETTLING * error * (1 - renewal.discount), renewal.rounding(values))
 
-        limits = (allowed_move, _MOST_STEPS, self._deadline)
+        limits = (allowed_move, _MOST_STEPS, self._time_limit)
         self._low = fixed_point(self._lower_operator, self._low.values, *limits)
         lower = self._start_value(self._low.values) - self._margin(self._low, self._low.fall)
         if lower >= self._lower or (self._low.settled and not keep_best):
             self._lower, self._policy = lower, (self._low.values, self._depths)
+            self._action_error = math.inf
         self._high = fixed_point(self._upper_operator, self._low.values, *limits)
         upper = self._start_value(self._high.values) + self._margin(self._high, self._high.rise)
         self._upper = min(self._upper, upper)
 
     def _lower_operator(self, run_values: Floats) -> Floats:
-        return self._lower_tree(run_values, self._depths).run_values()
+        started = self._time_limit.elapsed
+        tree = self._lower_tree(run_values, self._depths, self._time_limit)
+        # The policy's tree is made once more at the end, and is about as large as this one.
+        self._time_limit.keep_back(self._time_limit.elapsed - started)
+        return tree.run_values()
 
-    def _lower_tree(self, run_values: Floats, depths: list[int]) -> Tree:
+    def _lower_tree(self, run_values: Floats, depths: list[int], time_limit: TimeLimit) -> Tree:
         stop_values = self._renewal.stop_values(run_values)
-        return Tree(self._renewal, depths, stop_values, self._low_cut(stop_values))
+        return Tree(self._renewal, depths, stop_values, self._low_cut(stop_values), time_limit)
 
     def _upper_operator(self, run_values: Floats) -> Floats:
         stop_values = self._renewal.stop_values(run_values)
-        cut_values = self._high_cut(run_values, stop_values)
-        return Tree(self._renewal, self._depths, stop_values, cut_values).run_values()
+        return self._run_values(stop_values, self._high_cut(run_values, stop_values))
+
+    def _run_values(self, stop_values: Floats, cut_values: Floats) -> Floats:
+        tree = Tree(self._renewal, self._depths, stop_values, cut_values, self._time_limit)
+        return tree.run_values()
 
     def _low_cut(self, stop_values: Floats) -> Floats:
         """Run on by the best threshold rule, or for ever where that rule would have stopped."""
@@ -212,20 +222,21 @@ class Solver:
         """Both operators' cut values, at the upper fixed point and its `stop_values`."""
         return self._low_cut(stop_values), self._high_cut(self._high.values, stop_values)
 
-    def _cut_errors(self) -> CutErrors:
-        stop_values = self._renewal.stop_values(self._high.values)
-        return CutErrors(self._renewal, stop_values, *self._cuts(stop_values))
-
     def _margin(self, iterate: Iterate, move: float) -> float:
         """How far the fixed point can lie from `iterate`, in the direction of `move`."""
         return (move + self._renewal.rounding(iterate.values)) / (1 - self._renewal.discount)
 
-    def _action_error(self, cut_errors: CutErrors) -> float:
-        """How far the policy's action values can be from the optimal ones, at any belief."""
+    def _measure_errors(self) -> CutErrors:
+        """Bound the error of the policy's action values, and return what each cut can cost."""
+        self._time_limit.check()
         low, high, (run_values, depths) = self._low, self._high, self._policy
+        stop_values = self._renewal.stop_values(high.values)
+        cuts = self._cuts(stop_values)
+        cut_errors = CutErrors(self._renewal, stop_values, *cuts, self._time_limit)
         too_low = (high.values - run_values).max() + self._margin(high, high.rise)
         too_high = (run_values - low.values).max() + self._margin(low, low.fall)
-        return float(max(too_low + cut_errors.by_reading(depths).sum(), too_high))
+        self._action_error = float(max(too_low + cut_errors.by_reading(depths).sum(), too_high))
+        return cut_errors
 
     def _start_value(self, run_values: Floats) -> float:
         """The value of the best first action. State 0 is all-new."""
@@ -236,10 +247,10 @@ class Solver:
         return math.log(min(action_error / self._scale, 1)) / math.log(self._tolerance / 2)
 
 
-def _best_rule(renewal: Renewal, deadline: float) -> tuple[int | None, Floats]:
+def _best_rule(renewal: Renewal, time_limit: TimeLimit) -> tuple[int | None, Floats]:
     """The best threshold on the reading, or None for never inspecting; and its run values.
 
-    They are only a first guess, so they need not be exact.
+    They are only a first guess, so they need not be exact, and time may cut the search short.
     """
 
     def allowed_move(values: Floats) -> float:
@@ -247,7 +258,9 @@ def _best_rule(renewal: Renewal, deadline: float) -> tuple[int | None, Floats]:
 
     rules: dict[int | None, Floats] = {None: renewal.never}
     for threshold in range(renewal.dynamics.space.levels - 1):
+        if time_limit.is_up():
+            break
         operator = renewal.rule_operator(threshold)
-        limits = (allowed_move, _MOST_STEPS, deadline)
+        limits = (allowed_move, _MOST_STEPS, time_limit)
         rules[threshold] = fixed_point(operator, renewal.never, *limits).values
     return max(rules.items(), key=lambda rule: float(rule[1][0]))

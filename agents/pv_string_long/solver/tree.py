@@ -16,6 +16,7 @@ import numpy as np
 
 from maintenv.core import Floats
 
+from ...solvers import NO_LIMIT, TimeLimit
 from .renewal import Renewal
 
 
@@ -35,6 +36,7 @@ class Tree:
         depths: For each reading, how often it may repeat before the tree is cut.
         stop_values: (states,), the value of inspecting.
         cut_values: (states,), the value of running on where the tree is cut.
+        time_limit: It raises `OutOfTime` if this passes while the tables are made.
 
     Attributes:
         depths: As given.
@@ -46,7 +48,12 @@ class Tree:
     """
 
     def __init__(
-        self, renewal: Renewal, depths: Sequence[int], stop_values: Floats, cut_values: Floats
+        self,
+        renewal: Renewal,
+        depths: Sequence[int],
+        stop_values: Floats,
+        cut_values: Floats,
+        time_limit: TimeLimit = NO_LIMIT,
     ) -> None:
         self._space = renewal.dynamics.space
         self._sizes = subtree_sizes(depths)
@@ -54,7 +61,7 @@ class Tree:
         self.run_once = renewal.run_once(stop_values)
         self.tables: list[Floats] = []
         for reading in range(len(depths)):
-            self.tables.append(self._table(renewal, reading, cut_values))
+            self.tables.append(self._table(renewal, reading, cut_values, time_limit))
 
     def run_values(self) -> Floats:
         """(states,): the value of running from each state, if it is known."""
@@ -71,7 +78,9 @@ class Tree:
             values += self._best_gain(following, chances @ self.tables[following][states])
         return values
 
-    def _table(self, renewal: Renewal, reading: int, cut_values: Floats) -> Floats:
+    def _table(
+        self, renewal: Renewal, reading: int, cut_values: Floats, time_limit: TimeLimit
+    ) -> Floats:
         """The table of `reading`, given those of the lower readings."""
         states = self._space.at(reading)
         wear = renewal.dynamics.wear(reading)
@@ -84,6 +93,7 @@ class Tree:
         # Each pass puts one more interval, which ends at this reading, in front of the columns.
         table = np.empty((states.stop, self._sizes[reading]))
         for repeats in range(self.depths[reading]):
+            time_limit.check()
             columns = wear.expectation(columns)
             columns *= renewal.discount
             table[:, repeats * width : (repeats + 1) * width] = columns[:, :-1]

@@ -10,8 +10,9 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...core import Ints
+from ...core import Floats, Ints
 
 
 def state_count(panels: int, levels: int) -> int:
@@ -54,7 +55,7 @@ class StateSpace:
         counts = np.zeros((1, 0), np.int64)
         for _ in range(self.levels - 1):
             choices = self.panels - counts.sum(axis=1) + 1  # for the next level's count
-            rows, next_counts = numbered_choices(choices)
+            rows, next_counts = _numbered_choices(choices)
             counts = np.column_stack([counts[rows], next_counts])
         return np.column_stack([counts, self.panels - counts.sum(axis=1)])
 
@@ -63,6 +64,36 @@ class StateSpace:
         """(states,): the lowest level at which each state has a panel."""
         lowest: Ints = (self.counts > 0).argmax(axis=1)
         return lowest
+
+    @cached_property
+    def counts_by_level(self) -> NDArray[np.uint8]:
+        """(levels, states): `counts`, laid out for a pass over the states."""
+        return np.ascontiguousarray(self.counts.T, np.uint8)
+
+    @cached_property
+    def after_one_move(self) -> NDArray[np.uint32]:
+        """(pairs of levels, states): the state that is left when one panel falls between them.
+
+        Rows go by `pair_number`. An entry means nothing where the higher level has no panel.
+        """
+        rows: list[NDArray[np.uint32]] = []
+        from_below: list[NDArray[np.uint32]] = []  # the rows of the level below `source`
+        for source in range(1, self.levels):
+            # By `index`, only the count of the panels at `source` or above has changed.
+            above = self.counts_by_level[source:].sum(axis=0, dtype=np.int64)
+            skipped = self.spreads[source - 1] - self.spreads[source]
+            step = (skipped[above] - skipped[above - 1]) * (self.counts_by_level[source] > 0)
+            one_down = (np.arange(self.size) + step).astype(np.uint32)
+            from_below = [*(further[one_down] for further in from_below), one_down]
+            rows += from_below
+        return np.array(rows)
+
+    def chance_that_all(self, chances: Floats, states: int) -> Floats:
+        """In each of the first `states`, the product over its panels of their levels' `chances`."""
+        product = np.ones(states)
+        for chance, counts in zip(chances, self.counts_by_level, strict=True):
+            product *= (chance ** np.arange(self.panels + 1))[counts[:states]]
+        return product
 
     def index(self, counts: Ints) -> Ints:
         """The number of the state in each row of (rows, levels) counts."""
@@ -76,7 +107,12 @@ class StateSpace:
         return states
 
 
-def numbered_choices(choices: Ints) -> tuple[Ints, Ints]:
+def pair_number(sources: Ints, targets: Ints) -> Ints:
+    """The number of each pair of a level and a lower one: (1, 0), (2, 0), (2, 1), and so on."""
+    return sources * (sources - 1) // 2 + targets
+
+
+def _numbered_choices(choices: Ints) -> tuple[Ints, Ints]:
     """Every pair of a row and a number below `choices[row]`, in order, as two arrays."""
     rows = np.repeat(np.arange(len(choices)), choices)
     first_of_row = np.cumsum(choices) - choices

@@ -85,8 +85,7 @@ class Dynamics:
             transitions = transition_matrix(self.rates, day)
             for level in range(1, params.levels):
                 size = space.down_to(level)
-                panel_stays = transitions[level:, level:].sum(axis=1)
-                all_stay = (panel_stays ** space.counts[:size, level:]).prod(axis=1)
+                all_stay = space.chance_that_all(transitions[:, level:].sum(axis=1), size)
                 revenue[:size] += weight * all_stay * (daily[level] - daily[level - 1])
         return revenue
 
