@@ -3,7 +3,7 @@
 docs/architecture.md says which of these names are for users; the rest serve the sibling packages.
 """
 
-from .advice.advising import Advice, AssetAdvice, advise
+from .advice import Advice, AssetAdvice, advise
 from .base import Agent, EnvOrId, Planner
 from .by_draw import AgentByDraw
 from .compatibility import (

@@ -1,39 +1,58 @@
 """`make bench`: print each part of the speed measurements as a Markdown table."""
 
 import argparse
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import speed
 
-COLUMNS = ("work", "ours", "beside", "ratio", "target", "peak MB")
+
+class Part(NamedTuple):
+    """A table, with the headings of our figure and of its peer's."""
+
+    title: str
+    ours: str
+    peer: str
+    rows: Callable[[], Iterable[speed.Row]]
 
 
 def parts(pomdpsol, files=()):
     return {
-        "single": ("One env, steps beside CartPole-v1", speed.single_rows),
-        "lanes": ("1024 lanes, steps beside the native vector CartPole", speed.batch_rows),
-        "pomdp": (
-            "Three-panel strings, beside the C++ SARSOP",
-            partial(speed.pomdp_rows, pomdpsol),
+        "single": Part("Steps of one env", "maintenv", "CartPole-v1", speed.single_rows),
+        "lanes": Part(
+            "Steps of 1024 lanes", "maintenv", "native vector CartPole", speed.batch_rows
         ),
-        "files": (
-            "Distance between the bounds after 10 s, beside the C++ SARSOP's",
+        "cores": Part("A second core", "two cores", "one core", speed.second_core_rows),
+        "compiling": Part("A first step", "nothing compiled", "warm cache", speed.compile_rows),
+        "startup": Part("Starting", "maintenv", "import gymnasium", speed.startup_rows),
+        "planners": Part("Planners", "time", "", speed.planner_rows),
+        "pomdp": Part(
+            "Three-panel strings", "maintenv", "C++ SARSOP", partial(speed.pomdp_rows, pomdpsol)
+        ),
+        "files": Part(
+            "The bounds after 10 s",
+            "maintenv",
+            "C++ SARSOP",
             partial(speed.file_rows, pomdpsol, files),
         ),
-        "planners": ("Planners", speed.planner_rows),
-        "training": ("Training steps, beside Stable-Baselines3's defaults", speed.training_rows),
-        "benchmark": ("A learner in the benchmark, beside the same alone", speed.benchmark_rows),
-        "evaluate": ("Scoring the planner, beside stepping alone", speed.evaluation_rows),
-        "startup": ("Starting", speed.startup_rows),
-        "compiling": (
-            "A first step with nothing compiled, beside a warm cache",
-            speed.compile_rows,
+        "evaluate": Part(
+            "Scoring the planner", "evaluate", "stepping alone", speed.evaluation_rows
         ),
-        "growth": ("Ten times the size", speed.growth_rows),
-        "records": ("Fitting and advising, beside a tenth of the rows", speed.records_rows),
-        "cores": ("A second core", speed.second_core_rows),
-        "memory": ("Peak memory after ten million steps, beside five", speed.steady_memory_rows),
+        "training": Part(
+            "Training steps", "our recipe", "Stable-Baselines3's defaults", speed.training_rows
+        ),
+        "benchmark": Part(
+            "A learner's run", "in the benchmark", "train alone", speed.benchmark_rows
+        ),
+        "records": Part(
+            "Fitting and advising", "all rows", "a tenth of the rows", speed.records_rows
+        ),
+        "growth": Part("Ten times the size", "larger case", "smaller case", speed.growth_rows),
+        "memory": Part(
+            "Peak memory", "ten million steps", "five million steps", speed.steady_memory_rows
+        ),
     }
 
 
@@ -49,11 +68,12 @@ def main():
     arguments = parser.parse_args()
     if arguments.pomdpsol and not arguments.pomdpsol.is_file():
         parser.error(f"--pomdpsol: there is no file {arguments.pomdpsol}")
-    for name, (title, rows) in parts(arguments.pomdpsol, arguments.files).items():
+    for name, (title, ours, peer, rows) in parts(arguments.pomdpsol, arguments.files).items():
         if name in (arguments.only or [name]):
             print(f"\n### {title}\n")
-            line(COLUMNS)
-            line(["---"] * len(COLUMNS))
+            columns = ("work", ours, peer, "ratio", "target", "peak MB")
+            line(columns)
+            line(["---"] * len(columns))
             for row in rows():
                 target = row.target + {None: "", True: ", met", False: ", **missed**"}[row.met]
                 peak = "" if row.peak_mb is None else f"{row.peak_mb:.0f}"

@@ -7,6 +7,7 @@ the way, and the hidden part of the state plays no role.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cache
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -27,7 +28,7 @@ from maintenv.core.lane_state import kernel_state_of_lane
 from maintenv.records.reading import ReadOptions, Roles, Sheet, Timeline
 
 from ..base import Planner
-from .advising import AssetAdvice
+from .result import AssetAdvice
 
 ProblemT = TypeVar("ProblemT", bound=Problem[Any])
 
@@ -44,6 +45,13 @@ class Wording(NamedTuple):
     due_in: int | None = None
 
 
+class Failures(NamedTuple):
+    """The failures in a log."""
+
+    entries: Bools
+    mark: str  # such as "a red signal"
+
+
 class Adviser(ABC, Generic[ProblemT]):
     """One log, replayed.
 
@@ -54,6 +62,8 @@ class Adviser(ABC, Generic[ProblemT]):
     Attributes:
         roles: The columns of the problem's log.
         options: The options of reading it.
+        records: The kinds of records whose tables it reads too.
+        failures: What `replay` found of them, if the log can show any.
         timeline: The log's entries in order.
         observations: The belief observation of each lane, now.
         allowed: (lanes, actions), whether an action can be taken now.
@@ -64,9 +74,12 @@ class Adviser(ABC, Generic[ProblemT]):
 
     roles: ClassVar[Roles]
     options: ClassVar[type[ReadOptions]] = ReadOptions
+    records: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, problem: ProblemT, sheet: Sheet) -> None:
         self.problem = problem
+        self.failures: Failures | None = None
+        self._past_limit: dict[int, tuple[int, str]] = {}
         self.timeline, lanes = self.replay(sheet)
         self.observations = lanes.beliefs()
         self.allowed: Bools = lanes.masks > 0
@@ -94,12 +107,36 @@ class Adviser(ABC, Generic[ProblemT]):
         actions, losses = self.decide(planner)
         plain_losses = np.where(np.isnan(losses), np.array(None), losses).tolist()
         wordings = self.word(planner, actions)
-        return [
+        assets = [
             AssetAdvice(name, action, wording.advice, wording.belief, lost, wording.due_in)
             for name, action, wording, lost in zip(
                 self.timeline.names, actions.tolist(), wordings, plain_losses, strict=True
             )
         ]
+        for asset, (action, advice) in self._past_limit.items():
+            only = [0.0 if each == action else None for each in range(losses.shape[1])]
+            assets[asset] = replace(
+                assets[asset], action=action, advice=advice, losses=only, past_limit=True
+            )
+        return assets
+
+    def set_past_limit(self, timeline: Timeline, entries: Bools, action: int, cause: str) -> None:
+        """Tell the assets of `entries` that they are past a limit, so that they block no other.
+
+        Args:
+            timeline: The log.
+            entries: The entries that pass the limit.
+            action: The action that is nearest to what such an asset needs.
+            cause: The limit and what to do about it, as a clause.
+
+        Raises:
+            InputError: If no asset is left, since then the limit or its unit is likely wrong.
+        """
+        for asset in np.unique(timeline.asset[entries]).tolist():
+            self._past_limit.setdefault(asset, (action, f"It is past its limit: {cause}."))
+        if len(self._past_limit) == len(timeline.names):
+            timeline.refuse(entries, cause)
+        timeline.note("The problem's limit is passed by {}", entries, "asset")
 
     def new_lanes(self, count: int) -> Lanes:
         """So many lanes of the env, each at the start of an episode."""
@@ -167,7 +204,7 @@ def note_decided(timeline: Timeline, decided: Bools) -> None:
 
 def note_time_unit(timeline: Timeline) -> None:
     """For a problem whose parameters may count time in any unit."""
-    if timeline.unit:
+    if timeline.unit and not timeline.sheet.options.time_unit:
         timeline.sheet.notes.append(
             f"Dates are counted in {timeline.unit}s, so the parameters must be too; "
             "--option time_unit sets that."

@@ -4,68 +4,18 @@ from __future__ import annotations
 
 import pkgutil
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from maintenv.core import InputError, Observations, Problem
+from maintenv.core import InputError, Problem
 
 from ..base import EnvOrId, problem_of
 from ..toolkit import default_planner, refuse_ranges, toolkit_of
+from .result import Advice
 
 if TYPE_CHECKING:
     from maintenv.records.reading import Source
 
     from .adviser import Adviser
-
-
-@dataclass(frozen=True)
-class AssetAdvice:
-    """What one asset should do now.
-
-    Attributes:
-        asset: Its name in the log, or "" if the log has no such column.
-        action: The env's number for the action.
-        advice: The same in words.
-        belief: What the log says about the asset's condition. The keys depend on the problem.
-        losses: For each action, what taking it now would lose, in the reward's unit, if the best
-            is done from then on. It is 0 for the best, and None for one that is not allowed.
-        due_in: For a site, the periods until its visit is due, unless it turns red first. It is
-            None where that is not known yet, and for the other problems.
-    """
-
-    asset: str
-    action: int
-    advice: str
-    belief: dict[str, Any]
-    losses: list[float | None]
-    due_in: int | None = None
-
-
-@dataclass(frozen=True)
-class Advice:
-    """What each asset of a log should do now.
-
-    Attributes:
-        assets: The advice for each, in the natural order of their names.
-        action_names: The name of each action.
-        notes: What was left out or assumed.
-        observations: Each asset's belief observation, which any agent of the env can act on. A
-            fleet has one for all its sites.
-    """
-
-    assets: list[AssetAdvice]
-    action_names: tuple[str, ...]
-    notes: list[str]
-    observations: Observations = field(repr=False, compare=False)
-
-    def as_json(self) -> dict[str, Any]:
-        """Give the advice as `maintenv advise --json` prints it.
-
-        Returns:
-            A dictionary of plain JSON values, with all attributes but `observations`.
-        """
-        assets = [dict(vars(asset)) for asset in self.assets]
-        return {"assets": assets, "action_names": list(self.action_names), "notes": self.notes}
 
 
 def advise(

@@ -17,7 +17,7 @@ from maintenv.records.parts import levels_of_parts, parts_listed
 from maintenv.records.periods import periods_between, require_known_period
 from maintenv.records.reading import BLANK, Roles, Sheet, Timeline, timeline_of
 
-from ..advice.adviser import Adviser, Wording, check_work, note_decided
+from ..advice.adviser import Adviser, Failures, Wording, check_work, note_decided
 from ..base import Planner
 
 
@@ -64,6 +64,8 @@ class SystemAdviser(Adviser[KOutOfN]):
             "earlier, and give the chances at that time as the parameter start",
         )
         note_decided(timeline, np.asarray(replaced.any(axis=1)))
+        is_failed = np.asarray((found == params.levels - 1).any(axis=1))
+        self.failures = Failures(is_failed, f"a report of level {params.levels - 1}")
         reports = np.where(found == BLANK, NO_REPORT, found)
         entries = Entries(steps, np.roll(replaced, 1, axis=0), reports)
         impossible = "the parameters rule out this report, after the rows before; level 0 is new"

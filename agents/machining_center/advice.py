@@ -14,7 +14,7 @@ from maintenv.envs.machining_center import MachiningCenter
 from maintenv.envs.machining_center.model import Model, State
 from maintenv.records.reading import BLANK, Roles, Sheet, Timeline, counted, timeline_of
 
-from ..advice.adviser import Adviser, Wording, note_decided, note_time_unit
+from ..advice.adviser import Adviser, Failures, Wording, note_decided, note_time_unit
 from ..base import Planner
 
 NOTHING, REPAIR, OVERHAUL, FAILED = range(4)
@@ -55,28 +55,43 @@ def _take_in(model: Model, state: State, entries: Entries, entry: int) -> bool:
 
 class MachineAdviser(Adviser[MachiningCenter]):
     roles = Roles(("time", "wear"), ("asset", "event", "delay", "periods_left"), wide="wear")
+    records = ("wear",)
 
     def replay(self, sheet: Sheet) -> tuple[Timeline, Lanes]:
         params = self.problem.params
         timeline, wear, event, delay, left = self._read(sheet)
         last = timeline.is_last
-        timeline.refuse(last & np.isnan(wear), "the last row is now, and needs a reading of wear")
+        has_failed, is_worn_out = event == FAILED, wear > params.failure_level
         timeline.refuse(
-            last & ((wear < 0) | (wear > params.failure_level)),
-            f"wear should lie from 0 to failure_level, which is {number(params.failure_level)}, "
-            "since the machine fails there",
+            last & np.isnan(wear) & ~has_failed, "the last row is now, and needs a reading of wear"
+        )
+        timeline.refuse(last & (wear < 0), "wear should lie from 0 to failure_level")
+        self.failures = Failures(has_failed, "the event failed")
+        self.set_past_limit(
+            timeline,
+            last & has_failed & np.isnan(wear),
+            OVERHAUL,
+            "the machine has failed; renew it, and then log a reading of its wear",
+        )
+        self.set_past_limit(
+            timeline,
+            last & is_worn_out,
+            OVERHAUL,
+            f"the wear is above failure_level, which is {number(params.failure_level)}, so the "
+            "machine counts as failed; renew it now, or raise failure_level",
         )
         is_maintained = (event == REPAIR) | (event == OVERHAUL)
         note_decided(timeline, is_maintained)
         is_maintained &= ~last
         _note_unexplained_falls(timeline, wear, event)
 
-        is_taken = is_maintained | (event == FAILED)
+        is_taken = is_maintained | has_failed
         entries = Entries(timeline.gap, ~np.isnan(wear), delay, np.where(is_taken, event, NOTHING))
         lanes = self.take_in_all(_take_in, timeline, entries, "")
         since = timeline.time - timeline.time[timeline.latest(is_maintained)]
         machines = self._machines = lanes.states.machine
-        machines["health"] = wear[last]
+        self._wear = np.nan_to_num(wear[last], nan=params.failure_level)
+        machines["health"] = np.minimum(self._wear, params.failure_level)
         machines["periods_since_maintenance"] = np.rint(since[last] / params.production_time).clip(
             0, 2**62
         )
@@ -110,15 +125,15 @@ class MachineAdviser(Adviser[MachiningCenter]):
 
     def word(self, planner: Planner, actions: Ints) -> Iterator[Wording]:
         params = self.problem.params
-        for action, machine in zip(actions, self._machines, strict=True):
+        for action, machine, wear in zip(actions, self._machines, self._wear, strict=True):
             left = params.horizon - int(machine.periods_done) if params.discount == 1 else None
             ahead = "" if left is None else f", with {counted(left, 'period')} left"
             yield Wording(
-                f"{_ADVICE[action]} The wear is {number(machine.health, 4)} of "
+                f"{_ADVICE[action]} The wear is {number(wear, 4)} of "
                 f"{number(params.failure_level, 4)}, and the delay is {number(machine.delay, 4)}"
                 f"{ahead}.",
                 {
-                    "wear": float(machine.health),
+                    "wear": float(wear),
                     "delay": float(machine.delay),
                     "periods_left": left,
                 },

@@ -73,10 +73,15 @@ class MissionAdviser(Adviser[MissionInspection]):
         )
         price = np.where(pick == _NO_PICK, 0, study.actions["price"][pick]) / ALLOWANCE
         spent = np.bincount(timeline.asset, price)[timeline.asset]
-        timeline.refuse(
+        self.set_past_limit(
+            timeline,
             timeline.is_last & (spent > 1),
-            f"the inspections cost more than the budget of {number(study.params.budget)}",
+            _NO_PICK,
+            f"the inspections cost more than the budget of {number(study.params.budget)}; stop "
+            "inspecting, or raise budget",
         )
+        self._is_overspent = (spent > 1)[timeline.is_last]
+        pick = np.where(spent > 1, _NO_PICK, pick)  # the env has no state for such a plan
         entries = Entries(pick, np.nan_to_num(reading - 1).astype(np.int64))
         impossible = "the parameters rule out this reading, given the asset's other readings"
         lanes = self.take_in_all(_take_in, timeline, entries, impossible)
@@ -114,7 +119,11 @@ class MissionAdviser(Adviser[MissionInspection]):
 
     def word(self, planner: Planner, actions: Ints) -> Iterator[Wording]:
         study, states = self.problem.study, self._states
-        for action, plan, chances in zip(actions, states.plan, states.fit_chances, strict=True):
+        each = zip(actions, states.plan, states.fit_chances, self._is_overspent, strict=True)
+        for action, plan, chances, is_overspent in each:
+            if is_overspent:
+                yield Wording("", {"plan": None, "budget_left": 0.0, "fit": None})
+                continue
             pick, left = study.actions[action], max(study.params.budget - study.cost(plan), 0.0)
             advice = "Stop inspecting."
             if action != _NO_PICK:

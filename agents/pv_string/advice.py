@@ -10,9 +10,9 @@ from maintenv.envs.pv_string import INSPECT, RUN, PVString
 from maintenv.envs.pv_string.belief import note_step, update_belief
 from maintenv.envs.pv_string.model import Model, State
 from maintenv.records.reading import Sheet, Timeline, counted
-from maintenv.records.string_log import STRING_ROLES, string_log_of
+from maintenv.records.string_log import STRING_ROLES, StringLog, string_log_of
 
-from ..advice.adviser import Adviser, Wording, check_work, note_decided
+from ..advice.adviser import Adviser, Failures, Wording, check_work, note_decided
 from ..base import Planner
 
 
@@ -64,6 +64,11 @@ def _actions_for(maintained: Bools, of_actions: Bools) -> Ints:
     return actions
 
 
+def string_failures(log: StringLog) -> Failures:
+    was_up = log.timeline.is_first | log.follows_maintenance | (np.roll(log.output, 1) > 0)
+    return Failures((log.output == 0) & was_up, "a fall to level 0")
+
+
 class StringAdviser(Adviser[PVString]):
     roles = STRING_ROLES
 
@@ -74,6 +79,7 @@ class StringAdviser(Adviser[PVString]):
         timeline = log.timeline
         check_work(log.intervals, dynamics.states)
         note_decided(timeline, log.is_maintained)
+        self.failures = string_failures(log)
 
         looks_worn = log.is_inspected & (log.found < dynamics.levels - 1).any(axis=1)
         # Where a report can be wrong, one on a string with a new one's output proves nothing.

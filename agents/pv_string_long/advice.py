@@ -16,6 +16,7 @@ from maintenv.records.string_log import STRING_ROLES, StringLog, string_log_of
 
 from ..advice.adviser import Adviser, Wording, check_work, note_decided
 from ..base import Planner
+from ..pv_string.advice import string_failures
 
 
 class Entries(NamedTuple):
@@ -46,6 +47,7 @@ class LongStringAdviser(Adviser[PVStringLong]):
         timeline = log.timeline
         check_work(log.intervals, params.levels)
         note_decided(timeline, log.is_maintained)
+        self.failures = string_failures(log)
         maintained = log.maintained & ~timeline.is_last[:, None]
         is_known = log.is_inspected | maintained.all(axis=1)
         timeline.refuse(

@@ -12,7 +12,7 @@ from maintenv.records.periods import require_known_period
 from maintenv.records.reading import AnyCase, ReadOptions, Sheet, Timeline, counted
 from maintenv.records.site_log import SITE_ROLES, UNKNOWN, SiteLog, refuse_early_red, site_log_of
 
-from ..advice.adviser import Adviser, Wording, note_decided
+from ..advice.adviser import Adviser, Failures, Wording, note_decided
 from ..base import Planner
 
 
@@ -71,6 +71,10 @@ def sites_now(log: SiteLog, failure_level: int, wear_chances: Floats, now: str) 
     return SitesNow(signal[last], (counter + behind * (signal == YELLOW))[last])
 
 
+def site_failures(log: SiteLog) -> Failures:
+    return Failures((log.signal == RED) & ~log.stays_red, "a red signal")
+
+
 def condition(signal: int, counter: int) -> str:
     if signal == GREEN:
         return "The signal is green."
@@ -80,6 +84,7 @@ def condition(signal: int, counter: int) -> str:
 class SiteAdviser(Adviser[SignalSite]):
     roles = SITE_ROLES
     options: ClassVar[type[ReadOptions]] = SiteOptions
+    records = ("signals",)
 
     def replay(self, sheet: Sheet) -> tuple[Timeline, Lanes]:
         assert isinstance(sheet.options, SiteOptions)
@@ -89,6 +94,7 @@ class SiteAdviser(Adviser[SignalSite]):
             "red goes on, but this problem visits a red site at once; keep only the first red "
             "row, or use SiteFleet, whose sites can wait for a crew",
         )
+        self.failures = site_failures(log)
         sites = len(log.timeline.names)
         wear_chances = np.full(sites, params.wear_probability)
         self._now = sites_now(log, params.failure_level, wear_chances, sheet.options.now)

@@ -17,7 +17,7 @@ from maintenv.records.site_log import SITE_ROLES, site_log_of
 
 from ..advice.adviser import Adviser, Wording
 from ..base import Planner
-from ..signal_site.advice import SiteOptions, condition, sites_now
+from ..signal_site.advice import SiteOptions, condition, site_failures, sites_now
 from .solver import relaxation_of
 
 _MOST_NAMED = 20
@@ -30,11 +30,13 @@ _LOSSES = (
 class FleetAdviser(Adviser[SiteFleet]):
     roles = SITE_ROLES
     options: ClassVar[type[ReadOptions]] = SiteOptions
+    records = ("signals",)
 
     def replay(self, sheet: Sheet) -> tuple[Timeline, Lanes]:
         assert isinstance(sheet.options, SiteOptions)
         log = site_log_of(sheet)
-        self._fit_to(log.timeline)
+        self.failures = site_failures(log)
+        self._take_sites_from(log.timeline)
         kinds = self.problem.kinds
         wear_chances = kinds.column("wear_probability")[kinds.of_site]
         failure_level = self.problem.params.failure_level
@@ -43,7 +45,7 @@ class FleetAdviser(Adviser[SiteFleet]):
         lanes.states.status["signal"][0], lanes.states.status["counter"][0] = self._now
         return log.timeline, lanes
 
-    def _fit_to(self, timeline: Timeline) -> None:
+    def _take_sites_from(self, timeline: Timeline) -> None:
         """Make the log's assets the fleet's sites, and say how."""
         params, sites, notes = self.problem.params, len(timeline.names), timeline.sheet.notes
         if sites != params.sites:

@@ -15,9 +15,10 @@ from maintenv.records.parts import numbered_roles
 from maintenv.records.reading import Sheet, Timeline
 from maintenv.records.two_unit_log import TWO_UNIT_ROLES, TwoUnitLog, two_unit_log_of
 
-from ..advice.adviser import Adviser, Wording, note_time_unit
+from ..advice.adviser import Adviser, Failures, Wording, note_time_unit
 from ..base import Planner
 
+_INSPECT = 1
 _ON_TIME = 0.01  # of a sampling interval; a sample this near its time needs no note
 
 
@@ -47,16 +48,19 @@ def _take_in(model: Model, state: State, entries: Entries, entry: int) -> bool:
 
 class TwoUnitAdviser(Adviser[TwoUnit]):
     roles = TWO_UNIT_ROLES
+    records = ("monitoring",)
 
     def __init__(self, problem: TwoUnit, sheet: Sheet) -> None:
         super().__init__(problem, sheet)
-        self.allowed[self._last_events == logged.FOUND_HEALTHY, 1] = False  # it is done
+        self.allowed[self._last_events == logged.FOUND_HEALTHY, _INSPECT] = False  # it is done
 
     def replay(self, sheet: Sheet) -> tuple[Timeline, Lanes]:
         numbered_roles(sheet, "reading", len(self.problem.params.healthy_mean))
         log = two_unit_log_of(sheet)
         timeline = log.timeline
         note_time_unit(timeline)
+        is_failure = np.isin(log.event, (logged.FAILED, logged.UNIT2_FAILED))
+        self.failures = Failures(is_failure, "the events failed and unit2-failed")
         entries = Entries(
             gap=log.gap,
             log_ratio=self._log_ratios(log),
@@ -101,11 +105,15 @@ class TwoUnitAdviser(Adviser[TwoUnit]):
         stops = (log.event == logged.UNIT2_FAILED) | (log.event == logged.FOUND_HEALTHY)
         event = np.select([log.renews, stops], [RESTART, UNIT2_FAILURE], SAMPLE)
         samples = np.where(event == SAMPLE, np.rint(age), np.floor(age))
-        timeline.refuse(
-            timeline.is_last & (np.maximum(age, samples) > params.intervals - 1e-9),
+        is_too_old = timeline.is_last & (np.maximum(age, samples) > params.intervals - 1e-9)
+        self.set_past_limit(
+            timeline,
+            is_too_old,
+            _INSPECT,
             f"unit 1 has reached the age of {number(params.horizon)}, at which the problem always "
             "replaces it; do that and log a restart, or raise age_limit",
         )
+        age[is_too_old] = samples[is_too_old] = params.intervals - 1
         timeline.note(
             "The last sample of {} is at no multiple of sampling_interval. The chance of warning "
             "allows for that, but the plan goes on from the nearest multiple",

@@ -122,7 +122,7 @@ def _variation(
 
         extra: Any = field.json_schema_extra or {}
         label = key.replace("_", " ") + (f" ({extra['unit']})" if extra.get("unit") else "")
-        series = {f"optimum ({planner.objective.unit})": [result["value"] for result in results]}
+        series = {f"value ({planner.objective.unit})": [result["value"] for result in results]}
         for name in names:
             series[summary_label(holder, name)] = [each["summary"].get(name) for each in results]
         draw = partial(draw_variation, label=label, settings=settings, series=series)

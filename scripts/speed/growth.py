@@ -108,7 +108,7 @@ def growth_rows() -> Iterator[Row]:
         (usual, usual_peak), (large, peak) = isolated(measure, size), isolated(measure, 10 * size)
         figures = (f"{large:.3g} s", f"{usual:.3g} s, {usual_peak:.0f} MB")
         ratio = f"{large / usual:.2g}x the time"
-        yield Row(f"{work} {10 * size}, beside {size}", *figures, ratio, peak_mb=peak)
+        yield Row(f"{work} {size} to {10 * size}", *figures, ratio, peak_mb=peak)
 
 
 def _stepping_span() -> tuple[float, float]:
@@ -151,7 +151,7 @@ def second_core_rows() -> Iterator[Row]:
         ("threads=2", _thread_rates),
     ):
         (two, one), peak = isolated(measure)
-        yield Row.of_rates(f"machining, 8192 lanes: {work}, beside one thread", two, one, 1.5, peak)
+        yield Row.of_rates(f"machining, 8192 lanes: {work}", two, one, 1.5, peak)
     rates = []
     for processes in (2, 1):
         with ThreadPoolExecutor(processes) as pool:
@@ -159,7 +159,7 @@ def second_core_rows() -> Iterator[Row]:
         starts, ends = zip(*spans, strict=True)
         rates.append(processes * _SPAN_REPEATS * 1024 * 200 / (max(ends) - min(starts)))
     figures = (f"{rates[0]:,.0f}/s", f"{rates[1]:,.0f}/s", f"{rates[0] / rates[1]:.2f}x")
-    yield Row("site, 1024 lanes, seeding included: two processes, beside one", *figures)
+    yield Row("site, 1024 lanes, seeding included: two processes", *figures)
 
 
 def _peak_at_half_time(env_id: str) -> float:
