@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import pkgutil
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -13,13 +14,20 @@ from ..toolkit import default_planner, refuse_ranges, toolkit_of
 from .result import Advice
 
 if TYPE_CHECKING:
+    from maintenv.config import FitTable
+    from maintenv.records import Fit
     from maintenv.records.reading import Source
 
     from .adviser import Adviser
 
 
 def advise(
-    env: EnvOrId, log: Source, columns: Mapping[str, str] | None = None, **options: Any
+    env: EnvOrId,
+    log: Source,
+    columns: Mapping[str, str] | None = None,
+    *,
+    fit: Fit | FitTable | str | os.PathLike[str] | None = None,
+    **options: Any,
 ) -> Advice:
     """Replay each asset's log through the env's belief update, and ask the planner what to do.
 
@@ -28,6 +36,8 @@ def advise(
         log: The path of a CSV, TSV or Excel file; a data frame; or a dict of columns. An asset's
             last row is now.
         columns: For each role, the name of its column, unless that is the role's own name.
+        fit: The fit that the parameters come from, or the path of its config. The log is then read
+            with its unit of time, its columns and its options, and its warning is repeated.
         **options: Those of the table, such as `time_unit="week"`.
 
     Returns:
@@ -39,19 +49,24 @@ def advise(
     """
     # Imported here, since scoring and training have no use for the readers of tables.
     from maintenv.config.faults import blaming
-    from maintenv.records.reading import read_sheet, source_name
+    from maintenv.records.reading import note_absent_roles, source_name
+
+    from .reading import check_time_unit, fit_table_of, read_log
 
     problem = problem_of(env)
     refuse_ranges(problem, "advice")
-    adviser_type = adviser_of(problem)
-    parsed = adviser_type.options.parse(options, "option")
+    table = fit_table_of(fit)
+    adviser_type, sheet = read_log(adviser_of(problem), log, columns, options, table)
     with blaming(source_name(log)):
-        sheet = read_sheet(log, adviser_type.roles, columns, parsed)
         adviser = adviser_type(problem, sheet)
+        check_time_unit(adviser.timeline, table, options)
+    note_absent_roles(sheet, adviser_type.roles)
     planner = default_planner(adviser.problem)
     assets = adviser.advise(planner)
     notes = sheet.notes + ([planner.note] if planner.note else [])
-    return Advice(assets, problem.action_names, notes, adviser.observations)
+    notes += table.notes(problem.params) if table else []
+    read = adviser.overview().lines()
+    return Advice(assets, problem.action_names, notes, adviser.observations, read, sheet.note_lines)
 
 
 def adviser_of(problem: Problem[Any]) -> type[Adviser[Any]]:

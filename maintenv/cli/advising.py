@@ -17,7 +17,7 @@ from ..core import (
     title_of,
     write_atomically,
 )
-from .inputs import check_new, columns_from, env_from, options_from
+from .inputs import check_new, columns_from, options_from, setup_from
 from .output import TEXT_WIDTH, Answer, bullets
 
 _MOST_CHOICES = 8  # that are shown for one asset; the JSON has all
@@ -34,17 +34,19 @@ def advise_assets(
     out: Path | None,
 ) -> Answer:
     settings = options_from(options)
-    for reserved in settings.keys() & {"env", "log", "columns"}:
+    for reserved in settings.keys() & {"env", "log", "columns", "fit"}:
         raise InputError(f"--option: {reserved} is not an option of a log")
     check_new(out, ".csv")
-    holder = holder_of(env_from(name, config, sets))
+    setup = setup_from(name, config, sets)
+    holder = holder_of(setup.env)
     with task("advising", None):
-        advice = advise(holder, log, columns_from(columns), **settings)
+        advice = advise(holder, log, columns_from(columns), fit=setup.fit, **settings)
     if out:
         check_new(out, ".csv")  # again, since solving can take a while
         write_atomically(out, _csv_text(advice))
     unit = holder.problem.objective.reward_unit
-    lines = [f"{title_of(holder)}: what to do now, and what each other choice loses (in {unit})"]
+    lines = [*bullets(advice.read), ""]
+    lines += [f"{title_of(holder)}: what to do now, and what each other choice loses (in {unit})"]
     lines += [line for asset in advice.assets for line in _lines(asset, advice.action_names)]
     lines += ["", *bullets(advice.notes)] if advice.notes else []
     lines += ["", f"Wrote {out}"] if out else []

@@ -8,7 +8,8 @@ from ..config import parse_assignments
 from ..core import InputError, Table, number, task, write_atomically
 from ..records import Fit, fit
 from ..records.estimation import kind_called
-from .inputs import check_new, columns_from, options_from, parameters
+from ..records.result import after_earlier
+from .inputs import check_new, columns_from, config_from, options_from
 from .output import Answer, bullets
 from .solving import check_plot, save_plot
 
@@ -29,8 +30,13 @@ def fit_records(
         raise InputError(f"--set: {name} is what this kind of records fits, so it cannot be set")
     check_plot(plot)
     check_new(out, ".toml")
+    params, earlier = config_from(config, sets)
+    if earlier:  # what is still the paper's there was never given, and a refit replaces its own
+        dropped = {*earlier.defaults_in(params, chosen.params), *chosen.fitted}
+        params = {name: value for name, value in params.items() if name not in dropped}
     with task("fitting", None):
-        result = fit(kind, file, columns_from(columns), parameters(config, sets), **settings)
+        result = fit(kind, file, columns_from(columns), params, **settings)
+    result = after_earlier(result, earlier)
     text = result.config() if out else ""
     if plot:
         save_plot(result.plot, plot)
@@ -39,7 +45,7 @@ def fit_records(
         write_atomically(out, text)
     written = [f"Wrote {path}" for path in (out, plot) if path]
     blocks = ["", *bullets(result.notes), *([""] if written else []), *written]
-    return Answer(result.as_json(), [_table(result), *blocks])
+    return Answer(result.as_json(), [*bullets(result.read), _table(result), *blocks])
 
 
 def _table(result: Fit) -> Table:

@@ -12,6 +12,8 @@ from .faults import shown
 if TYPE_CHECKING:
     from ..core import Params
 
+Scale = Literal["linear", "log", "sqrt", "logit"]
+
 FORMAT = 1
 _CALENDAR_UNIT = r"\b(second|minute|hour|day|week|month|year)(s?)\b"
 
@@ -26,13 +28,14 @@ class Covariance(_Stored):
     Attributes:
         names: Each estimated number, such as "wear_shape" or "rates[1][0]".
         estimates: Their values, as the config had them when it was written.
-        scales: For each, whether `matrix` is about the number itself or about its logarithm.
+        scales: For each, whether `matrix` is about the number itself, or about its logarithm,
+            its square root or its log odds.
         matrix: (names, names), the covariance on those scales.
     """
 
     names: list[str]
     estimates: list[float]
-    scales: list[Literal["linear", "log"]]
+    scales: list[Scale]
     matrix: list[list[float]]
 
     @model_validator(mode="after")

@@ -5,7 +5,7 @@ from typing import Any
 
 from .._errors import InputError, brief, unknown_name
 from .._registry import resolve_id
-from ..config import normalise_keys
+from ..config import FitTable, normalise_keys
 from ..config.faults import blaming
 from .fitting.kind import Estimate, Kind
 from .fitting.lives import LIVES
@@ -13,7 +13,7 @@ from .fitting.monitoring import MONITORING
 from .fitting.signals import SIGNALS
 from .fitting.states import STATES
 from .fitting.wear import WEAR
-from .reading import Source, read_sheet, source_name
+from .reading import Sheet, Source, note_absent_roles, read_sheet, source_name
 from .result import MISFIT, Fit
 
 KINDS = {
@@ -43,10 +43,12 @@ def fit(
 
     Args:
         kind: "wear", "states", "lives", "monitoring" or "signals".
-        records: The path of a CSV, TSV or Excel file; a data frame; or a dict of columns.
+        records: The path of a CSV, TSV or Excel file; a data frame; or a dict of columns. For
+            "lives", a plain list of the ages at failure will do too.
         columns: For each role, the name of its column, unless that is the role's own name.
         params: Other parameters of the problem, such as your costs, which go into the config.
-            "signals" needs `components` and `failure_level`. Fitted values replace those given.
+            "signals" needs `components` and `failure_level`. A fitted value replaces one that
+            is given, and a note says so.
         **options: Those of the table, such as `time_unit="hour"`, and of the kind, such as
             `bands=[60, 70, 80]`.
 
@@ -59,8 +61,8 @@ def fit(
     """
     chosen = kind_called(kind)
     parsed = chosen.options.parse(options, "option")
-    given = normalise_keys(params or {}, "params")
-    given = {name: value for name, value in given.items() if name not in chosen.fitted}
+    asked = normalise_keys(params or {}, "params")
+    given = {name: value for name, value in asked.items() if name not in chosen.fitted}
     checked = chosen.params.parse(given).as_json()
     given = {name: checked[name] for name in given}
     with blaming(source_name(records)):
@@ -73,12 +75,16 @@ def fit(
             if "cannot identify" not in str(error) or not left_out:
                 raise
             raise InputError(f"{error}. {' '.join(left_out)}") from None
+    note_absent_roles(sheet, chosen.roles)
+    if replaced := [name for name in estimate.values if name in asked.keys() - given.keys()]:
+        sheet.notes.append(f"The fit replaces what you gave for {', '.join(replaced)}.")
     unit = f"the unit of the column {brief(sheet.headings['time'])}"
     if estimate.time_unit:
         unit = f"{estimate.time_unit}s"
     unit_note = f"Rates and times are in {unit}. The problem's other parameters need that unit too."
+    kind = kind.strip().lower()
     return Fit(
-        kind=kind.strip().lower(),
+        kind=kind,
         env=resolve_id(chosen.env),
         params=given | estimate.values,
         intervals=estimate.intervals,
@@ -86,8 +92,29 @@ def fit(
         time_unit=estimate.time_unit,
         fits_well=not any(estimate.faults),
         notes=[*sheet.notes, unit_note, _verdict(estimate)],
+        read=estimate.overview.lines(),
+        note_lines=sheet.note_lines,
         _kind=chosen,
         _estimate=estimate,
+        _table=_fit_table(kind, sheet, estimate, given),
+    )
+
+
+def _fit_table(kind: str, sheet: Sheet, estimate: Estimate, given: Mapping[str, Any]) -> FitTable:
+    options = sheet.options.model_dump(mode="json", exclude_defaults=True, exclude={"time_unit"})
+    roles = sheet.headings.keys() - ({"time", kind.removesuffix("s")} if sheet.is_wide else set())
+    return FitTable.model_validate(
+        {
+            "kind": kind,
+            "time_unit": estimate.time_unit,
+            "columns": {role: sheet.headings[role] for role in sorted(roles)},
+            "options": sheet.settled | options,
+            "fitted": [*estimate.values, *(name for name in estimate.implied if name not in given)],
+            "given": [name for name in given if name not in estimate.values],
+            "oldest": estimate.oldest,
+            "covariance": estimate.covariance,
+            "warning": _verdict(estimate) if any(estimate.faults) else None,
+        }
     )
 
 

@@ -3,17 +3,20 @@
 import numpy as np
 
 from ..core import Floats, InputError, Ints
-from .reading import Timeline
+from .reading import Timeline, refuse_dates_in_disguise
 
 _MOST_PERIODS = 1e12
 _DATE_SLACK = 0.25  # of a period: months differ in length, and nobody logs on the minute
 _LONGER_UNITS = {"year": (365.25, 2.0), "month": (365.25 / 12, 2.5), "week": (7.0, 0.5)}
 
 
-def periods_between(timeline: Timeline, are_dates: bool) -> Ints:
+def periods_between(timeline: Timeline) -> Ints:
     """The units of time since the asset's entry before, or 0 for its first."""
     slack, cause = 1e-6, "the time since the row before should be a whole number of periods"
-    if are_dates:
+    times = timeline.times
+    if times.resembles and times.resembles.unit != "year" and not times.unit:
+        refuse_dates_in_disguise(timeline.sheet, times)  # since a period might not be a day
+    if times.are_dates:
         slack = _DATE_SLACK
         cause += f"; a period is one {timeline.unit}, unless you give another --option time_unit"
         note = f"A period is one {timeline.unit}; --option time_unit sets that."

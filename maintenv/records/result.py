@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
-from ..config import config_template
+from ..config import FitTable, fitted_config
 from .fitting.kind import Estimate, Kind
 
 if TYPE_CHECKING:
@@ -30,6 +30,9 @@ class Fit:
             times were plain numbers, whose unit the parameters then share.
         fits_well: False if the check of fit found that the model does not describe the records.
         notes: What was left out or assumed, and what the check of fit found.
+        read: A few sentences on what the table was read as: its assets, failures, survivors and
+            times.
+        note_lines: For each note on some lines of the table, that `note` and all of its `lines`.
     """
 
     kind: str
@@ -40,6 +43,9 @@ class Fit:
     time_unit: str | None
     fits_well: bool
     notes: list[str]
+    read: list[str]
+    note_lines: list[dict[str, Any]] = field(repr=False)
+    _table: FitTable = field(repr=False, compare=False)
     _kind: Kind = field(repr=False, compare=False)
     _estimate: Estimate = field(repr=False, compare=False)
 
@@ -54,6 +60,8 @@ class Fit:
     def config(self) -> str:
         """Write all of the problem's parameters as a config, with the origin of each.
 
+        Its table `[fit]` remembers the unit of time, how the records were read, and any warning.
+
         Returns:
             The text of a TOML file, which `--config` and `read_config` take.
 
@@ -65,21 +73,13 @@ class Fit:
             params = self._kind.params.parse({**implied, **self.params})
         except InputError as error:
             raise InputError(f"{self.env} does not take the fitted values: {error}") from None
-        origins = dict.fromkeys(type(params).model_fields, "PAPER'S VALUE: not from your records")
-        origins |= dict.fromkeys(implied, "FROM THE RECORDS: chosen to match their schedule")
-        origins |= dict.fromkeys(self.params, "GIVEN by you")
+        chosen = "FROM THE RECORDS: chosen to match their schedule"
+        origins = {name: chosen for name in implied if name not in self.params}
         for name in self._estimate.values:
             origins[name] = "FITTED"
             if name in self.intervals:
                 origins[name] += f", with the 95% interval {_rounded(self.intervals[name])}"
-        unit = f"{self.time_unit}s" if self.time_unit else "the unit of the records' times"
-        title = (
-            f"{self.env}, fitted to {self.kind} records. Fitted values count time in {unit}, "
-            "whatever unit is named below. Give every other time and rate in that unit too, and "
-            "replace the paper's values with your own. "
-        )
-        warnings = [note for note in self.notes if note.startswith(MISFIT)]
-        return config_template(title + " ".join(warnings), params, origins)
+        return fitted_config(self.env, params, self._table, origins)
 
     def plot(self, figure: Figure) -> None:
         """Draw the records against the fit.
@@ -90,6 +90,16 @@ class Fit:
         self._estimate.draw(figure)
         if not self.fits_well:
             figure.suptitle(MISFIT)
+
+
+def table_of(result: Fit) -> FitTable:
+    """What a config would remember of a fit."""
+    return result._table
+
+
+def after_earlier(result: Fit, earlier: FitTable | None) -> Fit:
+    """A fit whose given parameters came from the config of an `earlier` one."""
+    return replace(result, _table=result._table.after(earlier))
 
 
 def _rounded(ends: Any) -> str:

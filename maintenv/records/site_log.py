@@ -12,7 +12,7 @@ import numpy as np
 from ..core import Bools, Ints
 from ..envs.signal_site.model import GREEN, RED, YELLOW
 from .periods import periods_between
-from .reading import BLANK, Roles, Sheet, Timeline, timeline_of
+from .reading import BLANK, Overview, Roles, Sheet, Timeline, timeline_of, times_of
 
 SITE_ROLES = Roles(required=("time", "signal", "spares"), optional=("asset",))
 UNKNOWN = -1  # the counter, where a log starts after the site left green
@@ -49,6 +49,10 @@ class SiteLog:
         waits = np.roll((self.signal == RED) & ~self.renews, 1)
         return np.asarray(waits & ~self.timeline.is_first & (self.signal == RED))
 
+    @property
+    def overview(self) -> Overview:
+        return self.timeline.overview((self.signal == RED) & ~self.stays_red, "each turn to red")
+
 
 def site_log_of(sheet: Sheet) -> SiteLog:
     """Check a sheet with `SITE_ROLES` for what no site can do, and count the periods."""
@@ -56,10 +60,10 @@ def site_log_of(sheet: Sheet) -> SiteLog:
     logged = np.nan_to_num(sheet.numbers("spares"))
     is_count = (logged >= 0) & (logged % 1 == 0) & (logged < 1e9)
     sheet.refuse("spares", ~is_count, "should be a whole number, or blank for no visit")
-    times = sheet.times()
+    times = times_of(sheet)
     timeline = timeline_of(sheet, times, [signal, logged], {"signal": signal == BLANK})
     signal, spares = signal[timeline.rows], logged[timeline.rows].astype(np.int64)
-    gap = periods_between(timeline, times.are_dates)
+    gap = periods_between(timeline)
     elapsed = np.cumsum(gap)
     period = elapsed - elapsed[timeline.is_first][timeline.asset]
 

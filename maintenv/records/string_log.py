@@ -11,7 +11,7 @@ import numpy as np
 from ..core import Bools, Ints
 from .parts import levels_in, levels_of_parts, parts_listed
 from .periods import whole_periods
-from .reading import BLANK, Roles, Sheet, Timeline, timeline_of
+from .reading import BLANK, Overview, Roles, Sheet, Timeline, timeline_of, times_of
 
 STRING_ROLES = Roles(("time", "output", "maintained"), ("asset",), numbered="panel")
 _SLACK = 0.25  # of a reading interval, so that short stops need not be taken out of the times
@@ -48,6 +48,11 @@ class StringLog:
         """Whether the entry is the first reading after maintenance."""
         return np.roll(self.is_maintained, 1) & ~self.timeline.is_first
 
+    @property
+    def overview(self) -> Overview:
+        was_up = self.timeline.is_first | self.follows_maintenance | (np.roll(self.output, 1) > 0)
+        return self.timeline.overview((self.output == 0) & was_up, "each fall to level 0")
+
 
 def string_log_of(
     sheet: Sheet, panels: int, levels: int, reading_interval: float, new_output: int
@@ -74,7 +79,7 @@ def string_log_of(
     has_work = (reported > 0) | maintained.any(axis=1)
     sheet.refuse("output", (output == BLANK) & has_work, "is blank, but a row with work needs it")
     rest = [output, *found.T, *np.packbits(maintained, axis=1).T]
-    timeline = timeline_of(sheet, sheet.times(), rest, {"output": output == BLANK})
+    timeline = timeline_of(sheet, times_of(sheet), rest, {"output": output == BLANK})
     rows = timeline.rows
     timeline.refuse(reported[rows] % panels > 0, "an inspection should give every panel's level")
     intervals = whole_periods(

@@ -5,17 +5,39 @@ restart is logged then. The clock may run on through restarts, or start again fr
 """
 
 from dataclasses import dataclass
+from typing import Annotated, Literal
 
 import numpy as np
 
-from ..core import Bools, Floats, Ints
-from .reading import BLANK, Roles, Sheet, Timeline, Times, timeline_of
+from ..core import Bools, Floats, InputError, Ints, Positive, parameter
+from .reading import (
+    BLANK,
+    AnyCase,
+    Overview,
+    ReadOptions,
+    Roles,
+    Sheet,
+    Timeline,
+    Times,
+    refuse_dates_in_disguise,
+    timeline_of,
+    times_of,
+)
 
-TWO_UNIT_ROLES = Roles(required=("time", "event"), optional=("asset",), numbered="reading")
+TWO_UNIT_ROLES = Roles(
+    required=("time",), optional=("asset", "event"), expected=("event",), numbered="reading"
+)
 
 # In the order in which events of one moment happen.
 EVENTS = ("sample", "unit2-failed", "found-healthy", "found-warning", "failed", "restart")
 SAMPLE, UNIT2_FAILED, FOUND_HEALTHY, FOUND_WARNING, FAILED, RESTART = range(len(EVENTS))
+
+
+class MonitoringOptions(ReadOptions):
+    last_row: Annotated[Literal["failed", "sample"], AnyCase] | None = parameter(
+        None, "For a table without events, whose rows are samples: what an asset's last row is"
+    )
+    every: Positive | None = parameter(None, "Use only the samples at multiples of this age")
 
 
 @dataclass(frozen=True)
@@ -44,9 +66,26 @@ class TwoUnitLog:
         """Whether both units are new after the entry."""
         return self.event >= FOUND_WARNING
 
-    def note_second_samples(self, is_used: Bools) -> None:
+    @property
+    def overview(self) -> Overview:
+        mark = "the event failed" if "event" in self.timeline.sheet else "each asset's last row"
+        return self.timeline.overview(self.event == FAILED, mark)
+
+    def used_samples(self) -> Bools:
+        """Whether the entry is a sample with all its readings, and on the user's schedule."""
+        options, note = self.timeline.sheet.options, self.timeline.note
+        assert isinstance(options, MonitoringOptions)
+        is_used = self.event == SAMPLE
+        if every := options.every:
+            is_off = is_used & (np.abs(self.age / every - np.rint(self.age / every)) > 1e-6)
+            note(f"Left out {{}} at no multiple of age {every:g}", is_off, "sample")
+            is_used &= ~is_off
+        has_blank = is_used & np.isnan(self.readings).any(axis=1)
+        note("Left out {} with a blank reading", has_blank, "sample")
+        is_used &= ~has_blank
         twice = is_used & np.roll(is_used, 1) & (self.gap == 0) & ~self.is_fresh
-        self.timeline.note("Kept {} at the same time as another that differs", twice, "sample")
+        note("Kept {} at the same time as another that differs", twice, "sample")
+        return np.asarray(is_used)
 
 
 def reading_roles(sheet: Sheet) -> list[str]:
@@ -55,27 +94,36 @@ def reading_roles(sheet: Sheet) -> list[str]:
     return [f"reading_{number + 1}" for number in range(count)]
 
 
-def two_unit_log_of(sheet: Sheet, event: Ints | None = None) -> TwoUnitLog:
+def two_unit_log_of(sheet: Sheet, last_row: str | None) -> TwoUnitLog:
     """Put a sheet with `TWO_UNIT_ROLES` in order, and work out unit 1's ages.
 
     Args:
-        sheet: The table.
-        event: Each row's event, for a table without that column.
-
-    Returns:
-        The log.
+        sheet: The table, with `MonitoringOptions`.
+        last_row: What an asset's last row is, if there is no column of events.
 
     Raises:
         InputError: If a cell cannot be read, or unit 1 is said to change without running.
     """
-    if event is None:
-        event = sheet.words("event", {word: code for code, word in enumerate(EVENTS)})
+    if "event" in sheet:
+        return _log_of(sheet, sheet.words("event", {word: at for at, word in enumerate(EVENTS)}))
+    if not last_row:
+        raise InputError(
+            "there is no column for event; give --column event=NAME. If each row is a sample, but "
+            "an asset's last row is its failure, give --option last_row=failed"
+        )
+    log = _log_of(sheet, np.full(len(sheet), SAMPLE))
+    if last_row == "failed":
+        log.event[log.timeline.is_last] = FAILED
+    return log
+
+
+def _log_of(sheet: Sheet, event: Ints) -> TwoUnitLog:
     readings = np.column_stack([sheet.numbers(role) for role in reading_roles(sheet)])
     stray = (event != SAMPLE) & (event != BLANK) & ~np.isnan(readings).all(axis=1)
     sheet.note_rows("Passed over the readings of {} whose event is not a sample", stray)
     readings[event != SAMPLE] = np.nan
 
-    assets, times = sheet.assets(), sheet.times()
+    assets, times = sheet.assets(), times_of(sheet)
     if not times.are_dates:
         sheet.refuse("time", times.values < 0, "is negative, but running time starts at 0")
     times = times._replace(values=_running_on(times.values, assets[1], event))
@@ -108,6 +156,8 @@ def _running_on(time: Floats, asset: Ints, event: Ints) -> Floats:
 def _with_ages(timeline: Timeline, times: Times, event: Ints, readings: Floats) -> TwoUnitLog:
     time, is_first = timeline.time, timeline.is_first
     unstarted = is_first & (event != RESTART)
+    if unstarted.any():
+        refuse_dates_in_disguise(timeline.sheet, times)
     start = "its first row" if times.are_dates else "time 0"
     timeline.note(
         f"With no restart logged, unit 1 counts as new at {start} for {{}}", unstarted, "asset"

@@ -6,8 +6,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from ...core import Params
-from ..reading import ReadOptions, Roles, Sheet
+from ...config import Covariance, Scale
+from ...core import Floats, Params
+from ..reading import Overview, ReadOptions, Roles, Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,8 +21,11 @@ class Estimate:
     Attributes:
         values: The fitted parameters, as the env takes them.
         intervals: For each, the same nesting of lists, with a pair in place of each number.
+        covariance: That of the fitted numbers.
         log_likelihood: At `values`.
+        overview: What was read.
         time_unit: The unit of time in `values`, or None for that of the table's numbers.
+        oldest: The greatest age in the records, or the longest span of one asset.
         checked: What the check of fit looked at, as the object of a sentence.
         faults: What each check found amiss, or None.
         events: The number of failures, moves or rises on which the fit rests.
@@ -31,8 +35,11 @@ class Estimate:
 
     values: dict[str, Any]
     intervals: dict[str, Any]
+    covariance: Covariance
     log_likelihood: float
+    overview: Overview
     time_unit: str | None
+    oldest: float
     checked: str
     faults: list[str | None]
     events: float
@@ -59,6 +66,18 @@ class Kind:
     roles: Roles
     options: type[ReadOptions]
     estimate: Callable[[Sheet, Mapping[str, Any]], Estimate]
+
+
+def covariance_of(
+    estimates: Mapping[str, float], scale: Scale | list[Scale], spread: Floats
+) -> Covariance:
+    """`spread` has a row for each of the `estimates`, on its `scale`, as in `Maximum`."""
+    return Covariance(
+        names=list(estimates),
+        estimates=list(estimates.values()),
+        scales=[scale] * len(estimates) if isinstance(scale, str) else scale,
+        matrix=(spread @ spread.T).tolist(),
+    )
 
 
 def axis_label(name: str, unit: str | None) -> str:

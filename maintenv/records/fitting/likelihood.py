@@ -43,6 +43,11 @@ class Maximum(NamedTuple):
         """Each coordinate's standard error."""
         return np.asarray(np.linalg.norm(self.spread, axis=1))
 
+    @property
+    def root_spread(self) -> Floats:
+        """`spread` for coordinates that are square roots, which the climb may leave negative."""
+        return np.asarray(np.where(self.point < 0, -1.0, 1.0)[:, None] * self.spread)
+
 
 def unidentified(name: str, reason: str) -> InputError:
     return InputError(f"these records cannot identify {name}: {reason}")

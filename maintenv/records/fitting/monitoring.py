@@ -6,18 +6,19 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
 
 from ..._errors import InputError, brief
-from ...core import Floats, Positive, parameter
+from ...config import Covariance, Scale
+from ...core import Floats
 from ...envs.two_unit import TwoUnitParams
-from ..reading import AnyCase, ReadOptions, Sheet, counted
+from ..reading import Sheet, counted
 from ..two_unit_log import (
     FAILED,
-    SAMPLE,
     TWO_UNIT_ROLES,
+    MonitoringOptions,
     TwoUnitLog,
     reading_roles,
     two_unit_log_of,
@@ -29,7 +30,7 @@ from .hidden_chain import (
     best_chain,
     expectations_of,
 )
-from .kind import Estimate, Kind
+from .kind import Estimate, Kind, covariance_of
 from .likelihood import Z95, Maximum, maximise, rate_and_interval, unidentified
 from .monitoring_check import Review
 
@@ -42,18 +43,12 @@ _EM_STEPS = 40
 _FASTEST = 200.0  # moves in a usual gap; the log cannot tell higher rates apart
 
 
-class MonitoringOptions(ReadOptions):
-    last_row: Annotated[Literal["failed"], AnyCase] | None = parameter(
-        None, "For a table without events: each row is a sample, but an asset's last is its failure"
-    )
-    every: Positive | None = parameter(None, "Use only the samples at multiples of this age")
-
-
 def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
     options = sheet.options
     assert isinstance(options, MonitoringOptions)
     log = _read_log(sheet, options)
-    entries = _entries(log, options.every)
+    is_read = log.used_samples()
+    entries = Entries(log.event, log.gap, log.is_fresh, is_read, log.readings[is_read])
     headings = [sheet.headings[role] for role in reading_roles(sheet)]
     _check_enough(entries, headings)
     failures = int(np.sum(entries.event == FAILED))
@@ -73,15 +68,19 @@ def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
     intervals: dict[str, Any] = {}
     for index, name in enumerate(_RATES):
         values[name], intervals[name] = rate_and_interval(log_likelihood, top, index, name, fastest)
-    for name, (value, ends) in zip(_LAWS, _laws(coordinates, top), strict=True):
+    laws = _laws(coordinates, top)
+    for name, (value, ends, _) in zip(_LAWS, laws, strict=True):
         values[name], intervals[name] = value.tolist(), ends.tolist()
 
     review = Review(coordinates.chain(top.point), entries, log.age, headings)
     return Estimate(
         values=values,
         intervals=intervals,
+        covariance=_covariance({name: values[name] for name in _RATES}, laws, top),
         log_likelihood=top.value,
+        overview=log.overview,
         time_unit=log.timeline.unit,
+        oldest=float(log.age.max()),
         checked="the failures in each span of age, and each reading's law and its drift",
         faults=review.faults(),
         events=failures,
@@ -95,30 +94,7 @@ def _read_log(sheet: Sheet, options: MonitoringOptions) -> TwoUnitLog:
         raise InputError(f"a fit has a limit of {_MOST_READINGS} readings to a sample")
     if "event" in sheet and options.last_row:
         raise InputError("--option last_row is for a table without a column for event")
-    if "event" in sheet:
-        return two_unit_log_of(sheet)
-    if not options.last_row:
-        raise InputError(
-            "there is no column for event; give --column event=NAME. If each row is a sample, but "
-            "an asset's last row is its failure, give --option last_row=failed"
-        )
-    log = two_unit_log_of(sheet, np.full(len(sheet), SAMPLE))
-    log.event[log.timeline.is_last] = FAILED
-    log.timeline.note("Took the last row as the failure for {}", log.timeline.is_last, "asset")
-    return log
-
-
-def _entries(log: TwoUnitLog, every: float | None) -> Entries:
-    is_read = log.event == SAMPLE
-    if every:
-        off_schedule = is_read & (np.abs(log.age / every - np.rint(log.age / every)) > 1e-6)
-        log.timeline.note(f"Left out {{}} at no multiple of age {every:g}", off_schedule, "sample")
-        is_read &= ~off_schedule
-    has_blank = is_read & np.isnan(log.readings).any(axis=1)
-    log.timeline.note("Left out {} with a blank reading", has_blank, "sample")
-    is_read &= ~has_blank
-    log.note_second_samples(is_read)
-    return Entries(log.event, log.gap, log.is_fresh, is_read, log.readings[is_read])
+    return two_unit_log_of(sheet, options.last_row)
 
 
 def _check_enough(entries: Entries, headings: list[str]) -> None:
@@ -189,8 +165,11 @@ def _first_expectations(entries: Entries, warned_share: float) -> Expectations:
     )
 
 
-def _laws(coordinates: Coordinates, top: Maximum) -> list[tuple[Floats, Floats]]:
-    """Each of `_LAWS` with its intervals, by the delta method; for variances, on a log scale."""
+def _laws(coordinates: Coordinates, top: Maximum) -> list[tuple[Floats, Floats, Floats]]:
+    """Each of `_LAWS` with its intervals and its spread, by the delta method.
+
+    The intervals of variances are on a log scale.
+    """
 
     def laws_at(point: Floats) -> list[Floats]:
         chain = coordinates.chain(point)
@@ -201,13 +180,28 @@ def _laws(coordinates: Coordinates, top: Maximum) -> list[tuple[Floats, Floats]]
     nearby = [laws_at(top.point + step * column) for column in top.spread.T]
     laws = []
     for index, value in enumerate(laws_at(top.point)):
-        margin = Z95 * np.linalg.norm([each[index] - value for each in nearby], axis=0) / step
+        spread = np.stack([each[index] - value for each in nearby], axis=-1) / step
+        margin = Z95 * np.linalg.norm(spread, axis=-1)
         ends = np.stack([value - margin, value + margin], axis=-1)
         if value.ndim == 2:
             for at, variance in enumerate(value.diagonal()):
                 ends[at, at] = variance * np.exp(np.array([-1, 1]) * margin[at, at] / variance)
-        laws.append((value, ends))
+        laws.append((value, ends, spread))
     return laws
+
+
+def _covariance(
+    rates: dict[str, float], laws: list[tuple[Floats, Floats, Floats]], top: Maximum
+) -> Covariance:
+    """That of the rates, the means, and each covariance matrix up to its diagonal."""
+    estimates, rows = dict(rates), list(top.root_spread[: len(rates)])
+    for name, (value, _, spread) in zip(_LAWS, laws, strict=True):
+        for place in np.ndindex(value.shape):
+            if place[-1] <= place[0]:
+                estimates[name + "".join(f"[{index}]" for index in place)] = float(value[place])
+                rows.append(spread[place])
+    scales: list[Scale] = ["sqrt" if name in rates else "linear" for name in estimates]
+    return covariance_of(estimates, scales, np.array(rows))
 
 
 def _schedule(log: TwoUnitLog, entries: Entries, params: TwoUnitParams) -> dict[str, float]:
@@ -228,7 +222,7 @@ MONITORING = Kind(
     "TwoUnit",
     TwoUnitParams,
     (*_RATES, *_LAWS),
-    TWO_UNIT_ROLES._replace(required=("time",), optional=("asset", "event")),
+    TWO_UNIT_ROLES,
     MonitoringOptions,
     _estimate,
 )

@@ -29,7 +29,7 @@ from ...envs.signal_site.model import GREEN, RED, YELLOW
 from ..reading import ReadOptions, Sheet, counted
 from ..site_log import SITE_ROLES, UNKNOWN, SiteLog, refuse_early_red, site_log_of
 from . import checks
-from .kind import Estimate, Kind
+from .kind import Estimate, Kind, covariance_of
 from .likelihood import interval_end, maximise, unidentified, with_gradient
 
 if TYPE_CHECKING:
@@ -130,8 +130,11 @@ def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
     return Estimate(
         values={"wear_probability": wear},
         intervals={"wear_probability": ends.tolist()},
+        covariance=covariance_of({"wear_probability": wear}, "logit", top.spread),
         log_likelihood=top.value,
+        overview=log.overview,
         time_unit=log.timeline.unit,
+        oldest=float(cycles.ends.max()),
         checked="how soon sites leave green, and how soon they then turn red",
         faults=[fault and f"{fault} Check that {size} are right."],
         events=count,

@@ -16,11 +16,12 @@ import numpy as np
 from ..._errors import InputError, brief
 from ...core import BLUE, ORANGE, PALETTE, Bools, Floats, Ints
 from ...envs.pv_string import PVStringParams
-from ..reading import BLANK, Roles, Sheet, Timeline, counted, timeline_of
+from ..levels import StateOptions, levels_of
+from ..reading import BLANK, Roles, Sheet, Timeline, counted, timeline_of, times_of
+from ..wear_log import treated_steps
 from . import checks
 from .chain import Transitions
-from .kind import Estimate, Kind, axis_label
-from .levels import StateOptions, levels_of
+from .kind import Estimate, Kind, axis_label, covariance_of
 from .likelihood import LogLikelihood, maximise, rate_and_interval, unidentified
 from .pooling import pool
 
@@ -53,11 +54,12 @@ class Steps(NamedTuple):
 def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
     options = sheet.options
     assert isinstance(options, StateOptions)
-    assets, times = sheet.assets(), sheet.times()
+    assets, times = sheet.assets(), times_of(sheet)
     level, names = levels_of(sheet, options, assets[1], times)
     # Of two states at one moment, the worse is taken as the one before a repair.
     timeline = timeline_of(sheet, times, [level], {"state": level == BLANK}, assets)
-    steps = _steps(timeline, level[timeline.rows])
+    level = level[timeline.rows]
+    steps = _steps(timeline, level, assets[1])
     moved = steps.end < steps.start
     for start in range(len(names) - 1, 0, -1):
         if not np.any(moved & (steps.start == start)):
@@ -86,11 +88,16 @@ def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
     lowest = int(options.exact_failures)
     inspected = steps.only(steps.end >= lowest)
     fault = checks.oddest_tally(_tallies(inspected, rates, lowest, names))
+    fitted = {f"rates[{start}][{end}]": rates[start, end] for start, end in np.argwhere(free)}
+    reaches_worst = (level == 0) & (timeline.is_first | (np.roll(level, 1) > 0))
     return Estimate(
         values={"rates": rates.tolist()},
         intervals={"rates": intervals.tolist()},
+        covariance=covariance_of(fitted, "sqrt", top.root_spread),
         log_likelihood=top.value,
+        overview=timeline.overview(reaches_worst, f"each fall to the state {brief(names[0])}"),
         time_unit=timeline.unit,
+        oldest=timeline.longest,
         checked="the moves out of each state, by the length of the step and by the step before",
         faults=[fault],
         events=int(moved.sum()),
@@ -98,10 +105,10 @@ def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
     )
 
 
-def _steps(timeline: Timeline, level: Ints) -> Steps:
+def _steps(timeline: Timeline, level: Ints, asset: Ints) -> Steps:
     follows = ~timeline.is_first
     duration, start = np.diff(timeline.time, prepend=0.0), np.roll(level, 1)
-    timed = follows & (duration > 0)
+    timed = follows & (duration > 0) & ~treated_steps(timeline, asset, follows & (level > start))
     timeline.note(
         "Took {} at the same time as a worse one as the state after a repair",
         follows & (duration == 0),
@@ -259,7 +266,7 @@ STATES = Kind(
     "PVString",
     PVStringParams,
     ("rates",),
-    Roles(("asset", "time", "state"), wide="state"),
+    Roles(("asset", "time", "state"), ("event",), wide="state"),
     StateOptions,
     _estimate,
 )

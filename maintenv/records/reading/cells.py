@@ -1,12 +1,10 @@
-"""From the text of cells to numbers and dates. What could be read in two ways is refused."""
+"""The text of cells, and the numbers in it. What could be read in two ways is refused."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import UTC, datetime
-
-import dateutil.parser
+from datetime import timedelta
 
 from ..._errors import InputError, brief
 
@@ -23,19 +21,24 @@ _WRITTEN_WITH = {
     "comma": re.compile(rf"[-+]?([1-9]\d{{0,2}}(\.\d{{3}})+|\d+|(?=,\d))(,\d*)?{_EXPONENT}"),
 }
 
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?))?((?:[ T].*)?)")
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d),?((?:[ T].*)?)")
-_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
-_FIRST_SHORT_YEAR = 1969  # of those written with two digits, as in POSIX
-_EPOCH = datetime(1970, 1, 1)
-
 
 class CellError(InputError):
     """A cell that cannot be read. The sheet adds the line on which `text` stands."""
 
     def __init__(self, text: str, cause: str) -> None:
         super().__init__(f"{brief(text)} {cause}")
-        self.text = text
+        self.text, self.cause = text, cause
+
+
+def cell_text(cell: object) -> str:
+    """A typed cell of a workbook or a data frame, as text."""
+    if isinstance(cell, float):
+        return "" if cell != cell else str(cell).removesuffix(".0")
+    if isinstance(cell, timedelta):
+        return f"{cell_text(cell.total_seconds() / 3600)} h"
+    text = str(cell)
+    is_missing = not isinstance(cell, str) and text in ("None", "NaT", "<NA>")
+    return "" if is_missing else text
 
 
 def plain(text: str) -> str:
@@ -76,7 +79,7 @@ def number_of(text: str, mark: str | None) -> float:
     if not marks:
         if is_blank(text):
             return math.nan
-        raise CellError(text, "is not a number")
+        raise CellError(text, "is not a number; if it means no value, list it in --option blank")
     if len(marks) == 1:
         mark = marks[0]
     elif mark is None and ("," in digits or "." in digits):
@@ -92,78 +95,3 @@ def number_of(text: str, mark: str | None) -> float:
     if math.isinf(value):
         raise CellError(text, "is too large")
     return value
-
-
-def are_dates(texts: Iterable[str]) -> bool:
-    """Whether a column of times holds dates. Its first filled cell tells, but for 20240131."""
-    filled = (text for text in texts if not is_blank(text))
-    first = next(filled, "0")
-    if _COMPACT_DATE.fullmatch(first):
-        return all(map(_COMPACT_DATE.fullmatch, filled))
-    return not possible_marks(first)
-
-
-def proven_order(texts: Iterable[str]) -> str | None:
-    """ "dmy" or "mdy", if a date has a day above 12. Dates with points have the day first."""
-    by_custom = None
-    for text in texts:
-        if found := _YEAR_LAST.fullmatch(plain(text)):
-            if max(int(found[1]), int(found[3])) > 12:
-                return "dmy" if int(found[1]) > 12 else "mdy"
-            by_custom = "dmy" if found[2] == "." else by_custom
-    return by_custom
-
-
-def seconds_of(texts: Iterable[str], order: str | None) -> list[float]:
-    """Each date as seconds since 1970, or NaN if it is blank."""
-    seconds = []
-    zoned = None  # whether the dates so far name their time zone
-    for text in texts:
-        if is_blank(text):
-            seconds.append(math.nan)
-            continue
-        moment = _date_of(text, order)
-        if zoned is not None and zoned != (moment.tzinfo is not None):
-            raise CellError(text, "differs from the dates before it: all or none need a time zone")
-        zoned = moment.tzinfo is not None
-        seconds.append((moment - (_EPOCH.replace(tzinfo=UTC) if zoned else _EPOCH)).total_seconds())
-    return seconds
-
-
-def _date_of(text: str, order: str | None) -> datetime:
-    written = plain(text)
-    if found := _YEAR_LAST.fullmatch(written):
-        first, _, second, year, clock = found.groups()
-        if order is None and int(first) != int(second):
-            raise CellError(
-                text,
-                "could have the day or the month first; give --option date_order=dmy or "
-                "--option date_order=mdy",
-            )
-        day, month = (second, first) if order == "mdy" else (first, second)
-        if len(year) == 2:
-            year = _FIRST_SHORT_YEAR + (int(year) - _FIRST_SHORT_YEAR) % 100
-        written = f"{year}-{month:0>2}-{day:0>2}{clock}"
-    elif found := _YEAR_FIRST.fullmatch(written):
-        year, month, day, clock = found.groups()
-        written = f"{year}-{month:0>2}-{day or 1:0>2}{clock}"
-    if found and int(month) > 12:
-        raise CellError(text, f"is not a date: it would be in month {month}")
-    try:
-        return datetime.fromisoformat(written)
-    except ValueError:
-        return _date_in_words(text, written)
-
-
-def _date_in_words(text: str, written: str) -> datetime:
-    """dateutil fills in what a date lacks, so two readings with other defaults must agree."""
-    try:
-        one, other = (
-            dateutil.parser.parse(written, default=datetime(2000 + step, 1 + step, 1))
-            for step in (0, 4)
-        )
-    except (ValueError, OverflowError):
-        raise CellError(text, "is not a date or a number") from None
-    if one != other or possible_marks(text):
-        raise CellError(text, "is not a whole date, with its year")
-    return one

@@ -7,12 +7,18 @@ from itertools import islice
 from typing import NamedTuple
 
 from ..._errors import InputError, brief, unknown_name
+from .cells import possible_marks
 from .grids import Grid, Row
 from .notes import listed
 
 _ROWS_SEARCHED = 100
 _UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$")  # as in "Time (h)"
-_TIME_HEADING = re.compile(r"\d[\d.,/:T -]*")
+_TIME_HEADING = re.compile(r"\d[\d.,/:T -]*[*†‡]*")  # perhaps with the mark of a footnote
+FOOTNOTE_MARKS = "*†‡ "
+
+
+class MissingColumnError(InputError):
+    """The table lacks a column that its roles need."""
 
 
 class Roles(NamedTuple):
@@ -24,12 +30,17 @@ class Roles(NamedTuple):
         numbered: A role with one or more columns: "reading" stands for reading_1, reading_2, ...
         wide: The role of the cells, if the table may have a row for each asset and a column for
             each time.
+        expected: Optional roles that most tables have. Of a workbook's sheets, only those with
+            them count, if there are any.
+        keeps_others: Whether the reader looks at the columns without a role too.
     """
 
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
     numbered: str = ""
     wide: str = ""
+    expected: tuple[str, ...] = ()
+    keeps_others: bool = False
 
 
 class Header(NamedTuple):
@@ -41,6 +52,7 @@ class Header(NamedTuple):
     positions: dict[str, list[int]]  # for each role, the columns that go by its name
     time_positions: list[int]  # the columns of a table with one for each time, or none
     missing: list[str]  # the roles that need a column and have none
+    is_too_narrow: bool = False  # whether some row has more cells
 
 
 def word_key(text: str) -> str:
@@ -48,30 +60,62 @@ def word_key(text: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
-def find_header(grids: Sequence[Grid], roles: Roles, columns: Mapping[str, str]) -> Header:
-    """The row that names the most roles, where `columns` gives a role's name if it has another."""
-    names = _names_by_role(roles, columns)
+def find_header(
+    grids: Sequence[Grid], roles: Roles, columns: Mapping[str, str], usual: Mapping[str, str]
+) -> Header:
+    """The row that names the most roles.
+
+    Args:
+        grids: The ways to read the table.
+        roles: The columns to look for.
+        columns: The name of a role's column, where it is not the role's own.
+        usual: Further such names, which count only if the table has them.
+    """
+    names = names_by_role(roles, columns)
+    usual = {role: name for role, name in usual.items() if _role_called(role, roles)}
     best_of_each = []
     faults = []
     for grid in grids:
-        headers = []
+        rows: list[Row] = []
         try:
-            for row in islice(grid.rows(), _ROWS_SEARCHED):
-                headers.append(_as_header(grid, row, roles, names))
+            rows.extend(islice(grid.rows(), _ROWS_SEARCHED))
         except InputError as fault:  # quotes make no sense with another file's separator
             faults.append(fault)
-        best_of_each += [max(headers, key=_merit)] if headers else []
+        headers = [_as_header(grid, row, roles, names, usual) for row in rows]
+        if roles.required == ("time",) and not roles.numbered and not names:
+            headers += _over_plain_list(grid, rows)
+        if headers:
+            best = max(headers, key=_merit)
+            is_too_narrow = any("".join(cells[len(best.names) :]).strip() for _, cells in rows)
+            best_of_each.append(best._replace(is_too_narrow=is_too_narrow))
     if not best_of_each:
         raise faults[0] if faults else InputError("there are no rows")
-    best = max(best_of_each, key=_merit)
-    sheets = [each.grid.sheet for each in best_of_each if each.grid.sheet and not each.missing]
+    whole = [each for each in best_of_each if not each.missing]
+    whole = [each for each in whole if each.positions.keys() >= set(roles.expected)] or whole
+    sheets = [each.grid.sheet for each in whole if each.grid.sheet]
     if len(sheets) > 1:
         raise InputError(f"the sheets {listed(sheets)} all fit; choose with --option sheet=NAME")
+    best = max(whole or best_of_each, key=_merit)
     _check(best, names)
     return best
 
 
-def _names_by_role(roles: Roles, columns: Mapping[str, str]) -> dict[str, str]:
+def _over_plain_list(grid: Grid, rows: list[Row]) -> list[Header]:
+    """The header of a lone column of numbers, which may have any heading or none."""
+    filled = [(line, cells) for line, cells in rows if "".join(cells).strip()]
+    if any("".join(cells[1:]).strip() for _, cells in filled):
+        return []
+    numbers = [at for at, (_, cells) in enumerate(filled) if possible_marks(cells[0].strip("+> "))]
+    if not numbers:
+        return []
+    line, cells = filled[numbers[0] - 1] if numbers[0] else (filled[0][0] - 1, ["time"])
+    if re.search("[,;\t|]", _UNIT.sub("", cells[0])) or grid.separator == "|":
+        return []  # the columns of another separator
+    return [Header(grid, line, [cells[0].strip()], {"time": [0]}, [], [])]
+
+
+def names_by_role(roles: Roles, columns: Mapping[str, str]) -> dict[str, str]:
+    """`columns`, with each role in its own spelling."""
     known = [*roles.required, *roles.optional]
     known += [f"{roles.numbered}_1", f"{roles.numbered}_2"] if roles.numbered else []
     names = {}
@@ -92,14 +136,21 @@ def _role_called(name: str, roles: Roles) -> str | None:
     )
 
 
-def _as_header(grid: Grid, row: Row, roles: Roles, chosen: dict[str, str]) -> Header:
+def _as_header(
+    grid: Grid, row: Row, roles: Roles, chosen: dict[str, str], usual: Mapping[str, str]
+) -> Header:
     line, cells = row
     names = [" ".join(cell.split()) for cell in cells]
     positions = {role: _positions_of(name, names) for role, name in chosen.items()}
     taken = {position for found in positions.values() for position in found}
+    for known, name in usual.items():
+        if known not in chosen and name in names and names.index(name) not in taken:
+            positions[known] = _positions_of(name, names)
+            taken.update(positions[known])
+    settled = set(positions)
     for position, name in enumerate(names):
         role = _role_called(_UNIT.sub("", name), roles)
-        if role and role not in chosen and position not in taken:
+        if role and role not in settled and position not in taken:
             positions.setdefault(role, []).append(position)
     needed = [*roles.required, *chosen]
     if roles.numbered:
@@ -133,23 +184,28 @@ def _positions_of(wanted: str, names: list[str]) -> list[int]:
     return []
 
 
-def _merit(header: Header) -> tuple[bool, int, int]:
+def _merit(header: Header) -> tuple[bool, int, int, bool]:
     """If no row names a role, the one with the most words is the likeliest header."""
     words = sum(any(map(str.isalpha, name)) for name in header.names)
-    return not header.missing, len(header.positions), words if header.missing else 0
+    is_whole = not header.missing
+    return is_whole, len(header.positions), 0 if is_whole else words, not header.is_too_narrow
 
 
 def _check(header: Header, chosen: dict[str, str]) -> None:
     present = f"the columns are {listed(filter(None, header.names))}"
     for role in header.missing:
         if role in chosen:
-            raise InputError(f"there is no column {brief(chosen[role])} for {role}; {present}")
+            cause = f"there is no column {brief(chosen[role])} for {role}"
+            raise MissingColumnError(f"{cause}; {present}")
     if header.missing:
         missing = header.missing
         if sum(bool(re.fullmatch(r"(19|20)\d\d", name)) for name in header.names) >= 2:
             missing = ["asset"] if "asset" in missing else missing  # a column a year needs no more
         flags = " ".join(f"--column {role}=NAME" for role in missing)
-        raise InputError(f"there is no column for {', '.join(missing)}; give {flags} ({present})")
+        cause = f"there is no column for {', '.join(missing)}"
+        raise MissingColumnError(f"{cause}; give {flags} ({present})")
+    if all(possible_marks(name) for name in header.names if name):
+        raise InputError("the first row holds numbers, and no headings; add a row of headings")
     for role, positions in header.positions.items():
         if len(positions) > 1:
             twins = listed(header.names[position] for position in positions)

@@ -30,7 +30,7 @@ def _mark_name(word: object) -> object:
 
 
 def _order_name(word: object) -> object:
-    names = {"dayfirst": "dmy", "monthfirst": "mdy"}
+    names = {"dayfirst": "dmy", "monthfirst": "mdy", "yearfirst": "ymd"}
     return names.get(re.sub(r"[\W_]", "", str(word).lower()), _singular(word))
 
 
@@ -41,7 +41,14 @@ def as_labels(given: object) -> object:
     return [str(item).strip() for item in (given if isinstance(given, list | tuple) else [given])]
 
 
+def _lower(word: object) -> object:
+    return word.strip().lower() if isinstance(word, str) else word
+
+
 AnyCase = BeforeValidator(_singular)
+Lower = BeforeValidator(_lower)
+Labels = Annotated[tuple[str, ...], BeforeValidator(as_labels)]
+DateOrder = Annotated[Literal["dmy", "mdy", "ymd"], BeforeValidator(_order_name)]
 TimeUnit = Annotated[Literal["second", "minute", "hour", "day", "week", "month", "year"], AnyCase]
 
 
@@ -52,9 +59,16 @@ class ReadOptions(Params):
     decimal: Annotated[Literal["point", "comma"], BeforeValidator(_mark_name)] | None = parameter(
         None, "The decimal mark, where numbers such as 1,234 leave it open"
     )
-    date_order: Annotated[Literal["dmy", "mdy"], BeforeValidator(_order_name)] | None = parameter(
-        None, "Day first or month first, where dates such as 03/04/2026 leave it open"
+    date_order: DateOrder | None = parameter(
+        None, "Day, month or year first, where dates such as 03/04/26 leave it open"
+    )
+    times: Annotated[Literal["numbers", "dates", "durations"], Lower] | None = parameter(
+        None, "What times such as 45931, 202510 or 8:30 are, where they could be two things"
     )
     time_unit: TimeUnit | None = parameter(
-        None, "The unit in which dates are counted; else days, or years for a column a year"
+        None, "The unit in which dates and durations are counted; else days, or calendar years"
+    )
+    blank: Labels = parameter((), "Further words that mean no value, such as N")
+    blank_assets: Annotated[Literal["above", "skip"], AnyCase] | None = parameter(
+        None, "Whether a row without an asset belongs to the one above it, or is left out"
     )

@@ -1,11 +1,11 @@
-"""A table's columns by role, read as numbers, times, words or names, with each row's line."""
+"""A table's columns by role, read as numbers, words or names, with each row's line."""
 
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,27 +14,13 @@ from ...core import Bools, Floats, Ints
 from . import cells
 from .header import word_key
 from .notes import counted, listed, places
-from .options import SECONDS, ReadOptions
+from .options import ReadOptions
 
 # Of NumPy's StringDType, which its type stubs lose in most operations.
 Texts: TypeAlias = np.ndarray[tuple[int, ...], np.dtype[Any]]
 
 BLANK = -1  # the code of a blank word or name
 _LARGEST = 1e30  # of a number; squares and sums of such are still finite
-
-
-class Times(NamedTuple):
-    """A column of times.
-
-    Attributes:
-        values: A time for each row, NaN if it is blank. Dates count from the start of 1970.
-        unit: Such as "day", or None for plain numbers in the user's own unit.
-        are_dates: Whether they were dates.
-    """
-
-    values: Floats
-    unit: str | None
-    are_dates: bool
 
 
 @dataclass
@@ -50,8 +36,12 @@ class Sheet:
         separator: That of a text file, or "" for a workbook or data frame.
         options: The user's options.
         is_wide: Whether the table had a column for each time. Each of its cells is now a row.
+        named: The roles whose columns the user named.
         unused: The headings of the columns without a role.
+        others: The cells of some of those, by heading, if the roles ask for them.
         notes: What was left out or assumed so far, in whole sentences.
+        note_lines: For each note on some rows, that `note` and all of its `lines`.
+        settled: The options that this table settles, and that a smaller one might leave open.
     """
 
     texts: dict[str, Texts]
@@ -61,8 +51,12 @@ class Sheet:
     separator: str
     options: ReadOptions
     is_wide: bool = False
+    named: frozenset[str] = frozenset()
     unused: list[str] = field(default_factory=list)
+    others: dict[str, Texts] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    note_lines: list[dict[str, Any]] = field(default_factory=list)
+    settled: dict[str, Any] = field(default_factory=dict)
 
     def __contains__(self, role: str) -> bool:
         return role in self.texts
@@ -73,9 +67,13 @@ class Sheet:
     def note_rows(self, sentence: str, rows: Ints | Bools, noun: str = "row") -> None:
         """Add a note on some rows, if there are any. Their count takes the place of "{}"."""
         lines = self.lines[rows]
-        if len(lines):
-            said = sentence.replace("{}", counted(len(lines), noun), 1)
-            self.notes.append(f"{said} ({places(lines, self.line_word)}).")
+        self.note_on_lines(sentence.replace("{}", counted(len(lines), noun), 1), lines)
+
+    def note_on_lines(self, sentence: str, lines: Ints) -> None:
+        """Add a note that names the first few of `lines`, if there are any."""
+        if distinct := np.unique(lines).tolist():
+            self.notes.append(f"{sentence} ({places(distinct, self.line_word)}).")
+            self.note_lines.append({"note": self.notes[-1], "lines": distinct})
 
     def fault(self, row: int, cause: str) -> InputError:
         """The error for a row. It names the line, and the asset if there is one."""
@@ -102,7 +100,7 @@ class Sheet:
         if values is None:
             texts, indices = self.distinct(role)
             typed = not self.separator  # so that "1.234" was a number, and has a decimal point
-            with self._blaming(role):
+            with self.blaming(role):
                 read = [
                     cells.number_of(text, "point" if typed and "," not in text else mark)
                     for text in texts
@@ -110,21 +108,6 @@ class Sheet:
             values = np.array(read, np.float64)[indices]
         self.refuse(role, np.abs(values) > _LARGEST, "is too large")
         return values
-
-    def times(self, role: str = "time") -> Times:
-        """A time for each row. Dates, and years that head columns, come in the user's unit."""
-        unit = self.options.time_unit
-        if not cells.are_dates(self.texts[role]):
-            values = self.numbers(role)
-            if self.is_wide and np.all((values >= 1800) & (values <= 2200) & (values % 1 == 0)):
-                unit = unit or "year"
-                values = (values - 1970) * (SECONDS["year"] / SECONDS[unit])
-            return Times(values, unit, are_dates=False)
-        texts, indices = self.distinct(role)
-        with self._blaming(role):
-            seconds = cells.seconds_of(texts, self.options.date_order or cells.proven_order(texts))
-        unit = unit or "day"
-        return Times(np.array(seconds)[indices] / SECONDS[unit], unit, are_dates=True)
 
     def holds_numbers(self, role: str) -> bool:
         """Whether most of a column's different cells that are not blank are numbers."""
@@ -148,7 +131,7 @@ class Sheet:
         known = {label_key(word): code for word, code in meanings.items()}
         texts, indices = self.distinct(role)
         codes = []
-        with self._blaming(role):
+        with self.blaming(role):
             for text in texts:
                 code = known.get(label_key(text), BLANK if cells.is_blank(text) else otherwise)
                 code = meanings.get(text, code)  # for meanings that differ only in spelling
@@ -194,7 +177,8 @@ class Sheet:
         return None if has_comma or self.separator == ";" else "point"
 
     @contextmanager
-    def _blaming(self, role: str) -> Iterator[None]:
+    def blaming(self, role: str) -> Iterator[None]:
+        """Add its line to the error for a cell of the column."""
         try:
             yield
         except cells.CellError as error:

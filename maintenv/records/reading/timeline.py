@@ -7,7 +7,9 @@ import numpy as np
 
 from ..._errors import InputError
 from ...core import Bools, Floats, Ints
-from .sheet import BLANK, Sheet, Times
+from .notes import Overview, counted
+from .sheet import BLANK, Sheet
+from .times import Times
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,7 @@ class Timeline:
         names: The assets that have entries; [""] if the table has no such column.
         asset: The index of the entry's asset in `names`. It never falls.
         time: The entry's time.
-        unit: That of `time`, or None for the user's own.
+        times: The whole column, with its unit.
         rows: The entry's row in the sheet, so `sheet.numbers(role)[rows]` is in this order.
     """
 
@@ -27,11 +29,21 @@ class Timeline:
     names: list[str]
     asset: Ints
     time: Floats
-    unit: str | None
+    times: Times
     rows: Ints
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def unit(self) -> str | None:
+        """That of `time`, or None for the user's own."""
+        return self.times.unit
+
+    @property
+    def longest(self) -> float:
+        """The greatest time from an asset's first entry to its last."""
+        return float(np.max(self.time[self.is_last] - self.time[self.is_first]))
 
     @property
     def is_first(self) -> Bools:
@@ -51,6 +63,17 @@ class Timeline:
     def latest(self, marked: Bools) -> Ints:
         """For each entry, the last `marked` one of its asset up to it, or else its first."""
         return np.maximum.accumulate(np.where(marked | self.is_first, np.arange(len(self)), 0))
+
+    def overview(self, failed: Bools | None, mark: str = "") -> Overview:
+        """What was read. `failed` has the entries that are failures, and `mark` what shows that."""
+        noun = "cell" if self.sheet.is_wide else "row"
+        assets = f"{len(self.names):,}, in {counted(len(self), noun)}"
+        span = self.times._replace(values=self.time).span
+        if failed is None:
+            return Overview(assets, "none, as these records mark none", "every asset", span)
+        lasting = counted(int(np.sum(self.is_last & ~failed)), "asset")
+        failures = f"{failed.sum():,}, counting {mark}"
+        return Overview(assets, failures, f"{lasting} with no failure in the last row", span)
 
     def refuse(self, faulty: Bools, cause: str) -> None:
         """Raise an `InputError` for the first entry that is `faulty`, with its asset and line."""
@@ -105,4 +128,4 @@ def timeline_of(
 
     present, asset = np.unique(asset[rows], return_inverse=True)
     names = [names[index] for index in present]
-    return Timeline(sheet, names, asset, times.values[rows], times.unit, rows)
+    return Timeline(sheet, names, asset, times.values[rows], times, rows)

@@ -7,10 +7,10 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator
 
-from ..._errors import InputError, brief
-from ...core import Floats, Ints, Real, parameter
-from ...envs.pv_string.params import MAX_LEVELS
-from ..reading import BLANK, AnyCase, ReadOptions, Sheet, Times, as_labels, listed
+from .._errors import InputError, brief
+from ..core import Floats, Ints, Real, parameter
+from ..envs.pv_string.params import MAX_LEVELS
+from .reading import BLANK, AnyCase, Labels, ReadOptions, Sheet, Times, listed
 
 _CLEAR_MAJORITY = 1.25  # of the moves in one direction over those in the other
 
@@ -25,9 +25,7 @@ class StateOptions(ReadOptions):
     bands: Annotated[tuple[Real, ...], BeforeValidator(_as_list)] | None = parameter(
         None, "The scores at which a numeric score is cut into levels"
     )
-    levels: Annotated[tuple[str, ...], BeforeValidator(as_labels)] | None = parameter(
-        None, "The states from the best to the worst"
-    )
+    levels: Labels | None = parameter(None, "The states from the best to the worst")
     worst: Annotated[Literal["low", "high"], AnyCase] | None = parameter(
         None, "Which end of a numeric scale is the worst"
     )
@@ -65,6 +63,8 @@ def levels_of(sheet: Sheet, options: StateOptions, asset: Ints, times: Times) ->
         levels = (
             _from_scores(sheet, options, history) if is_numeric else _from_words(sheet, history)
         )
+    if not options.bands:
+        sheet.settled["levels"] = levels.names[::-1]
     how = "As given" if options.levels or options.worst else "Judging by the moves"
     sheet.notes.append(
         f"{how}, the states from the best to the worst are {listed(reversed(levels.names))}. In "
@@ -107,7 +107,10 @@ def _from_scores(sheet: Sheet, options: StateOptions, history: _History) -> Leve
         edges, names = seen[1:], [f"{score:g}" for score in seen]
     _check_count(names)
     worst = options.worst or _worst_end(*history.moves(scores))
-    if options.bands and _zeros_are_blanks(scores, edges[0], worst, options):
+    zeros_are_blanks = bool(options.bands) and _zeros_are_blanks(scores, edges[0], worst, options)
+    if options.bands:
+        sheet.settled |= {"worst": worst, "zeros": "blank" if zeros_are_blanks else "score"}
+    if zeros_are_blanks:
         sheet.note_rows(
             "Took a score of 0 in {} as blank; if it is a real score, give --option zeros=score",
             scores == 0,
