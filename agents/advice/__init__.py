@@ -1,7 +1,7 @@
 """What all advisers share: from each asset's log to what should be done now.
 
-`advising.py` has the function `advise`, and `adviser.py` what a problem provides for it. The latter
-loads the readers of tables, so only a problem's own `advice.py` imports it.
+`advising.py` has the function `advise`, `reading.py` finds the log's columns, and `adviser.py` has
+what a problem provides. The last two load the readers of tables, so they are imported late.
 """
 
 from .advising import advise

@@ -25,7 +25,7 @@ from maintenv.core import (
     lane_capacity,
 )
 from maintenv.core.lane_state import kernel_state_of_lane
-from maintenv.records.reading import ReadOptions, Roles, Sheet, Timeline
+from maintenv.records.reading import Overview, ReadOptions, Roles, Sheet, Timeline
 
 from ..base import Planner
 from .result import AssetAdvice
@@ -45,13 +45,6 @@ class Wording(NamedTuple):
     due_in: int | None = None
 
 
-class Failures(NamedTuple):
-    """The failures in a log."""
-
-    entries: Bools
-    mark: str  # such as "a red signal"
-
-
 class Adviser(ABC, Generic[ProblemT]):
     """One log, replayed.
 
@@ -63,7 +56,6 @@ class Adviser(ABC, Generic[ProblemT]):
         roles: The columns of the problem's log.
         options: The options of reading it.
         records: The kinds of records whose tables it reads too.
-        failures: What `replay` found of them, if the log can show any.
         timeline: The log's entries in order.
         observations: The belief observation of each lane, now.
         allowed: (lanes, actions), whether an action can be taken now.
@@ -78,11 +70,15 @@ class Adviser(ABC, Generic[ProblemT]):
 
     def __init__(self, problem: ProblemT, sheet: Sheet) -> None:
         self.problem = problem
-        self.failures: Failures | None = None
         self._past_limit: dict[int, tuple[int, str]] = {}
         self.timeline, lanes = self.replay(sheet)
         self.observations = lanes.beliefs()
         self.allowed: Bools = lanes.masks > 0
+
+    @classmethod
+    def other_forms(cls) -> "list[type[Adviser[Any]]]":
+        """The advisers for the problem's logs with other columns."""
+        return []
 
     @abstractmethod
     def replay(self, sheet: Sheet) -> tuple[Timeline, Lanes]:
@@ -91,6 +87,10 @@ class Adviser(ABC, Generic[ProblemT]):
     @abstractmethod
     def word(self, planner: Planner, actions: Ints) -> Iterable[Wording]:
         """Each asset's action and belief, for people."""
+
+    def overview(self) -> Overview:
+        """What the log was read as."""
+        return self.timeline.overview(None)
 
     def decide(self, planner: Planner) -> tuple[Ints, Floats]:
         """Each asset's action, and what each action loses beside it; NaN if it is not allowed."""

@@ -59,7 +59,7 @@ def advise(
     adviser_type, sheet = read_log(adviser_of(problem), log, columns, options, table)
     with blaming(source_name(log)):
         adviser = adviser_type(problem, sheet)
-        check_time_unit(adviser.timeline, table, options)
+        check_time_unit(adviser.timeline, table)
     note_absent_roles(sheet, adviser_type.roles)
     planner = default_planner(adviser.problem)
     assets = adviser.advise(planner)

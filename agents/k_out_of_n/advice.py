@@ -15,9 +15,9 @@ from maintenv.envs.k_out_of_n.belief import update_belief
 from maintenv.envs.k_out_of_n.model import NO_REPORT, Model, State
 from maintenv.records.parts import levels_of_parts, parts_listed
 from maintenv.records.periods import periods_between, require_known_period
-from maintenv.records.reading import BLANK, Roles, Sheet, Timeline, timeline_of
+from maintenv.records.reading import BLANK, Overview, Roles, Sheet, Timeline, timeline_of, times_of
 
-from ..advice.adviser import Adviser, Failures, Wording, check_work, note_decided
+from ..advice.adviser import Adviser, Wording, check_work, note_decided
 from ..base import Planner
 
 
@@ -52,10 +52,10 @@ class SystemAdviser(Adviser[KOutOfN]):
         params = self.problem.params
         found = levels_of_parts(sheet, "component", params.components, params.levels)
         replaced = parts_listed(sheet, "replaced", params.components)
-        times = sheet.times()
+        times = times_of(sheet)
         timeline = timeline_of(sheet, times, [*found.T, *replaced.T], {})
         require_known_period(timeline)
-        steps = periods_between(timeline, times.are_dates)
+        steps = periods_between(timeline)
         check_work(steps, params.components * params.levels**2)
         found, replaced = found[timeline.rows], replaced[timeline.rows]
         timeline.refuse(
@@ -64,14 +64,17 @@ class SystemAdviser(Adviser[KOutOfN]):
             "earlier, and give the chances at that time as the parameter start",
         )
         note_decided(timeline, np.asarray(replaced.any(axis=1)))
-        is_failed = np.asarray((found == params.levels - 1).any(axis=1))
-        self.failures = Failures(is_failed, f"a report of level {params.levels - 1}")
+        self._has_failed = np.asarray((found == params.levels - 1).any(axis=1))
         reports = np.where(found == BLANK, NO_REPORT, found)
         entries = Entries(steps, np.roll(replaced, 1, axis=0), reports)
         impossible = "the parameters rule out this report, after the rows before; level 0 is new"
         lanes = self.take_in_all(_take_in, timeline, entries, impossible)
         self._chances = lanes.states.beliefs
         return timeline, lanes
+
+    def overview(self) -> Overview:
+        mark = f"each report of level {self.problem.params.levels - 1}"
+        return self.timeline.overview(self._has_failed, mark)
 
     def word(self, planner: Planner, actions: Ints) -> Iterator[Wording]:
         for action, chances in zip(actions, self._chances, strict=True):

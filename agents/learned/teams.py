@@ -25,7 +25,7 @@ from maintenv.core import (
 )
 
 from ..base import Agent, EnvOrId, as_batch
-from ..players import Memory, Mould, Player, after_probing, player_for, require_playable
+from ..players import Copier, Memory, Player, after_probing, player_for, require_playable
 
 _PROBED_ROWS = 7
 
@@ -73,8 +73,10 @@ class Team(Agent):
         player = self._player(policy)
         if player.restart is None or len(parts) == 1:
             return [_Member(player, np.array(parts))]
-        mould = Mould([policy])
-        return [_Member(self._player(*mould.cast(seed=part)), np.array([part])) for part in parts]
+        copier = Copier([policy])
+        return [
+            _Member(self._player(*copier.copies(seed=part)), np.array([part])) for part in parts
+        ]
 
     def _player(self, policy: Any) -> Player:
         require_playable(policy)

@@ -5,16 +5,27 @@ the health. The delay is the last row's, if it has one, and else follows from th
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from maintenv.core import Bools, Floats, Ints, Lanes, jitable, number
 from maintenv.envs.machining_center import MachiningCenter
 from maintenv.envs.machining_center.model import Model, State
-from maintenv.records.reading import BLANK, Roles, Sheet, Timeline, counted, timeline_of
+from maintenv.records.reading import (
+    BLANK,
+    Overview,
+    ReadOptions,
+    Roles,
+    Sheet,
+    Timeline,
+    counted,
+    timeline_of,
+    times_of,
+)
+from maintenv.records.wear_log import WearOptions, wear_of
 
-from ..advice.adviser import Adviser, Failures, Wording, note_decided, note_time_unit
+from ..advice.adviser import Adviser, Wording, note_decided, note_time_unit
 from ..base import Planner
 
 NOTHING, REPAIR, OVERHAUL, FAILED = range(4)
@@ -55,6 +66,7 @@ def _take_in(model: Model, state: State, entries: Entries, entry: int) -> bool:
 
 class MachineAdviser(Adviser[MachiningCenter]):
     roles = Roles(("time", "wear"), ("asset", "event", "delay", "periods_left"), wide="wear")
+    options: ClassVar[type[ReadOptions]] = WearOptions
     records = ("wear",)
 
     def replay(self, sheet: Sheet) -> tuple[Timeline, Lanes]:
@@ -66,7 +78,7 @@ class MachineAdviser(Adviser[MachiningCenter]):
             last & np.isnan(wear) & ~has_failed, "the last row is now, and needs a reading of wear"
         )
         timeline.refuse(last & (wear < 0), "wear should lie from 0 to failure_level")
-        self.failures = Failures(has_failed, "the event failed")
+        self._has_failed = has_failed
         self.set_past_limit(
             timeline,
             last & has_failed & np.isnan(wear),
@@ -106,9 +118,13 @@ class MachineAdviser(Adviser[MachiningCenter]):
     def _read(self, sheet: Sheet) -> tuple[Timeline, Floats, Ints, Floats, Floats]:
         """The entries in order, with their wear, event, delay and periods left."""
         horizon = self.problem.params.horizon
-        wear, delay, left = (
+        assets, times = sheet.assets(), times_of(sheet)
+        wear = wear_of(sheet, assets[1], times, needs_new=True)
+        if "new" in sheet.settled:  # an asset may start a little better than the usual new one
+            wear = np.maximum(wear, 0.0)
+        delay, left = (
             sheet.numbers(role) if role in sheet else np.full(len(sheet), np.nan)
-            for role in ("wear", "delay", "periods_left")
+            for role in ("delay", "periods_left")
         )
         sheet.refuse("delay", delay < 0, "is negative")
         is_wrong = (left < 1) | (left > horizon) | (left % 1 > 0)
@@ -118,10 +134,13 @@ class MachineAdviser(Adviser[MachiningCenter]):
         # At one moment, a failure comes first, and the higher reading is that before a repair.
         order = [(event != FAILED).astype(np.int64), -wear, event, delay, left]
         is_empty = np.isnan(wear) & (event == NOTHING)
-        timeline = timeline_of(sheet, sheet.times(), order, {"wear": is_empty})
+        timeline = timeline_of(sheet, times, order, {"wear": is_empty}, assets)
         note_time_unit(timeline)
         rows = timeline.rows
         return timeline, wear[rows], event[rows], delay[rows], left[rows]
+
+    def overview(self) -> Overview:
+        return self.timeline.overview(self._has_failed, "the event failed")
 
     def word(self, planner: Planner, actions: Ints) -> Iterator[Wording]:
         params = self.problem.params

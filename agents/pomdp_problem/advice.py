@@ -13,7 +13,7 @@ from maintenv.core import Bools, Ints, Lanes, jitable
 from maintenv.envs.pomdp import POMDP
 from maintenv.envs.pomdp.kernel import condition, predict
 from maintenv.envs.pomdp.model import Model, State
-from maintenv.records.reading import BLANK, Roles, Sheet, Timeline, timeline_of
+from maintenv.records.reading import BLANK, Roles, Sheet, Timeline, timeline_of, times_of
 
 from ..advice.adviser import Adviser, Wording, check_work
 from ..base import Planner
@@ -45,7 +45,7 @@ class POMDPAdviser(Adviser[POMDP]):
         matrices, horizon = self.problem.matrices, self.problem.params.horizon
         action = _codes(sheet, "action", matrices.names.actions)
         seen = _codes(sheet, "observation", matrices.names.observations)
-        times = sheet.times()
+        times = times_of(sheet)
         timeline = timeline_of(sheet, times, [action, seen], {})
         entries = Entries(action[timeline.rows], seen[timeline.rows])
         is_step = entries.action != BLANK

@@ -1,18 +1,29 @@
 """Advice from a PV string's log. `maintenv.records.string_log` describes the log."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from maintenv.core import Bools, Ints, Lanes, jitable
+from maintenv.core import Bools, InputError, Ints, Lanes, jitable
 from maintenv.envs.pv_string import INSPECT, RUN, PVString
 from maintenv.envs.pv_string.belief import note_step, update_belief
 from maintenv.envs.pv_string.model import Model, State
-from maintenv.records.reading import Sheet, Timeline, counted
+from maintenv.records.levels import StateOptions, levels_of
+from maintenv.records.reading import (
+    BLANK,
+    Overview,
+    ReadOptions,
+    Roles,
+    Sheet,
+    Timeline,
+    counted,
+    timeline_of,
+    times_of,
+)
 from maintenv.records.string_log import STRING_ROLES, StringLog, string_log_of
 
-from ..advice.adviser import Adviser, Failures, Wording, check_work, note_decided
+from ..advice.adviser import Adviser, Wording, check_work, note_decided
 from ..base import Planner
 
 
@@ -64,13 +75,12 @@ def _actions_for(maintained: Bools, of_actions: Bools) -> Ints:
     return actions
 
 
-def string_failures(log: StringLog) -> Failures:
-    was_up = log.timeline.is_first | log.follows_maintenance | (np.roll(log.output, 1) > 0)
-    return Failures((log.output == 0) & was_up, "a fall to level 0")
-
-
 class StringAdviser(Adviser[PVString]):
     roles = STRING_ROLES
+
+    @classmethod
+    def other_forms(cls) -> list[type[Adviser[Any]]]:
+        return [PanelAdviser]
 
     def replay(self, sheet: Sheet) -> tuple[Timeline, Lanes]:
         dynamics = self.problem.dynamics
@@ -79,7 +89,7 @@ class StringAdviser(Adviser[PVString]):
         timeline = log.timeline
         check_work(log.intervals, dynamics.states)
         note_decided(timeline, log.is_maintained)
-        self.failures = string_failures(log)
+        self._log = log
 
         looks_worn = log.is_inspected & (log.found < dynamics.levels - 1).any(axis=1)
         # Where a report can be wrong, one on a string with a new one's output proves nothing.
@@ -104,6 +114,9 @@ class StringAdviser(Adviser[PVString]):
         self._outputs = log.output[timeline.is_last].tolist()
         return timeline, self.take_in_all(_take_in, timeline, entries, impossible)
 
+    def overview(self) -> Overview:
+        return self._log.overview
+
     def word(self, planner: Planner, actions: Ints) -> Iterator[Wording]:
         problem, beliefs = self.problem, self.observations
         each = (self._outputs, problem.inspected(beliefs).tolist(), problem.marginals(beliefs))
@@ -122,3 +135,36 @@ class StringAdviser(Adviser[PVString]):
                 f"{counted(len(chances), 'panel')} are {mean_levels}.",
                 {"output": output, "inspected": inspected, "levels": chances.tolist()},
             )
+
+
+class PanelAdviser(StringAdviser):
+    """For a table of states, as `fit` reads it. Each asset is one panel, as last inspected."""
+
+    roles = Roles(("asset", "time", "state"), wide="state")
+    options: ClassVar[type[ReadOptions]] = StateOptions
+    records = ("states",)
+
+    def replay(self, sheet: Sheet) -> tuple[Timeline, Lanes]:
+        assert isinstance(sheet.options, StateOptions)
+        dynamics = self.problem.dynamics
+        if dynamics.panels > 1:
+            raise InputError(
+                "a table of states has one state for each asset, but the string has "
+                f"{dynamics.panels} panels; give --set panels=1, or the log of a string"
+            )
+        assets, times = sheet.assets(), times_of(sheet)
+        level, names = levels_of(sheet, sheet.options, assets[1], times)
+        if len(names) != dynamics.levels:
+            raise InputError(
+                f"the table has {len(names)} states, but the parameters have {dynamics.levels}; "
+                "list all from the best to the worst, as in --option levels=[good,fair,poor]"
+            )
+        timeline = timeline_of(sheet, times, [level], {"state": level == BLANK}, assets)
+        sheet.notes.append("The advice is for the time of each asset's last inspection.")
+        level = level[timeline.rows]
+        output = dynamics.readings[level]
+        none, every = np.zeros_like(level), np.ones(len(level), np.bool_)
+        self._log = StringLog(timeline, none, level, level[:, None], ~every[:, None])
+        self._outputs = output[timeline.is_last].tolist()
+        entries = Entries(none, output, every, level[:, None], none + RUN, every)
+        return timeline, self.take_in_all(_take_in, timeline, entries, "no panel can be so")

@@ -11,12 +11,11 @@ import numpy as np
 from maintenv.core import Bools, Ints, Lanes, jitable
 from maintenv.envs.pv_string_long import INSPECT, RUN, PVStringLong, note_inspection, note_reading
 from maintenv.envs.pv_string_long.model import Model, State
-from maintenv.records.reading import Sheet, Timeline, counted
+from maintenv.records.reading import Overview, Sheet, Timeline, counted
 from maintenv.records.string_log import STRING_ROLES, StringLog, string_log_of
 
 from ..advice.adviser import Adviser, Wording, check_work, note_decided
 from ..base import Planner
-from ..pv_string.advice import string_failures
 
 
 class Entries(NamedTuple):
@@ -47,7 +46,7 @@ class LongStringAdviser(Adviser[PVStringLong]):
         timeline = log.timeline
         check_work(log.intervals, params.levels)
         note_decided(timeline, log.is_maintained)
-        self.failures = string_failures(log)
+        self._log = log
         maintained = log.maintained & ~timeline.is_last[:, None]
         is_known = log.is_inspected | maintained.all(axis=1)
         timeline.refuse(
@@ -75,6 +74,9 @@ class LongStringAdviser(Adviser[PVStringLong]):
         can_reach = np.linalg.matrix_power((rates > 0) | np.eye(len(rates), dtype=bool), len(rates))
         is_reachable = ((before > 0) @ can_reach)[np.arange(len(before)), log.output]
         timeline.refuse(follows & ~is_reachable, "under these rates, no panel wears to this level")
+
+    def overview(self) -> Overview:
+        return self._log.overview
 
     def word(self, planner: Planner, actions: Ints) -> Iterator[Wording]:
         beliefs = self.problem.decode(self.observations)

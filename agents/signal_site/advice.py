@@ -9,10 +9,10 @@ from maintenv.core import Floats, Ints, Lanes, parameter
 from maintenv.envs.signal_site import GREEN, RED, YELLOW, SignalSite
 from maintenv.envs.signal_site.model import SIGNALS
 from maintenv.records.periods import require_known_period
-from maintenv.records.reading import AnyCase, ReadOptions, Sheet, Timeline, counted
+from maintenv.records.reading import AnyCase, Overview, ReadOptions, Sheet, Timeline, counted
 from maintenv.records.site_log import SITE_ROLES, UNKNOWN, SiteLog, refuse_early_red, site_log_of
 
-from ..advice.adviser import Adviser, Failures, Wording, note_decided
+from ..advice.adviser import Adviser, Wording, note_decided
 from ..base import Planner
 
 
@@ -71,10 +71,6 @@ def sites_now(log: SiteLog, failure_level: int, wear_chances: Floats, now: str) 
     return SitesNow(signal[last], (counter + behind * (signal == YELLOW))[last])
 
 
-def site_failures(log: SiteLog) -> Failures:
-    return Failures((log.signal == RED) & ~log.stays_red, "a red signal")
-
-
 def condition(signal: int, counter: int) -> str:
     if signal == GREEN:
         return "The signal is green."
@@ -94,13 +90,16 @@ class SiteAdviser(Adviser[SignalSite]):
             "red goes on, but this problem visits a red site at once; keep only the first red "
             "row, or use SiteFleet, whose sites can wait for a crew",
         )
-        self.failures = site_failures(log)
+        self._log = log
         sites = len(log.timeline.names)
         wear_chances = np.full(sites, params.wear_probability)
         self._now = sites_now(log, params.failure_level, wear_chances, sheet.options.now)
         lanes = self.new_lanes(sites)
         lanes.states.status["signal"], lanes.states.status["counter"] = self._now
         return log.timeline, lanes
+
+    def overview(self) -> Overview:
+        return self._log.overview
 
     def word(self, planner: Planner, actions: Ints) -> Iterator[Wording]:
         policy = planner.summary()

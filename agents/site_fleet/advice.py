@@ -12,12 +12,12 @@ from maintenv.core import Floats, Ints, Lanes
 from maintenv.envs.signal_site import GREEN, RED
 from maintenv.envs.signal_site.model import SIGNALS
 from maintenv.envs.site_fleet import SiteFleet, SiteFleetParams
-from maintenv.records.reading import ReadOptions, Sheet, Timeline, counted
+from maintenv.records.reading import Overview, ReadOptions, Sheet, Timeline, counted
 from maintenv.records.site_log import SITE_ROLES, site_log_of
 
 from ..advice.adviser import Adviser, Wording
 from ..base import Planner
-from ..signal_site.advice import SiteOptions, condition, site_failures, sites_now
+from ..signal_site.advice import SiteOptions, condition, sites_now
 from .solver import relaxation_of
 
 _MOST_NAMED = 20
@@ -34,8 +34,7 @@ class FleetAdviser(Adviser[SiteFleet]):
 
     def replay(self, sheet: Sheet) -> tuple[Timeline, Lanes]:
         assert isinstance(sheet.options, SiteOptions)
-        log = site_log_of(sheet)
-        self.failures = site_failures(log)
+        log = self._log = site_log_of(sheet)
         self._take_sites_from(log.timeline)
         kinds = self.problem.kinds
         wear_chances = kinds.column("wear_probability")[kinds.of_site]
@@ -81,6 +80,9 @@ class FleetAdviser(Adviser[SiteFleet]):
         more = f" and {len(served) - len(names):,} more" if len(served) > len(names) else ""
         sent = f"Send {len(served):,} of {counted(self.problem.params.crews, 'crew')}"
         return f"{sent}, to {', '.join(names)}{more}." if names else f"{sent}."
+
+    def overview(self) -> Overview:
+        return self._log.overview
 
     def word(self, planner: Planner, actions: Ints) -> Iterator[Wording]:
         relaxation, crews = relaxation_of(self.problem), self.problem.params.crews

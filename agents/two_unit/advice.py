@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,15 @@ from maintenv.envs.two_unit.belief import after_running, probability
 from maintenv.envs.two_unit.model import Model, State
 from maintenv.records import two_unit_log as logged
 from maintenv.records.parts import numbered_roles
-from maintenv.records.reading import Sheet, Timeline
-from maintenv.records.two_unit_log import TWO_UNIT_ROLES, TwoUnitLog, two_unit_log_of
+from maintenv.records.reading import Overview, ReadOptions, Sheet, Timeline
+from maintenv.records.two_unit_log import (
+    TWO_UNIT_ROLES,
+    MonitoringOptions,
+    TwoUnitLog,
+    two_unit_log_of,
+)
 
-from ..advice.adviser import Adviser, Failures, Wording, note_time_unit
+from ..advice.adviser import Adviser, Wording, note_time_unit
 from ..base import Planner
 
 _INSPECT = 1
@@ -48,6 +53,7 @@ def _take_in(model: Model, state: State, entries: Entries, entry: int) -> bool:
 
 class TwoUnitAdviser(Adviser[TwoUnit]):
     roles = TWO_UNIT_ROLES
+    options: ClassVar[type[ReadOptions]] = MonitoringOptions
     records = ("monitoring",)
 
     def __init__(self, problem: TwoUnit, sheet: Sheet) -> None:
@@ -56,11 +62,12 @@ class TwoUnitAdviser(Adviser[TwoUnit]):
 
     def replay(self, sheet: Sheet) -> tuple[Timeline, Lanes]:
         numbered_roles(sheet, "reading", len(self.problem.params.healthy_mean))
-        log = two_unit_log_of(sheet)
+        assert isinstance(sheet.options, MonitoringOptions)
+        log = self._log = two_unit_log_of(sheet, sheet.options.last_row or "sample")
+        if "event" not in sheet and not sheet.options.last_row:
+            sheet.notes.append("With no column for event, each row is a sample since the start.")
         timeline = log.timeline
         note_time_unit(timeline)
-        is_failure = np.isin(log.event, (logged.FAILED, logged.UNIT2_FAILED))
-        self.failures = Failures(is_failure, "the events failed and unit2-failed")
         entries = Entries(
             gap=log.gap,
             log_ratio=self._log_ratios(log),
@@ -77,12 +84,7 @@ class TwoUnitAdviser(Adviser[TwoUnit]):
         return timeline, lanes
 
     def _log_ratios(self, log: TwoUnitLog) -> Floats:
-        is_sample = log.event == logged.SAMPLE
-        is_read = is_sample & ~np.isnan(log.readings).any(axis=1)
-        log.timeline.note(
-            "Learnt nothing from {} with a blank reading", is_sample & ~is_read, "sample"
-        )
-        log.note_second_samples(is_read)
+        is_read = log.used_samples()
         params = self.problem.params
         shifts, spreads, mixing = channels_of(params)
         # Each sample in standard deviations from the mean of each state's law.
@@ -127,6 +129,9 @@ class TwoUnitAdviser(Adviser[TwoUnit]):
             ("since_sample", since_sample),
         ):
             lanes.states.status[name] = values[timeline.is_last]
+
+    def overview(self) -> Overview:
+        return self._log.overview
 
     def word(self, planner: Planner, actions: Ints) -> Iterator[Wording]:
         for action, status, age in zip(actions, self._status, self._unit1_ages, strict=True):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from maintenv import InputError
-from maintenv.records.reading import ReadOptions, Roles, grids, read_sheet, timeline_of
+from maintenv.records.reading import ReadOptions, Roles, grids, read_sheet, timeline_of, times_of
 
 ROLES = Roles(("asset", "time", "wear"), wide="wear")
 CLEAN = "asset,time,wear\nPümp 2,0,0.5\nPümp 2,1500,1250.25\nPümp 10,0,1\nPümp 10,20,2.5\n"
@@ -22,7 +22,7 @@ def read(tmp_path):
             source = path
         sheet = read_sheet(source, ROLES, columns, ReadOptions.parse(options))
         wear = sheet.numbers("wear")
-        timeline = timeline_of(sheet, sheet.times(), [wear], {"wear": np.isnan(wear)})
+        timeline = timeline_of(sheet, times_of(sheet), [wear], {"wear": np.isnan(wear)})
         names = [timeline.names[asset] for asset in timeline.asset]
         return list(zip(names, timeline.time, wear[timeline.rows], strict=True)), timeline
 

@@ -8,7 +8,7 @@ import pytest
 from filelock import FileLock
 from support.processes import COMMAND, wait_until
 
-SIXTH_PROBLEM = Path(__file__).parents[2] / "examples" / "sixth_problem.py"
+OWN_PROBLEM = Path(__file__).parents[2] / "examples" / "own_problem.py"
 SWEEP_IT = """
 if __name__ == "__main__":
     from maintenv.training import sweep
@@ -22,7 +22,7 @@ pytestmark = pytest.mark.long
 
 
 def test_a_problem_of_the_running_script_reaches_the_workers(tmp_path):
-    definition = SIXTH_PROBLEM.read_text().partition('if __name__ == "__main__":')[0]
+    definition = OWN_PROBLEM.read_text().partition('if __name__ == "__main__":')[0]
     (tmp_path / "script.py").write_text(definition + SWEEP_IT)
     printed = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True)
     assert printed.strip() == "2 {}"

@@ -6,7 +6,7 @@ puts the rows in order.
 """
 
 from .grids import Source, source_name
-from .header import MissingColumnError, Roles
+from .header import Roles
 from .notes import Overview, counted, listed
 from .options import AnyCase, Labels, Lower, ReadOptions
 from .reader import note_absent_roles, read_sheet
@@ -19,7 +19,6 @@ __all__ = [
     "AnyCase",
     "Labels",
     "Lower",
-    "MissingColumnError",
     "Overview",
     "ReadOptions",
     "Roles",

@@ -74,12 +74,15 @@ class Dates(NamedTuple):
     order: str | None  # that of its cells such as 03/04/2026, if it has any
 
 
-def read_dates(texts: Sequence[str], order: str | None, is_typed: bool = False) -> Dates:
+def read_dates(
+    texts: Sequence[str], order: str | None, usual: str | None = None, is_typed: bool = False
+) -> Dates:
     """Read cells that are not blank.
 
     Args:
         texts: The different cells, in the order of the file.
         order: "dmy", "mdy" or "ymd", if the user gave it.
+        usual: The order to take if the cells allow it and another.
         is_typed: Whether they come from a workbook or a data frame.
     """
     cells = [_parts_of(text, order) for text in texts]
@@ -87,7 +90,7 @@ def read_dates(texts: Sequence[str], order: str | None, is_typed: bool = False) 
     unordered = [cell for cell in cells if cell.separator]
     if is_typed:
         _refuse_half_converted(cells, unordered)
-    order = (order or _order_of(unordered)) if unordered else None
+    order = (order or _order_of(unordered, usual)) if unordered else None
     days = [_in_order(cell, order) for cell in cells]
     pivot = _pivot_of({(day[0], cell.is_short) for cell, day in zip(cells, days, strict=True)})
     seconds = [_seconds_of(cell, day, pivot) for cell, day in zip(cells, days, strict=True)]
@@ -218,24 +221,26 @@ def _refuse_half_converted(cells: list[_Parts], unordered: list[_Parts]) -> None
         )
 
 
-def _order_of(cells: list[_Parts]) -> str:
+def _order_of(cells: list[_Parts], usual: str | None) -> str:
     """The one order that makes all cells dates. Each separator must bear it out by itself."""
     groups: dict[str, list[_Parts]] = {}
     for cell in cells:
         groups.setdefault(cell.separator, []).append(cell)
-    orders = {order: group for group in groups.values() if (order := _order_of_alike(group))}
+    orders = {order: group for group in groups.values() if (order := _order_of_alike(group, usual))}
     if len(orders) > 1:
         cause = "has its day, month and year in another order than the dates before it"
         raise CellError(list(orders.values())[1][0].text, f"{cause}; write all in one format")
     return next(iter(orders), "dmy")
 
 
-def _order_of_alike(cells: list[_Parts]) -> str | None:
+def _order_of_alike(cells: list[_Parts], usual: str | None) -> str | None:
     """None if day and month are equal in every cell."""
     first_fault = {order: _first_fault(cells, order) for order in _PLACES}
     possible = [order for order, fault in first_fault.items() if fault == len(cells)]
     if not possible:  # the order that holds longest lets the error name the cell that breaks it
         return max(first_fault, key=first_fault.__getitem__)
+    if usual in possible:
+        return usual
     if cells[0].separator == "." and "dmy" in possible:  # nobody puts the month first with points
         possible = [order for order in possible if order != "mdy"]
     if "ymd" in possible[1:] and not _suggests_year_first(cells, possible[0]):

@@ -17,10 +17,6 @@ _TIME_HEADING = re.compile(r"\d[\d.,/:T -]*[*†‡]*")  # perhaps with the mark
 FOOTNOTE_MARKS = "*†‡ "
 
 
-class MissingColumnError(InputError):
-    """The table lacks a column that its roles need."""
-
-
 class Roles(NamedTuple):
     """The columns that a kind of table has.
 
@@ -61,7 +57,11 @@ def word_key(text: str) -> str:
 
 
 def find_header(
-    grids: Sequence[Grid], roles: Roles, columns: Mapping[str, str], usual: Mapping[str, str]
+    grids: Sequence[Grid],
+    roles: Roles,
+    columns: Mapping[str, str],
+    usual: Mapping[str, str],
+    usual_sheet: str | None,
 ) -> Header:
     """The row that names the most roles.
 
@@ -70,6 +70,7 @@ def find_header(
         roles: The columns to look for.
         columns: The name of a role's column, where it is not the role's own.
         usual: Further such names, which count only if the table has them.
+        usual_sheet: The sheet to take if several fit.
     """
     names = names_by_role(roles, columns)
     usual = {role: name for role, name in usual.items() if _role_called(role, roles)}
@@ -92,6 +93,7 @@ def find_header(
         raise faults[0] if faults else InputError("there are no rows")
     whole = [each for each in best_of_each if not each.missing]
     whole = [each for each in whole if each.positions.keys() >= set(roles.expected)] or whole
+    whole = [each for each in whole if each.grid.sheet == usual_sheet] or whole
     sheets = [each.grid.sheet for each in whole if each.grid.sheet]
     if len(sheets) > 1:
         raise InputError(f"the sheets {listed(sheets)} all fit; choose with --option sheet=NAME")
@@ -196,14 +198,14 @@ def _check(header: Header, chosen: dict[str, str]) -> None:
     for role in header.missing:
         if role in chosen:
             cause = f"there is no column {brief(chosen[role])} for {role}"
-            raise MissingColumnError(f"{cause}; {present}")
+            raise InputError(f"{cause}; {present}")
     if header.missing:
         missing = header.missing
         if sum(bool(re.fullmatch(r"(19|20)\d\d", name)) for name in header.names) >= 2:
             missing = ["asset"] if "asset" in missing else missing  # a column a year needs no more
         flags = " ".join(f"--column {role}=NAME" for role in missing)
         cause = f"there is no column for {', '.join(missing)}"
-        raise MissingColumnError(f"{cause}; give {flags} ({present})")
+        raise InputError(f"{cause}; give {flags} ({present})")
     if all(possible_marks(name) for name in header.names if name):
         raise InputError("the first row holds numbers, and no headings; add a row of headings")
     for role, positions in header.positions.items():

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,7 @@ def read_sheet(
     columns: Mapping[str, str] | None = None,
     options: ReadOptions | None = None,
     usual: Mapping[str, str] | None = None,
+    fallbacks: Mapping[str, Any] | None = None,
 ) -> Sheet:
     """Read a table as people keep it.
 
@@ -49,6 +51,7 @@ def read_sheet(
         columns: The name of a role's column, where it is not the role's own.
         options: What settles an ambiguous table.
         usual: The names that roles had in an earlier table. They count if this one has them.
+        fallbacks: The options of an earlier table. They count if this one leaves them open.
 
     Returns:
         The columns of the roles. Its `notes` say which rows were left out.
@@ -58,7 +61,9 @@ def read_sheet(
             does not name the file, which is left to the caller.
     """
     options = options or ReadOptions.parse({})
-    header = find_header(grids_of(source, options.sheet), roles, columns or {}, usual or {})
+    fallbacks = fallbacks or {}
+    grids = grids_of(source, options.sheet)
+    header = find_header(grids, roles, columns or {}, usual or {}, fallbacks.get("sheet"))
     position_of = {role: positions[0] for role, positions in sorted(header.positions.items())}
     used = [*position_of.values(), *header.time_positions]
     unused = {name: at for at, name in enumerate(header.names) if name and at not in used}
@@ -81,7 +86,10 @@ def read_sheet(
         named=frozenset(names_by_role(roles, columns or {})),
         unused=list(unused),
         others={name: texts[position][kept] for name, position in others.items()},
+        fallbacks=fallbacks,
     )
+    if options.sheet is not None and header.grid.sheet:
+        sheet.settled["sheet"] = header.grid.sheet
     for what, its_lines in left_out.items():
         sheet.note_on_lines(f"Left out {what}", its_lines)
     _fill_from_above(sheet)

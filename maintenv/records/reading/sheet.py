@@ -42,6 +42,7 @@ class Sheet:
         notes: What was left out or assumed so far, in whole sentences.
         note_lines: For each note on some rows, that `note` and all of its `lines`.
         settled: The options that this table settles, and that a smaller one might leave open.
+        fallbacks: Those of an earlier table, which count where this one leaves them open.
     """
 
     texts: dict[str, Texts]
@@ -57,6 +58,7 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     note_lines: list[dict[str, Any]] = field(default_factory=list)
     settled: dict[str, Any] = field(default_factory=dict)
+    fallbacks: Mapping[str, Any] = field(default_factory=dict)
 
     def __contains__(self, role: str) -> bool:
         return role in self.texts
@@ -171,10 +173,12 @@ class Sheet:
         for texts in columns:
             marked = (np.strings.find(texts, ",") >= 0) | (np.strings.find(texts, ".") >= 0)
             if mark := cells.proven_mark(texts[marked]):
+                if mark == "comma":
+                    self.settled["decimal"] = mark
                 return mark
         has_comma = bool(np.any(np.strings.find(self.texts[role], ",") >= 0))
         # Semicolons come from where 6.700 is six thousand seven hundred.
-        return None if has_comma or self.separator == ";" else "point"
+        return self.fallbacks.get("decimal") if has_comma or self.separator == ";" else "point"
 
     @contextmanager
     def blaming(self, role: str) -> Iterator[None]:

@@ -208,7 +208,8 @@ def _by_row(times: Times, texts: list[str], indices: Ints) -> Times:
 
 
 def _dates(texts: Sequence[str], sheet: Sheet) -> Times:
-    dates = read_dates(texts, sheet.options.date_order, is_typed=not sheet.separator)
+    usual = sheet.fallbacks.get("date_order")
+    dates = read_dates(texts, sheet.options.date_order, usual, is_typed=not sheet.separator)
     unit = sheet.options.time_unit or "day"
     first = {"dmy": "day", "mdy": "month", "ymd": "year"}.get(dates.order or "")
     form = f"dates with the {first} first," if first else "dates"
