@@ -206,6 +206,8 @@ class Planner(Agent):
         self.refinement_error = refinement_error
         self.note = note
         self.objective = problem.objective  # of `value`; a method may be asked for another
+        if not self.is_optimal:
+            self.description = "The planner's best policy, which is not proven to be optimal."
 
     @abstractmethod
     def action_values(self, beliefs: Observations) -> Floats:

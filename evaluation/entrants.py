@@ -15,12 +15,14 @@ from maintenv.agents import (
     Team,
     after_probing,
     agent_names,
-    check_fit,
+    belief_caution,
+    check_compatible,
     check_spaces,
     is_torch_module,
     load,
     make_agent,
     player_for,
+    problem_made_for,
     require_playable,
     shares_draws,
 )
@@ -89,7 +91,7 @@ def entrant_for(
         agent = owner
     if is_ours(agent):
         return our_entrant(agent, stack, deterministic)
-    notes = [check_fit(agent, stack.problem, stack.observation)] if isinstance(agent, Agent) else []
+    notes = _cautions(agent, stack) if isinstance(agent, Agent) else []
     if sb3_models.is_sb3_model(agent):
         stack = sb3_models.stack_for(agent, stack)
         notes += sb3_models.cautions_for(agent, stack)
@@ -116,7 +118,7 @@ def is_ours(agent: Any) -> bool:
 
 
 def our_entrant(agent: Agent, given: Stack, deterministic: bool) -> Entrant:
-    notes = [check_fit(agent, given.problem, given.observation)]
+    notes = _cautions(agent, given)
     if given.wrappers:
         names = ", ".join(given.wrapper_names)
         notes.append(f"{agent.name} was made for the problem itself, so it played without {names}")
@@ -130,6 +132,14 @@ def our_entrant(agent: Agent, given: Stack, deterministic: bool) -> Entrant:
         )
     description = _described(agent.description, stack)
     return Entrant(agent, agent.name, description, Trials(stack), player, tuple(notes))
+
+
+def _cautions(agent: Agent, stack: Stack) -> list[str]:
+    """Refuse an agent made for other spaces, and warn of one made for other parameters."""
+    return [
+        check_compatible(agent, stack.problem, stack.observation),
+        belief_caution(problem_made_for(agent), stack.problem, agent.observation),
+    ]
 
 
 def _player_for(agent: Any, trials: Trials, rows: int, seed: int, deterministic: bool) -> Player:

@@ -36,20 +36,18 @@ def write_report(
 
 def _section(comparison: Standings) -> dict[str, Any]:
     env, planner = comparison.env, comparison.planner
-    seed = next(iter(comparison.results.values())).seed
+    first = next(iter(comparison.results.values()))
     curves = {
         name: agent.run.progress
         for name, agent in comparison.agents.items()
         if isinstance(agent, LearnedAgent) and agent.run.progress
     }
-    optimum = planner.target if planner else None
-    against_bound = planner is not None and planner.scores_against_bound
     learning = partial(
         draw_learning_curves,
         curves=curves,
-        optimum=optimum,
+        optimum=first.optimum,
         objective=env.objective,
-        optimum_label="bound" if against_bound else "optimum",
+        optimum_label=first.optimum_label,
     )
     others = [name for name in comparison.agents if not (planner and name == "optimal")]
     agents = []
@@ -62,8 +60,10 @@ def _section(comparison: Standings) -> dict[str, Any]:
     return {
         "title": title_of(env),
         "objective": str(env.objective),
-        "planner": _planner_part(planner, seed) if planner else None,
-        "against_bound": against_bound,
+        "planner": _planner_part(planner, first.seed) if planner else None,
+        "optimum": shown(first.optimum, 6),
+        "against_bound": first.against_bound,
+        "is_optimal": first.optimum_is_known and not first.against_bound,
         "table": comparison.table(),
         "metrics": _metrics_table(comparison),
         "curves": picture(learning, 6.0, 4.2) if curves else None,
@@ -78,7 +78,6 @@ def _planner_part(planner: Planner, seed: int) -> dict[str, Any]:
     if isinstance(planner.problem, VariedProblem):
         playing = planner_on(planner.problem.scoring_problems()[0], planner)
     return {
-        "optimum": number(planner.target),
         "guarantee": planner.guarantee(),
         "tables": planner.tables(),
         "policy": picture(planner.plot, 9.0, 4.5),

@@ -17,6 +17,11 @@ _DISTANCE_MEANS = (
     "value. No policy does better than the bound, and even the best may fall short of it. The "
     "relative gap is 0 at the bound, and 1 for an agent as far from it as running to failure."
 )
+_POLICY_MEANS = (
+    "The optimum is known only between bounds, so the gap is measured from the value of the "
+    "planner's policy, which an agent may beat. The relative gap is 0 at that value, and 1 for an "
+    "agent that loses as much as running to failure."
+)
 _Z_95 = 1.96
 
 
@@ -28,7 +33,9 @@ class Result:
         agent: The agent's name.
         value: The objective by plain simulation; the planner has no part in it.
         stderr: The standard error of `value`.
-        optimum: The planner's value; or, if `against_bound`, its proven bound on the optimum.
+        optimum: The planner's value; or, if `against_bound`, its proven bound on the optimum. For
+            any other planner that has only bounds, what its policy earns on these episodes, if
+            that is more than it proves.
         gap: An estimate of `optimum - value`.
         gap_stderr: The standard error of `gap`.
         score: 1 minus the gap over that of random play. Even bad agents score near 1.
@@ -46,6 +53,7 @@ class Result:
             standard error of `gap`. None where the planner proves no bound.
         description: What the agent is, in words.
         against_bound: Whether the gap is a distance from a bound, as the optimum is not known.
+        optimum_is_known: False if the planner has only bounds on the optimum.
     """
 
     agent: str
@@ -66,13 +74,23 @@ class Result:
     gap_at_most: float | None = None
     description: str = ""
     against_bound: bool = False
+    optimum_is_known: bool = True
 
     @property
     def gap_meaning(self) -> str:
         """What the gap and the relative gap are, in words; empty where there is no gap."""
         if self.gap is None:
             return ""
-        return _DISTANCE_MEANS if self.against_bound else _GAP_MEANS
+        if self.against_bound:
+            return _DISTANCE_MEANS
+        return _GAP_MEANS if self.optimum_is_known else _POLICY_MEANS
+
+    @property
+    def optimum_label(self) -> str:
+        """What tables call `optimum`."""
+        if self.against_bound:
+            return "bound"
+        return "optimum" if self.optimum_is_known else "planner's value"
 
     @property
     def gap_label(self) -> str:
@@ -115,7 +133,7 @@ class Result:
             (self.gap_label, *self.interval("gap")),
             ("gap at most", *(("", "") if self.against_bound else self.interval("gap_at_most"))),
             ("value", *self.interval("value")),
-            ("bound" if self.against_bound else "optimum", shown(self.optimum, 7), ""),
+            (self.optimum_label, shown(self.optimum, 7), ""),
             ("score", "" if self.score is None else f"{self.score:.4f}", ""),
         ]
         rows += [

@@ -7,6 +7,8 @@ from os import PathLike
 from typing import Any, Protocol, TypeAlias
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from maintenv.agents import (
     Agent,
     EnvOrId,
@@ -15,21 +17,32 @@ from maintenv.agents import (
     make_agent,
     run_to_failure_rule,
 )
-from maintenv.core import InputError, Problem, VariedProblem, brief, number, task, whole_number
+from maintenv.core import (
+    Floats,
+    InputError,
+    Problem,
+    VariedProblem,
+    brief,
+    number,
+    task,
+    whole_number,
+)
 
 from . import simulation
 from .draws import entrant_on, mean_of, planner_on
+from .ending import NEGLIGIBLE_WEIGHT
 from .entrants import Entrant, agent_from, entrant_for
 from .judging import ROUNDING, Judge
 from .mistakes import Mistakes
 from .result import Result
 from .simulation import Match, Step, batch_size
-from .totals import Estimate, Totals
+from .totals import Estimate, Totals, rests_on_few
 from .wrappers import Stack
 
 MAX_EPISODES = 5_000_000
 _CLEAR_STANDARD_ERRORS = 3
 _FEWEST_EPISODES_A_DRAW = 2  # for a standard error
+_NEGLIGIBLE_ERROR = 1e-6  # of the value
 
 
 class Predictor(Protocol):
@@ -42,6 +55,8 @@ AnyAgent: TypeAlias = Agent | Predictor | Callable[..., Any] | str | PathLike[st
 
 # For each planner, the latest results of the two rules that scale a gap.
 _references: WeakKeyDictionary[Planner, dict[str, Result]] = WeakKeyDictionary()
+# For each planner that has only bounds, the latest episodes, seed and losses of its own policy.
+_own_losses: WeakKeyDictionary[Planner, tuple[int, int, Estimate]] = WeakKeyDictionary()
 
 
 def evaluate(
@@ -105,16 +120,31 @@ def score(entrant: Entrant, planner: Planner | None, episodes: int, seed: int) -
     """The entrant's whole result; without a planner, its value and metrics alone."""
     result = _played(entrant, planner, episodes, seed)
     notes = [*entrant.notes, *result.notes]
-    if planner is not None and result.gap is not None:
+    if planner is not None and result.gap is not None and result.optimum is not None:
         notes.append("" if planner.converged else planner.note)
-        to_bound = planner.upper - planner.target
+        to_bound = planner.upper - result.optimum
         result = replace(
             result,
             score=_score(result.gap, entrant, planner, episodes, seed),
             relative_gap=_relative_gap(result.gap, entrant, planner, episodes, seed),
             gap_at_most=result.gap + to_bound if planner.upper_is_proven else None,
+            optimum_is_known=planner.is_optimal,
         )
+    notes.append(_horizon_of_metrics(entrant.problem))
     return replace(result, notes=tuple(f"{note.rstrip('.')}." for note in notes if note))
+
+
+def _horizon_of_metrics(problem: Problem[Any]) -> str:
+    """A plain mean over a discounted episode depends on where scoring ends that episode."""
+    objective = problem.objective
+    names = [each.name.replace("_", " ") for each in problem.metrics if each.per != "objective"]
+    if objective.kind != "discounted" or not names or not objective.discount:
+        return ""
+    horizon = math.ceil(math.log(NEGLIGIBLE_WEIGHT, objective.discount))
+    return (
+        f"For {', '.join(names)}, the mean is taken over the first {horizon:,} units of time, "
+        f"in which the discount falls to {NEGLIGIBLE_WEIGHT:g}"
+    )
 
 
 def _score(gap: float, entrant: Entrant, planner: Planner, episodes: int, seed: int) -> float:
@@ -150,19 +180,32 @@ def _reference(rule: Agent, like: Entrant, planner: Planner, episodes: int, seed
 def _played(entrant: Entrant, planner: Planner | None, episodes: int, seed: int) -> Result:
     """The figures that come from the entrant's own episodes."""
     problem = entrant.problem
-    if not isinstance(problem, VariedProblem):
-        return _played_on_one(entrant, planner, episodes, seed)
-    draws = problem.scoring_problems()
-    each = max(math.ceil(episodes / len(draws)), _FEWEST_EPISODES_A_DRAW)
-    seeds = range(seed * len(draws), (seed + 1) * len(draws))
-    results = [
-        _played_on_one(entrant_on(draw, entrant), planner_on(draw, planner), each, own_seed)
-        for draw, own_seed in zip(draws, seeds, strict=True)
-    ]
-    return replace(mean_of(results, seed), episodes=episodes)
+    if isinstance(problem, VariedProblem):
+        draws = problem.scoring_problems()
+        each = max(math.ceil(episodes / len(draws)), _FEWEST_EPISODES_A_DRAW)
+        seeds = range(seed * len(draws), (seed + 1) * len(draws))
+        played = [
+            _played_on_one(entrant_on(draw, entrant), planner_on(draw, planner), each, own_seed)
+            for draw, own_seed in zip(draws, seeds, strict=True)
+        ]
+        result = replace(mean_of([own for own, _ in played], seed), episodes=episodes)
+        deviations = np.concatenate([own for _, own in played])
+    else:
+        result, deviations = _played_on_one(entrant, planner, episodes, seed)
+    stderr = result.stderr if result.gap_stderr is None else result.gap_stderr
+    if stderr > _NEGLIGIBLE_ERROR * abs(result.value) and rests_on_few(deviations):
+        note = (
+            f"A few episodes carry most of the {'gap' if planner else 'value'}'s variance, so its "
+            "interval may be far too narrow, mostly on the flattering side. Play more episodes"
+        )
+        result = replace(result, notes=(*result.notes, note))
+    return result
 
 
-def _played_on_one(entrant: Entrant, planner: Planner | None, episodes: int, seed: int) -> Result:
+def _played_on_one(
+    entrant: Entrant, planner: Planner | None, episodes: int, seed: int
+) -> tuple[Result, Floats]:
+    """The result, and what each episode adds to the error of its gap, or else of its value."""
     judge = None if entrant.knows_more_than_beliefs else Judge.of(planner)
     totals, mistakes, cut = _add_up(Match(entrant, episodes, judge), seed)
     value = totals.value()
@@ -183,17 +226,36 @@ def _played_on_one(entrant: Entrant, planner: Planner | None, episodes: int, see
         notes=tuple(_warnings_of_bias(cut, totals.drift())),
         description=entrant.description,
     )
+    deviations = totals.deviations(of_losses=judge is not None)
     if planner is None:
-        return result
+        return result, deviations
     gap = totals.loss() if judge else Estimate(planner.target - value.mean, value.stderr)
+    if judge and entrant.agent is planner:
+        _own_losses[planner] = episodes, seed, gap
+    surplus = _surplus(planner, entrant, episodes, seed)
     return replace(
         result,
-        optimum=planner.target,
+        optimum=planner.target + surplus.mean,
         against_bound=planner.scores_against_bound,
-        gap=gap.mean,
-        gap_stderr=gap.stderr,
+        gap=gap.mean + surplus.mean,
+        gap_stderr=math.hypot(gap.stderr, surplus.stderr),
         gap_method=judge.method if judge else "values",
-    )
+    ), deviations
+
+
+def _surplus(planner: Planner, like: Entrant, episodes: int, seed: int) -> Estimate:
+    """What the policy of a planner that has only bounds earns above the `value` that it proves."""
+    judge = Judge.of(planner)
+    if judge is None or planner.is_optimal or planner.target >= planner.upper:
+        return Estimate(0.0, 0.0)
+    if _own_losses.get(planner, ())[:2] != (episodes, seed):
+        stack = like.trials.stack.on(like.problem.plain).bare("belief")
+        match = Match(entrant_for(planner, stack, episodes, seed), episodes, judge)
+        _own_losses[planner] = episodes, seed, _add_up(match, seed)[0].loss()
+    loss = _own_losses[planner][2]
+    if loss.mean >= 0:
+        return Estimate(0.0, 0.0)
+    return Estimate(min(-loss.mean, planner.upper - planner.target), loss.stderr)
 
 
 def _warnings_of_bias(cut: int, drift: float) -> Iterator[str]:

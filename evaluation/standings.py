@@ -61,7 +61,7 @@ class Standings:
         return {
             "env": id_of(self.env),
             "objective": str(self.env.objective),
-            "optimum": self.planner.target if self.planner else None,
+            "optimum": next(iter(self.results.values())).optimum,
             "agents": [
                 {**result.as_json(), "agent": name} for name, result in self.results.items()
             ],

@@ -12,6 +12,8 @@ from .simulation import Step
 
 _LEAST_RUNS_TO_SEE_DRIFT = 8
 _DRIFT_STANDARD_ERRORS = 5
+_ENOUGH_CARRIERS = 8  # of the variance; with fewer, an interval covers less than about 90%
+_LEAST_EPISODES_TO_SEE_TAILS = 10
 _NEGLIGIBLE_DRIFT = 1e-3  # of the value
 
 
@@ -27,6 +29,18 @@ def ratio_estimate(amounts: Floats, sizes: Floats) -> Estimate:
         return Estimate(ratio, math.nan)
     spread = (amounts - ratio * sizes).std(ddof=1)
     return Estimate(ratio, float(spread / sizes.mean() / math.sqrt(len(amounts))))
+
+
+def rests_on_few(deviations: Floats) -> bool:
+    """Whether a few episodes carry most of the variance, so that its estimate is too often low.
+
+    The carriers are counted as Kish's effective sample size. Under a normal law, a third carry it.
+    """
+    if len(deviations) < _LEAST_EPISODES_TO_SEE_TAILS or not deviations.any():
+        return False
+    squares = (deviations / np.abs(deviations).max()) ** 2
+    carriers = squares.sum() ** 2 / (squares @ squares)
+    return bool(carriers < np.clip(len(deviations) / 15, 1.5, _ENOUGH_CARRIERS))
 
 
 class Totals:
@@ -73,6 +87,13 @@ class Totals:
 
     def loss(self) -> Estimate:
         return ratio_estimate(self._losses, self.sizes)
+
+    def deviations(self, of_losses: bool) -> Floats:
+        """What each episode adds to the error of `loss`, or else of `value`."""
+        amounts = self._losses if of_losses else self._rewards
+        total = self.sizes.sum()
+        deviations: Floats = (amounts - amounts.sum() / total * self.sizes) / total
+        return deviations
 
     def drift(self) -> float:
         """How much more long runs earn in their second halves, where that is clearly not noise."""

@@ -17,7 +17,7 @@ def parallel_env(env_id: str, **params: Any) -> ParallelEnv:
     Args:
         env_id: An id whose problem has parts, such as "maintenv/SiteFleet-v0" or "KOutOfN".
         **params: As for `gym.make`: the parameters, `observation`, `render_mode` and
-            `max_episode_steps`.
+            `max_episode_steps`. PettingZoo's `max_cycles` is another name for the last.
 
     Returns:
         A PettingZoo `ParallelEnv`. Each agent sees its own part and gets the team's reward, and
@@ -31,4 +31,8 @@ def parallel_env(env_id: str, **params: Any) -> ParallelEnv:
     from .core import make_env
     from .core.team_env import TeamEnv
 
+    if "max_cycles" in params:
+        if "max_episode_steps" in params:
+            raise InputError("give either max_cycles or max_episode_steps, which mean the same")
+        params["max_episode_steps"] = params.pop("max_cycles")
     return TeamEnv(make_env(env_id, params))

@@ -5,11 +5,10 @@
 It takes under a minute. Run it after any change to the id's parameters or dynamics.
 """
 
-import math
-
 from maintenv.agents.k_out_of_n.solver import Bracket, System, stored_solution
 from maintenv.agents.k_out_of_n.solver.stored import SOLUTION_FILE, solution_text
 from maintenv.agents.k_out_of_n.solver.thinning import thinned
+from maintenv.agents.solvers import NO_LIMIT
 from maintenv.core import holder_of, write_atomically
 
 TOLERANCE = 0.0035  # a tighter one needs more points, which take longer to check
@@ -19,7 +18,7 @@ NODES = 300  # scoring an agent takes time in proportion to them
 def main() -> None:
     problem = holder_of("KOutOfN").problem
     system = System(problem)
-    bracket = Bracket(system, TOLERANCE, time_limit=math.inf)
+    bracket = Bracket(system, TOLERANCE, NO_LIMIT)
     bracket.close()
     points = [own.points for own in bracket.grid.components]
     policy = thinned(system, bracket.policy, NODES)

@@ -20,6 +20,7 @@ from maintenv.core import (
 from maintenv.envs.k_out_of_n import KOutOfN
 
 from ..base import Planner
+from ..solvers import TimeLimit
 from ..toolkit import Toolkit
 from . import heuristics, presentation
 from .solver import (
@@ -39,7 +40,7 @@ if TYPE_CHECKING:
 
 class _Options(Params):
     tolerance: Real = parameter(0.01, "Distance between the bounds, relative to the cost", ge=0)
-    time_limit: Positive = parameter(60, "For closing that distance", unit="seconds")
+    time_limit: Positive = parameter(60, "For the whole solve", unit="seconds")
 
 
 def product_grid(
@@ -51,7 +52,7 @@ def product_grid(
         problem: The system.
         tolerance: The distance between the bounds at which to stop, relative to the lesser cost.
             By default 0.01.
-        time_limit: Seconds for closing that distance. By default 60.
+        time_limit: Seconds for the whole solve. By default 60.
 
     Returns:
         A certified planner. At a limit it has the bounds so far, and `converged` is false.
@@ -63,12 +64,13 @@ def product_grid(
     given = {name: value for name, value in options.items() if value is not None}
     settings = _Options.parse(given, "option")
     check_size(problem.params.components, problem.params.levels)
+    limit = TimeLimit(settings.time_limit)
     system = System(problem)
     if not given and (stored := stored_solution(problem)):
         return SystemPlanner(problem, system, stored.policy, stored.least, stored.most)
 
     with task("Bounding the least cost", None) as report:
-        bracket = Bracket(system, settings.tolerance, settings.time_limit)
+        bracket = Bracket(system, settings.tolerance, limit)
         bracket.close(lambda: report(0, f"{number(bracket.least, 5)} to {number(bracket.most, 5)}"))
     return SystemPlanner(
         problem, system, bracket.policy, bracket.least, bracket.most, bracket.limit

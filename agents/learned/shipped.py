@@ -7,7 +7,7 @@ import gymnasium as gym
 from maintenv import env_ids
 from maintenv.core import InputError, ProblemHolder, id_of, short_name
 
-from ..fit import check_fit
+from ..compatibility import check_compatible
 from .agent import LearnedAgent
 from .run_folder import Run
 
@@ -32,7 +32,7 @@ def shipped_policy(algo: str, holder: ProblemHolder) -> LearnedAgent:
             agent.run.record.env_id != env_id,
         ),
     )
-    check_fit(nearest, problem, nearest.observation)
+    check_compatible(nearest, problem, nearest.observation)
     nearest.description = f"The {algo.upper()} policy that ships with maintenv; not one of yours."
     return nearest
 

@@ -24,7 +24,7 @@ from maintenv.envs.machining_center import (
 )
 
 from ..base import Agent
-from ..trivial import RandomAgent
+from ..toolkit import RandomAgent
 from .solver.grid import Grid, Span
 from .solver.optimum import ActionValues, optimum
 from .solver.refinement import USUAL_RESOLUTION

@@ -15,7 +15,7 @@ from maintenv.envs.mission_inspection import (
     scores_after,
 )
 
-from ..trivial import RandomAgent, pick_uniformly
+from ..toolkit import RandomAgent, pick_uniformly
 from .policy import Policy
 from .solver.fixed_plan import next_of_plan
 from .solver.fractal import SearchOptions

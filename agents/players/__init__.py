@@ -5,7 +5,6 @@ from .making import after_probing, player_for, require_playable, shares_draws
 from .player import Memory, Player, batch_of, raised_by_agent, rows_of, wrong_answer
 from .torch_modules import is_torch_module
 
-
 __all__ = [
     "Copier",
     "Memory",

@@ -12,10 +12,13 @@ from scipy.sparse import linalg
 
 from maintenv.core import Floats, Ints
 
+from ..solvers import NO_LIMIT, TimeLimit
+from .graph import NO_CHANCE
 from .model import Pomdp
 
 _MOST_STATES_FACTORISED = 1500
 _MOST_IMPROVEMENTS = 100
+_MOST_BLIND_RULES = 32  # valuing one takes a pass over all actions
 _PRECISION = 1e-14
 _ERROR_PER_STEP = 4e-14  # relative
 
@@ -28,7 +31,7 @@ def qmdp_values(pomdp: Pomdp) -> Floats:
     states, actions = pomdp.rewards.shape
     policy = np.zeros(states, np.int64)
     for _ in range(_MOST_IMPROVEMENTS):
-        values = _policy_values(pomdp, np.eye(actions)[policy])
+        values = _policy_values(pomdp, np.equal.outer(policy, range(actions)).astype(float))
         action_values = pomdp.backup(values)
         gains = action_values.max(axis=1) - action_values[np.arange(states), policy]
         better = gains > 100 * _PRECISION * np.abs(values).max()
@@ -67,16 +70,24 @@ def rule_values(pomdp: Pomdp, rule: Ints) -> Floats:
 
 
 def blind_rules(pomdp: Pomdp) -> list[Ints]:
-    """For each action that is allowed everywhere, the rule that always takes it."""
-    observations = pomdp.observations.shape[1]
-    return [np.full(observations, action) for action in np.flatnonzero(pomdp.allowed.all(axis=0))]
+    """Rules that always take one action. Of very many, those with the best mean reward."""
+    actions = np.flatnonzero(pomdp.allowed.all(axis=0))
+    by_reward = np.argsort(-pomdp.rewards[:, actions].mean(axis=0), kind="stable")
+    kept = np.sort(actions[by_reward[:_MOST_BLIND_RULES]])
+    return [np.full(pomdp.observations.shape[1], action) for action in kept]
 
 
-def best_rule(pomdp: Pomdp, rules: Sequence[Ints]) -> tuple[Ints, Floats]:
+def best_rule(
+    pomdp: Pomdp, rules: Sequence[Ints], time_limit: TimeLimit = NO_LIMIT
+) -> tuple[Ints, Floats]:
     """The rule worth most at the start, and its `rule_values`. Given none, always action 0."""
-    rules = rules or [np.zeros(pomdp.observations.shape[1], np.int64)]
-    valued = ((rule, rule_values(pomdp, rule)) for rule in rules)
-    return max(valued, key=lambda pair: start_value(pomdp, pair[1]))
+    valued = []
+    for rule in rules or [np.zeros(pomdp.observations.shape[1], np.int64)]:
+        valued.append((rule, rule_values(pomdp, rule)))
+        valued = [max(valued, key=lambda pair: start_value(pomdp, pair[1]))]
+        if time_limit.is_up():
+            break
+    return valued[0]
 
 
 def start_value(pomdp: Pomdp, action_values: Floats) -> float:
@@ -87,7 +98,10 @@ def start_value(pomdp: Pomdp, action_values: Floats) -> float:
 
 def rounding(pomdp: Pomdp, values: Floats) -> float:
     """What rounding and the merging of near-equal beliefs can cost bounds the size of `values`."""
-    return float(_ERROR_PER_STEP * np.abs(values).max() * pomdp.horizon)
+    # A state whose tiny chance is dropped may hold a penalty far beyond any of `values`.
+    steepest = np.abs(pomdp.rewards[pomdp.allowed]).max() * pomdp.horizon
+    dropped = NO_CHANCE * len(pomdp.start) * steepest
+    return float((_ERROR_PER_STEP * np.abs(values).max() + dropped) * pomdp.horizon)
 
 
 def _policy_values(pomdp: Pomdp, chances: Floats) -> Floats:

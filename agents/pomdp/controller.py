@@ -17,8 +17,7 @@ import numpy as np
 
 from maintenv.core import Bools, Floats, Ints
 
-from ..solvers import accelerated
-from .clock import Clock
+from ..solvers import TimeLimit, accelerated
 from .graph import NONE, Graph, entry_point
 from .layout import Tables, offsets, ranges
 from .lower import Plans, plan_value, write_vector
@@ -31,7 +30,7 @@ class Accuracy(NamedTuple):
     horizons: Floats  # `Pomdp.horizons`, in the order of the states in the tables
     extent: tuple[float, float]  # the least and the most that any plan can be worth in a state
     tolerance: float  # how much of the copies' value may be lost to a rough solution
-    clock: Clock  # the solution is cut short when time is up
+    time_limit: TimeLimit  # the solution is cut short when time is up
 
 
 def close_plans(
@@ -63,9 +62,9 @@ def close_plans(
         _sweep(tables, graph, store, first_plan)
         return values.copy()
 
-    horizons, extent, tolerance, clock = accuracy
+    horizons, extent, tolerance, time_limit = accuracy
     for _, _, change in accelerated(sweep, values.copy(), *extent):
-        if np.abs(change).max() * horizons.max() <= tolerance or clock.is_up():
+        if np.abs(change).max() * horizons.max() <= tolerance or time_limit.is_up():
             break
     groups = tables.groups[tables.moves["group"][store.plans["move"][originals]]]
     values -= max(-change.min(), 0) * horizons[ranges(groups["state"], groups["size"])]

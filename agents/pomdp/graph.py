@@ -25,8 +25,10 @@ MAX_BELIEFS = 1_000_000
 MAX_BELIEF_ENTRIES = 30_000_000
 MAX_EDGES = 6_000_000
 MAX_CHOICES = 2_000_000
-_SAME_BELIEF = 2e-14  # beliefs this close in total are one node; see `bounds.rounding`
-_NO_CHANCE = 1e-22  # a smaller chance of a state is far below rounding, and is not stored
+_SAME_BELIEF = (
+    2e-14  # relative; beliefs this close in every chance are one node; see `bounds.rounding`
+)
+NO_CHANCE = 1e-22  # a smaller chance of a state is far below rounding, and is not stored
 
 NONE = -1
 
@@ -222,7 +224,7 @@ def _observe(tables: Tables, graph: Graph, observation: int) -> tuple[float, int
     for k in span(sources.starts[observation], sources.starts[observation + 1]):
         source = sources.entries[k]
         joint = graph.arrived[source.column] * source.value
-        if joint > _NO_CHANCE * weight:
+        if joint > NO_CHANCE * weight:
             graph.members[end], graph.weights[end] = source.column, joint / weight
             end += 1
     return weight, end - first
@@ -266,9 +268,10 @@ def _is_same(graph: Graph, node: Record, first: int, size: int) -> bool:
     """Whether the node's belief is, up to rounding, the one in the `size` entries from `first`."""
     if node.end - node.first != size:
         return False
-    distance = 0.0
     for i in range(size):
-        distance += abs(graph.weights[first + i] - graph.weights[node.first + i])
-        if distance > _SAME_BELIEF or graph.members[first + i] != graph.members[node.first + i]:
+        # Each chance is compared with itself, since a tiny one may carry a huge penalty.
+        ours, theirs = graph.weights[first + i], graph.weights[node.first + i]
+        is_same_state = graph.members[first + i] == graph.members[node.first + i]
+        if not is_same_state or abs(ours - theirs) > _SAME_BELIEF * ours:
             return False
     return True

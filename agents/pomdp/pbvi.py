@@ -12,6 +12,7 @@ import numpy as np
 
 from maintenv.core import Floats, Ints, task
 
+from ..solvers import TimeLimit
 from .model import Pomdp
 from .policy import Limit, Solution
 from .search import Search
@@ -22,22 +23,23 @@ _MOST_PASSES = 30  # each can double the pool; it falls short where few new beli
 
 def pbvi(
     pomdp: Pomdp,
-    time_limit: float,
+    time_limit: float | TimeLimit,
     beliefs: int,
     tolerance: float | None = None,
     seed: int = 0,
     rules: Sequence[Ints] | None = None,
 ) -> Solution:
-    with task("PBVI", time_limit) as report:
+    time_limit = TimeLimit.of(time_limit)
+    with task("PBVI", time_limit.seconds) as report:
         search = Search(pomdp, time_limit, rules)
-        pool = _grown_pool(search, beliefs, np.random.default_rng(seed), time_limit / 2)
+        pool = _grown_pool(search, beliefs, np.random.default_rng(seed), time_limit.seconds / 2)
         limit: Limit | None = "time"
-        while not search.clock.is_up():
-            report(search.clock.elapsed, search.status)
+        while not search.time_limit.is_up():
+            report(search.time_limit.elapsed, search.status)
             _expand(search, pool)
             gain = search.improve_plans(0.0)
             search.prune()
-            if gain <= search.target(tolerance) and not search.clock.is_up():
+            if gain <= search.target(tolerance) and not search.time_limit.is_up():
                 limit = "memory" if search.counts["full"] else None
                 break
         for _ in range(_MIXING_ROUNDS):  # the upper bound needs no further beliefs, only mixes
@@ -65,7 +67,7 @@ def _grown_pool(search: Search, size: int, generator: np.random.Generator, until
     for _ in range(_MOST_PASSES):
         _expand(search, np.array(pool))
         for node in pool.copy():
-            if len(pool) == size or search.clock.elapsed >= until:
+            if len(pool) == size or search.time_limit.elapsed >= until:
                 return np.array(pool)
             drawn = {child: distance(child) for child in _draws(search, node, generator)}
             if any(drawn.values()):

@@ -11,6 +11,7 @@ import numpy as np
 
 from maintenv.core import Floats, Ints, task
 
+from ..solvers import TimeLimit
 from .macros import Macro
 from .model import Pomdp
 from .policy import Limit, Solution
@@ -27,19 +28,20 @@ _BRISK, _STALLED = 0.7, 0.999  # shares of the gap that are left after a round
 
 def sarsop(
     pomdp: Pomdp,
-    time_limit: float,
+    time_limit: float | TimeLimit,
     gap: float | None = None,
     rules: Sequence[Ints] | None = None,
     macros: Sequence[Macro] = (),
     potential: Floats | None = None,
 ) -> Solution:
     """Close the bounds at the start to `gap`. `Search` explains the other arguments."""
-    with task("SARSOP", time_limit) as report:
+    time_limit = TimeLimit.of(time_limit)
+    with task("SARSOP", time_limit.seconds) as report:
         search = Search(pomdp, time_limit, rules, macros, potential)
         rounds = _Rounds(search)
         limit: Limit | None = None
         while search.gap > search.target(gap) and limit is None:
-            report(search.clock.elapsed, search.status)
+            report(search.time_limit.elapsed, search.status)
             before = search.gap
             rounds.take_one()
             limit = _limit(search, search.counts["full"] and search.gap > _STALLED * before)
@@ -89,4 +91,4 @@ def _limit(search: Search, stalled: bool) -> Limit | None:
         return "precision"
     if stalled:
         return "memory"
-    return "time" if search.clock.is_up() else None
+    return "time" if search.time_limit.is_up() else None

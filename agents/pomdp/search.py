@@ -6,8 +6,8 @@ import numpy as np
 
 from maintenv.core import Floats, Ints, number
 
+from ..solvers import TimeLimit
 from .bounds import best_rule, blind_rules, constant_ceiling, qmdp_values, rounding
-from .clock import Clock
 from .controller import Accuracy, close_plans
 from .extraction import extract_policy
 from .graph import add_belief, new_graph
@@ -34,7 +34,7 @@ class Search:
 
     Args:
         pomdp: The model.
-        time_limit: Seconds for all the work. Compiling does not count.
+        time_limit: For all the work.
         rules: The bounds start from the best of these and from QMDP. None stands for the rules
             that always take one action. With an empty list, the bounds start from always taking
             action 0 and from the best reward at every step.
@@ -50,12 +50,12 @@ class Search:
     def __init__(
         self,
         pomdp: Pomdp,
-        time_limit: float,
+        time_limit: TimeLimit,
         rules: Sequence[Ints] | None = None,
         macros: Sequence[Macro] = (),
         potential: Floats | None = None,
     ) -> None:
-        self.clock = Clock(time_limit)
+        self.time_limit = time_limit
         self._potential = np.zeros(len(pomdp.start)) if potential is None else potential
         self._shift = float(pomdp.start @ self._potential)
         pomdp = pomdp if potential is None else pomdp.shaped(potential)
@@ -63,7 +63,7 @@ class Search:
         self.tables = tables = layout.tables
 
         rules = blind_rules(pomdp) if rules is None else rules
-        rule, floor = best_rule(pomdp, rules)
+        rule, floor = best_rule(pomdp, rules, TimeLimit(time_limit.remaining / 2))
         ceiling = qmdp_values(pomdp) if rules else constant_ceiling(pomdp)
         sizes = np.stack([floor.max(axis=1), ceiling.max(axis=1), self._potential])
         self.rounding = rounding(pomdp, sizes)
@@ -74,11 +74,10 @@ class Search:
         self.graph = graph = new_graph(tables, layout.by_row(ceiling, unused))
         self.counts = graph.counts[0]
         queue = np.empty(len(graph.nodes), np.int64)
-        with self.clock.paused():
-            plans = starting_plans(layout, graph, rule, floor)
-            self._state = State(tables, graph, plans, new_mixer(tables), queue)
-            self._add_first_beliefs()
-            self._compile()
+        plans = starting_plans(layout, graph, rule, floor)
+        self._state = State(tables, graph, plans, new_mixer(tables), queue)
+        self._add_first_beliefs()
+        self._first_round()
 
     def _add_first_beliefs(self) -> None:
         """The belief that each observation gives where nothing else is known, and the start."""
@@ -93,8 +92,8 @@ class Search:
         self.root = add_belief(self.graph, groups[states[0]], states, start[states])
         self._first_nodes = int(self.counts["nodes"])
 
-    def _compile(self) -> None:
-        """Take every step once, with nothing to do."""
+    def _first_round(self) -> None:
+        """Give the first beliefs their plans and the root its visits, and expand nothing."""
         self.counts["scan"] += 1
         self._scan_first_nodes()
         grow(self._state, 0, 0, 0.0, 0)
@@ -162,8 +161,8 @@ class Search:
         self._state.queue[: len(nodes)], counts["queued"] = nodes, len(nodes)
         self.graph.nodes["queued"][nodes] = counts["round"]
         most_expanded, done = int(counts["expanded"]) + most_new, 0
-        for stride in self.clock.strides():
-            first, done = done, min(done + stride, int(counts["queued"]))
+        for size in self.time_limit.batch_sizes():
+            first, done = done, min(done + size, int(counts["queued"]))
             grow(self._state, first, done, threshold, most_expanded)
             if done == counts["queued"]:
                 break
@@ -172,13 +171,13 @@ class Search:
     def lower_ceilings(self, tolerance: float) -> None:
         """Bring the upper bound to within about `tolerance` of the best that the graph gives."""
         horizon = self._layout.pomdp.horizon
-        settle(self.tables, self.graph, horizon, self._width, tolerance, self.clock)
+        settle(self.tables, self.graph, horizon, self._width, tolerance, self.time_limit)
 
     def improve_plans(self, tolerance: float) -> float:
         """Back up the plans of the round's nodes, the newest first, and give the largest gain."""
         gain, left = 0.0, int(self.counts["queued"])
-        for stride in self.clock.strides():
-            end, left = left, max(left - stride, 0)
+        for size in self.time_limit.batch_sizes():
+            end, left = left, max(left - size, 0)
             gain = max(gain, back_up(self._state, left, end, tolerance))
             if not left:
                 break
@@ -198,7 +197,7 @@ class Search:
         nodes = nodes[self.graph.nodes["scanned"][nodes] == self.counts["scan"]]
         if len(nodes):
             horizons = self._layout.pomdp.horizons[self._layout.order]
-            accuracy = Accuracy(horizons, self._extent, tolerance, self.clock)
+            accuracy = Accuracy(horizons, self._extent, tolerance, self.time_limit)
             close_plans(self.tables, self.graph, self._state.plans, nodes, cautious, accuracy)
 
     def solution(self, limit: Limit | None) -> Solution:

@@ -22,8 +22,7 @@ import numpy as np
 
 from maintenv.core import Floats, Record, jitable
 
-from ..solvers import accelerated
-from .clock import Clock
+from ..solvers import TimeLimit, accelerated
 from .graph import NONE, Graph, entry_point, span
 from .layout import Tables
 
@@ -100,7 +99,12 @@ def _sweep(tables: Tables, graph: Graph, proven: Floats) -> None:
 
 
 def settle(
-    tables: Tables, graph: Graph, horizon: float, width: float, tolerance: float, clock: Clock
+    tables: Tables,
+    graph: Graph,
+    horizon: float,
+    width: float,
+    tolerance: float,
+    time_limit: TimeLimit,
 ) -> None:
     """Lower the ceilings towards the solution of the equations above.
 
@@ -110,7 +114,7 @@ def settle(
         horizon: `Pomdp.horizon`.
         width: No ceiling is further than this above its true value.
         tolerance: How far above the solution they may stay.
-        clock: The work is cut short when time is up.
+        time_limit: The work is cut short when time is up.
     """
     count = graph.counts["choices"][0]
     ceilings = graph.ceilings[:count]
@@ -125,7 +129,7 @@ def settle(
     proven = before[moving]
     for _, result, change in accelerated(sweep, proven, proven - width, proven):
         proven = np.fmin(proven, result + change.max(initial=0) * horizon)
-        if np.abs(change).max(initial=0) * horizon <= tolerance or clock.is_up():
+        if np.abs(change).max(initial=0) * horizon <= tolerance or time_limit.is_up():
             break
     ceilings[moving] = proven
     refresh_uppers(tables, graph, 0, int(graph.counts["nodes"][0]))

@@ -26,6 +26,7 @@ from maintenv.envs.pomdp import POMDP, decode, pomdp_file_lines
 
 from .. import pomdp
 from ..base import Planner
+from ..solvers import TimeLimit
 from ..toolkit import Toolkit
 from .heuristics import DESCRIPTIONS, HEURISTICS, solved_by_qmdp
 from .presentation import plot_policy, policy_tables
@@ -53,7 +54,7 @@ def sarsop(problem: POMDP, time_limit: float = 10, gap: float | None = None) -> 
 
     Args:
         problem: The POMDP, with or without a horizon.
-        time_limit: Seconds for closing the distance between the bounds.
+        time_limit: Seconds for the whole solve.
         gap: The distance at which to stop. None is 1e-7 of the value.
 
     Returns:
@@ -63,7 +64,7 @@ def sarsop(problem: POMDP, time_limit: float = 10, gap: float | None = None) -> 
         InputError: If an option is not valid, or the model is past the planner's limit.
     """
     options = _Options.parse({"time_limit": time_limit, "gap": gap}, "option")
-    settings = options.time_limit, options.gap
+    settings = TimeLimit(options.time_limit), options.gap
     if problem.params.horizon is None:
         solved = endless.solve(problem.matrices, lambda model: pomdp.sarsop(model, *settings))
     else:
@@ -82,7 +83,7 @@ def pbvi(
 
     Args:
         problem: The POMDP, with or without a horizon.
-        time_limit: Seconds for growing the pool and for backups.
+        time_limit: Seconds for the whole solve.
         beliefs: The most beliefs in the pool.
         tolerance: Stop when no backup gains more than this. None is 1e-7 of the value. A horizon
             needs none, since one pass from its end settles the pool.
@@ -96,7 +97,7 @@ def pbvi(
     """
     given = {"time_limit": time_limit, "beliefs": beliefs, "tolerance": tolerance, "seed": seed}
     options = _Options.parse(given, "option")
-    sizes = options.time_limit, options.beliefs
+    sizes = TimeLimit(options.time_limit), options.beliefs
     if problem.params.horizon is None:
         settings = *sizes, options.tolerance, options.seed
         solved = endless.solve(problem.matrices, lambda model: pomdp.pbvi(model, *settings))

@@ -27,6 +27,7 @@ from maintenv.core import (
 )
 from maintenv.envs.pv_string import INSPECT, RUN, PVString
 
+from ..solvers import TimeLimit
 from ..toolkit import Toolkit
 from . import heuristics, point_based
 from .export import export
@@ -57,7 +58,7 @@ def renewal_tree(
     Args:
         problem: The string.
         tolerance: The distance between the bounds at which to stop, relative to the value.
-        time_limit: Seconds for closing that distance.
+        time_limit: Seconds for the whole solve.
         max_nodes: The most nodes in one tree.
 
     Returns:
@@ -76,7 +77,8 @@ def renewal_tree(
         )
         raise InputError(f'method: for "tree", {cause}; use "sarsop"')
     with task("Growing the trees of readings", 1.0) as report:
-        solver = Solver(Renewal(problem.dynamics), **dict(options))
+        limit = TimeLimit(options.time_limit)
+        solver = Solver(Renewal(problem.dynamics), options.tolerance, limit, options.max_nodes)
         solver.run(report)
     return TreePlanner(problem, solver)
 

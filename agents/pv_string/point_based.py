@@ -23,6 +23,7 @@ from maintenv.core import (
 from maintenv.envs.pv_string import RUN, PVString
 
 from .. import pomdp
+from ..solvers import TimeLimit
 from .presentation import StringPlanner
 from .solver.string_pomdp import StringPomdp
 
@@ -78,10 +79,11 @@ def sarsop(
         "starting_bounds": starting_bounds,
     }
     options = _SarsopOptions.parse(given, "option")
+    limit = TimeLimit(options.time_limit)
     string = StringPomdp(problem.dynamics)
     solution = pomdp.sarsop(
         string.pomdp,
-        options.time_limit,
+        limit,
         options.gap,
         rules=string.rules() if options.starting_bounds else (),
         macros=string.macros() if options.macro_actions else (),
@@ -122,10 +124,11 @@ def pbvi(
         "starting_bounds": starting_bounds,
     }
     options = _PbviOptions.parse(given, "option")
+    limit = TimeLimit(options.time_limit)
     string = StringPomdp(problem.dynamics)
     solution = pomdp.pbvi(
         string.pomdp,
-        options.time_limit,
+        limit,
         options.beliefs,
         options.tolerance,
         options.seed,

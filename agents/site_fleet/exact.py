@@ -10,6 +10,7 @@ from maintenv.core import Bools, Floats, Ints, Observations, Params, Positive, T
 from maintenv.envs.site_fleet import SiteFleet
 
 from ..joint import Cause, JointPlanner, Losses
+from ..solvers import TimeLimit
 from .presentation import bound_summary, crews_table, exact_due_table, plot_policy
 from .solver import JointValues, PricedLosses, describe_cause, relaxation_of
 from .solver.losses import VISITS, WAITS, WRONG_SPARES, cause_number
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class _Options(Params):
-    time_limit: Positive = parameter(120, "CPU time at which the iteration stops", unit="seconds")
+    time_limit: Positive = parameter(120, "For the whole solve", unit="seconds")
 
 
 def exact(problem: SiteFleet, time_limit: float = 120) -> ExactPlanner:
@@ -27,7 +28,7 @@ def exact(problem: SiteFleet, time_limit: float = 120) -> ExactPlanner:
 
     Args:
         problem: A fleet of a few sites.
-        time_limit: The CPU seconds after which it stops, with the bounds that it has by then.
+        time_limit: The seconds after which it stops, with the bounds that it has by then.
 
     Returns:
         The planner, which is certified.
@@ -36,7 +37,9 @@ def exact(problem: SiteFleet, time_limit: float = 120) -> ExactPlanner:
         InputError: If the fleet is past the limit on size.
     """
     options = _Options.parse({"time_limit": time_limit}, "option")
-    return ExactPlanner(problem, JointValues(problem, options.time_limit))
+    limit = TimeLimit(options.time_limit)
+    relaxation_of(problem)  # the planner needs it too, so it comes out of the same time
+    return ExactPlanner(problem, JointValues(problem, limit))
 
 
 class ExactPlanner(JointPlanner):
@@ -95,7 +98,13 @@ class ExactPlanner(JointPlanner):
         faults = [np.where(asks, VISITS, WAITS), np.where(is_wasted_trip, VISITS, WRONG_SPARES)]
         kinds, signals = self._tables.kinds[states], self._tables.signals[states]
         causes = cause_number(kinds, signals, np.array(faults))
-        return Losses(amounts.sum(axis=(0, 2)), causes[amounts > 0], amounts[amounts > 0])
+        totals = amounts.sum(axis=(0, 2))
+        if not self.converged:  # without the residual, the values would not cancel along a run
+            totals += self._joint.gains[tuple(joint_states.T)] + self.value
+        return Losses(totals, causes[amounts > 0], amounts[amounts > 0])
+
+    def computed_value(self) -> float | None:
+        return self.value if self.converged else None
 
     def _chances_of_joint_actions(self, asks: Bools) -> Floats:
         """(beliefs, actions): the crews go to any set of the asking sites that uses all it can."""

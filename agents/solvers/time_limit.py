@@ -35,6 +35,11 @@ class TimeLimit:
         self._started = _now()
         self._kept_back = 0.0
 
+    @classmethod
+    def of(cls, limit: "float | TimeLimit") -> "TimeLimit":
+        """A limit that is running already, or a number of seconds from now."""
+        return limit if isinstance(limit, TimeLimit) else cls(limit)
+
     @property
     def elapsed(self) -> float:
         return _now() - self._started

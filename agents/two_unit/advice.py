@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from maintenv.core import Bools, Floats, Ints, Lanes, jitable, number
 from maintenv.envs.two_unit import RESTART, SAMPLE, UNIT2_FAILURE, TwoUnit, channels_of
@@ -153,6 +154,6 @@ class TwoUnitAdviser(Adviser[TwoUnit]):
             )
 
 
-def _are_far(scores: Floats) -> Bools:
+def _are_far(scores: NDArray[np.floating]) -> Bools:
     """Six standard deviations come up by chance twice in a billion times."""
     return np.asarray(np.abs(scores).max(axis=1, initial=0.0) > 6.0)

@@ -35,6 +35,7 @@ _LEFT_OUT = {
 }
 # What the libraries keep about a layer's making; it plays no part in a step, and may not copy.
 _SHARED_ATTRIBUTES = ("env_fns", "class_attributes", "_saved_kwargs")
+_SHOW_THE_TIME = ("TimeAwareObservation", "TimeFeatureWrapper")
 _REWARD_WRAPPERS = (gym.RewardWrapper, gym.vector.VectorRewardWrapper)
 
 
@@ -103,6 +104,13 @@ class Stack:
             for layer in self.wrappers
             if has_seen_no_data(layer)
         ]
+        if self.problem.objective.kind != "total":
+            cautions += [
+                f"Scored episodes go on past the step limit, so {name} shows the agent times that "
+                "it never met in training. The problem has no end, so its optimum needs no clock"
+                for name in self.wrapper_names
+                if name in _SHOW_THE_TIME
+            ]
         if methods := overridden_methods(self.holder):
             cautions.append(
                 f"{type(self.holder).__name__} overrides {methods[0]}, which counts as a wrapper: "

@@ -39,7 +39,7 @@ def run_benchmark(
         scheduler=scheduler,
     )
 
-    data = {"out": str(out), **card.as_json()}
+    data = {"out": str(out), "reused": card.reused, **card.as_json()}
     blocks: list[Table | str] = [card.table(), *([card.failures_table()] if card.failures else [])]
     if other:
         data["probability_of_improvement"] = card.probability_of_improvement(other)

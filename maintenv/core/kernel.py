@@ -34,6 +34,7 @@ def outcome_record(**measures: DTypeLike) -> np.dtype[Any]:
 @jitable
 def allow_all(model: Any, state: Any, mask: Masks) -> None:
     """The mask of a problem in which every action is always allowed."""
+    return  # with NUMBA_DEBUGINFO, numba cannot compile a docstring alone
 
 
 @dataclass(frozen=True)

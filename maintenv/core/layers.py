@@ -7,7 +7,7 @@ from .env import MaintenanceEnv
 from .holder import ProblemHolder
 from .vector import MaintenanceVectorEnv
 
-_INNER_ATTRIBUTES = ("env", "venv", "envs")
+_INNER_ATTRIBUTES = ("env", "venv", "envs", "aec_env", "par_env")
 _PLAYING_METHODS = ("step", "step_async", "step_wait", "reset", "action_masks")
 
 # Layers that only limit, record, check or hold envs. They are listed by library and name, so that

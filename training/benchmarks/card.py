@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+import math
+from dataclasses import asdict, dataclass, field
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, FiniteFloat, TypeAdapter, ValidationError
 
-from maintenv.core import Floats, InputError, Table, number, short_name
+from maintenv.core import Floats, InputError, Table, brief, number, short_name
 
 from .statistics import Interval, chance_of_less, interquartile_mean
 from .tracks import Track, all_tracks
@@ -47,7 +49,12 @@ class _Version(BaseModel):
     format_version: int
 
 
-RUN_COLUMNS = tuple(_Run.model_fields)
+def checked_run(row: object) -> dict[str, Any] | None:
+    """The columns of a run; None if one is missing, or is no finite number."""
+    try:
+        return _Run.model_validate(row).model_dump()
+    except ValidationError:
+        return None
 
 
 @dataclass(frozen=True)
@@ -63,8 +70,8 @@ class TrackScore:
     """
 
     version: int
-    score: float | None
-    interval: tuple[float, float] | None
+    score: FiniteFloat | None
+    interval: tuple[FiniteFloat, FiniteFloat] | None
     runs: int
     note: str
 
@@ -79,12 +86,14 @@ class Card:
         runs: A dict for each finished run, with its `track`, `env`, `seed`, `steps`, `gap`,
             `gap_stderr`, `relative_gap`, `value` and `optimum`. `pandas.DataFrame` takes the list.
         failures: A dict for each other run, with its `track`, `env`, `seed` and `cause`.
+        reused: How many of the runs this call found in its folder. A stored card does not keep it.
     """
 
     learner: str
     tracks: dict[str, TrackScore]
     runs: list[dict[str, Any]]
     failures: list[dict[str, Any]]
+    reused: int = field(default=0, compare=False)
 
     @classmethod
     def of(cls, learner: str, runs: list[dict[str, Any]], failures: list[dict[str, Any]]) -> Card:
@@ -97,7 +106,13 @@ class Card:
 
         Returns:
             The card, with each track that has a run or a failure.
+
+        Raises:
+            InputError: If a run's relative gap is no finite number.
         """
+        for row in runs:
+            if not isinstance(row["relative_gap"], Real) or not math.isfinite(row["relative_gap"]):
+                raise InputError(f"runs: a relative_gap is {brief(row['relative_gap'])}")
         present = {row["track"] for row in runs + failures}
         tracks = [track for track in all_tracks().values() if track.name in present]
         scores = {track.name: _score_of(track, runs, failures) for track in tracks}
@@ -138,7 +153,8 @@ class Card:
         Returns:
             The attributes as plain values, and `format_version`.
         """
-        return {"format_version": FORMAT_VERSION, **asdict(self)}
+        stored = {name: value for name, value in asdict(self).items() if name != "reused"}
+        return {"format_version": FORMAT_VERSION, **stored}
 
     def relative_gaps(self, track: str) -> dict[str, Floats]:
         """Gather one track's runs by their id.
@@ -187,7 +203,10 @@ class Card:
             for name, each in self.tracks.items()
         ]
         columns = ("track", "version", "score", "95% interval", "runs", "note")
-        return Table(f"Benchmark of {self.learner}", columns, rows, _MEANING)
+        reused = f" Of the {len(self.runs)} runs, {self.reused} were reused from the folder."
+        return Table(
+            f"Benchmark of {self.learner}", columns, rows, _MEANING + reused * bool(self.reused)
+        )
 
     def failures_table(self) -> Table:
         """List the runs that failed.

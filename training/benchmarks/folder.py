@@ -8,8 +8,9 @@ import maintenv
 from maintenv.core import InputError, json_text, write_atomically
 
 from ..folders import is_clutter
-from .card import RUN_COLUMNS
+from .card import checked_run
 from .learners import Learner
+from .settings import settings_of
 from .tracks import Track
 from .trial import Trial
 
@@ -21,7 +22,8 @@ class Folder:
     """It is read as it is made, and refused unless it is empty or holds this very benchmark."""
 
     def __init__(self, path: Path, learner: Learner, tracks: list[Track]) -> None:
-        self.path = path
+        self.path, self._learner = path, learner
+        self._settings = settings_of(learner.function)
         self._manifest = {
             "format_version": FORMAT_VERSION,
             "learner": learner.name,
@@ -43,8 +45,15 @@ class Folder:
             self._refuse(f"the runs of another learner, {stored['learner']}")
         if stored["tracks"] != ours["tracks"]:
             self._refuse(f"other tracks or versions of them, {json.dumps(stored['tracks'])}")
-        if stored["digest"] != ours["digest"] and any(self.path.glob("runs/*.json")):
+        if not any(self.path.glob("runs/*.json")):
+            return
+        if stored["digest"] != ours["digest"]:
             self._refuse("the runs of another learner of this name, whose code or values differ")
+        earlier = stored.get("settings")
+        if isinstance(earlier, dict):
+            self._settings = {name: own for name, own in self._settings.items() if name in earlier}
+            if changed := [name for name, own in self._settings.items() if own != earlier[name]]:
+                self._refuse(f"the runs of this learner before a change to {', '.join(changed)}")
 
     def _refuse(self, content: str) -> None:
         raise InputError(f"{self.path} holds {content}; choose another folder")
@@ -52,13 +61,22 @@ class Folder:
     def claim(self) -> None:
         """Call it as the sole writer."""
         self.check()  # another process may have been quicker
-        write_atomically(self.path / MANIFEST_FILE, json_text(self._manifest, indent=2) + "\n")
+        self._write_manifest()
+
+    def drop_what_runs_change(self) -> None:
+        """What the learner itself writes to, such as a list of its calls, is no setting."""
+        now = settings_of(self._learner.function)
+        self._settings = dict(sorted(self._settings.items() & now.items()))
+        self._write_manifest()
+
+    def _write_manifest(self) -> None:
+        manifest = self._manifest | {"settings": self._settings}
+        write_atomically(self.path / MANIFEST_FILE, json_text(manifest, indent=2) + "\n")
 
     def row_of(self, trial: Trial) -> dict[str, Any] | None:
         """The row of a finished run; None if it has to be made."""
-        stored = _read(self._file(trial)) or {}
-        row = {name: stored.get(name) for name in RUN_COLUMNS}
-        return row if None not in row.values() and row.items() >= trial.place.items() else None
+        row = checked_run(_read(self._file(trial)))
+        return row if row and row.items() >= trial.place.items() else None
 
     def store(self, trial: Trial, result: dict[str, Any]) -> None:
         stored = {"format_version": FORMAT_VERSION, **result, "maintenv": maintenv.__version__}

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -71,6 +72,7 @@ def benchmark(
         stack.enter_context(sole_writer(folder.path))
         remove_partial_files(folder.path)
         folder.claim()
+        stack.callback(folder.drop_what_runs_change)
 
         missing = [trial for trial in trials if folder.row_of(trial) is None]
         if client is None:
@@ -86,7 +88,7 @@ def benchmark(
                 folder.store(outcome.job, outcome.result)
             report(done, f"{done} of {len(missing)} runs, {len(causes)} failed")
 
-        card = _card(learner, trials, folder, causes)
+        card = replace(_card(learner, trials, folder, causes), reused=len(trials) - len(missing))
         if out is not None:
             write_atomically(folder.path / CARD_FILE, json_text(card.as_json(), indent=1) + "\n")
             card.write_page(folder.path / PAGE_FILE)

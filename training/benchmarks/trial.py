@@ -24,6 +24,7 @@ from .tracks import Track
 
 # Scoring has streams of its own. This also keeps its episodes from a learner's own `evaluate`.
 SCORING_SEED = 2_718_281_828
+_DAEMON_HINT = "; on Dask, start the workers with the setting distributed.worker.daemon false"
 _FREE_ARGUMENTS = ("autoreset_mode", "max_episode_steps", "render_mode", "threads")
 
 
@@ -113,7 +114,9 @@ def _refuse_overspending(budget: StepBudget) -> None:
 def _described(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     own = [frame for frame in frames[1:] if frame.filename == frames[1].filename] or frames
-    return f"{type(error).__name__}: {error} ({Path(own[-1].filename).name}, line {own[-1].lineno})"
+    place = f"{Path(own[-1].filename).name}, line {own[-1].lineno}"
+    hint = _DAEMON_HINT if "daemonic processes" in str(error) else ""
+    return f"{type(error).__name__}: {error} ({place}){hint}"
 
 
 def _seed_global_generators(seed: int) -> None:

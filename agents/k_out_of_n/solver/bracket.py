@@ -11,8 +11,8 @@ import numpy as np
 
 from maintenv.core import Floats, InputError
 
+from ...solvers import NO_LIMIT, OutOfTime, TimeLimit
 from .controller import DO_NOTHING, proven_costs
-from .deadline import NEVER, Deadline, OutOfTime
 from .grid import Grid, first_points
 from .improvement import Policy, decisions_to_try, most_links, policy_for
 from .mixtures import MOST_MISMATCH
@@ -77,18 +77,18 @@ class Bracket:
         limit: What ended `close` before the bounds met, in words; otherwise empty.
     """
 
-    def __init__(self, system: System, tolerance: float, time_limit: float) -> None:
+    def __init__(self, system: System, tolerance: float, time_limit: TimeLimit) -> None:
         self._system, self._tolerance = system, tolerance
-        self._deadline, self._time_limit = Deadline(time_limit), time_limit
+        self._time_limit = time_limit
         self._generator = np.random.default_rng(0)
         self.limit = ""
         # Bounds on a least cost of 0 never come within a share of it.
         prices = np.append(system.action_costs, system.model.failure_cost)
         self._negligible_cost = _NEGLIGIBLE * prices.min(where=prices > 0, initial=prices.max())
 
-        self.grid = Grid(system, first_points(system), NEVER)
+        self.grid = Grid(system, first_points(system), NO_LIMIT)
         self._visits: Visits | None = None
-        self.policy = Policy(DO_NOTHING, proven_costs(system, DO_NOTHING, NEVER))
+        self.policy = Policy(DO_NOTHING, proven_costs(system, DO_NOTHING, NO_LIMIT))
         self._beliefs = 0  # that the last policy was made for
         self._keep_old_nodes = False
         self.least, self.most = 0.0, cost_at_most(system, self.policy)
@@ -117,7 +117,7 @@ class Bracket:
                 report()
         except OutOfTime:
             if not self._is_closed():
-                self.limit = f"the time limit of {self._time_limit:g} s"
+                self.limit = f"the time limit of {self._time_limit.seconds:g} s"
 
     def _is_closed(self) -> bool:
         is_near = self.most - self.least <= self._tolerance * self.least
@@ -128,15 +128,15 @@ class Bracket:
         size = self.grid.table.size
         if self._visits is not None:
             points = more_points(self.grid, self._visits, self._room_for_points())
-            self.grid = self.grid.with_points(points, self._deadline)
+            self.grid = self.grid.with_points(points, self._time_limit)
         sweeps, may_rise = 0, math.inf
         while sweeps < _MOST_SWEEPS and may_rise > _SETTLED * (self.most - self.least):
-            may_rise = self.grid.sweep(self._deadline)
+            may_rise = self.grid.sweep(self._time_limit)
             sweeps += 1
             self.least = max(self.least, cost_at_least(self.grid))
             if self._is_closed():
                 return 0.0, True
-        self._visits = play_grid(self.grid, self._generator, self._deadline)
+        self._visits = play_grid(self.grid, self._generator, self._time_limit)
         table, actions = self.grid.table, len(self._system.action_costs)
         work = (sweeps + 2) * actions * table.size * (2 + len(table) / 16)
         return work + _TURN_WORK, table.size > size
@@ -160,11 +160,11 @@ class Bracket:
         assert self._visits is not None  # the grid takes the first turn
         room = max(min(_MAX_NODE_ENTRIES // system.states, _MAX_BELIEFS), 2)
         self._beliefs = min(max(round(_BELIEF_GROWTH * before), _FIRST_BELIEFS), room)
-        old, deadline = self.policy, self._deadline
+        old, time_limit = self.policy, self._time_limit
         decisions = decisions_to_try(
-            system, old, self._visits, self._beliefs, self._generator, deadline
+            system, old, self._visits, self._beliefs, self._generator, time_limit
         )
-        new = policy_for(system, decisions, old, deadline, keep_old=self._keep_old_nodes)
+        new = policy_for(system, decisions, old, time_limit, keep_old=self._keep_old_nodes)
         cost = cost_at_most(system, new)
         # A fresh policy stays small. Only after one has failed do we build on the old nodes.
         has_room = len(old.controller.successors) <= most_links(system)

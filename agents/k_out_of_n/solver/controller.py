@@ -20,7 +20,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from maintenv.core import Floats, Ints
 
-from .deadline import Deadline
+from ...solvers import TimeLimit
 from .system import System
 
 _ACCURACY = 1e-11  # of the linear solver, relative to the steps' costs
@@ -67,14 +67,14 @@ class ControllerStep:
 
 
 def proven_costs(
-    system: System, controller: Controller, deadline: Deadline, guess: Floats | None = None
+    system: System, controller: Controller, time_limit: TimeLimit, guess: Floats | None = None
 ) -> Floats:
     """(nodes, states): no less than the cost of starting in each node and state."""
     step = ControllerStep(system, controller)
     shape, size = step.costs.shape, step.costs.size
 
     def less_ahead(flat: Floats) -> Floats:
-        deadline.check()
+        time_limit.check()
         return flat - step.ahead(flat.reshape(shape)).ravel()
 
     solution, _ = gmres(

@@ -21,7 +21,7 @@ import numpy as np
 from maintenv.core import Floats, Ints, normalised
 from maintenv.envs.k_out_of_n import CHOICES, INSPECT
 
-from .deadline import Deadline
+from ...solvers import TimeLimit
 from .mixtures import Mixtures, mixtures_of
 from .system import System, along_each_axis, chunks
 
@@ -37,13 +37,13 @@ class ComponentGrid(NamedTuple):
 
 
 def component_grid(
-    system: System, component: int, points: Floats, deadline: Deadline
+    system: System, component: int, points: Floats, time_limit: TimeLimit
 ) -> ComponentGrid:
     masses = np.einsum("pl,blm->pbm", points, system.branch_moves[component])
     chances = masses.sum(axis=2)
     masses[chances == 0] = points[0]  # any belief will do after a report that cannot occur
     following = normalised(masses).reshape(-1, system.levels)
-    mixtures = mixtures_of(following, points, deadline)
+    mixtures = mixtures_of(following, points, time_limit)
     by_branch = mixtures.as_matrix(len(points)).reshape(*chances.shape, -1) * chances[..., None]
     by_choice = [*by_branch[:, :INSPECT].swapaxes(0, 1), by_branch[:, INSPECT:].sum(axis=1)]
     return ComponentGrid(points, chances, following, mixtures, np.stack(by_choice))
@@ -63,10 +63,11 @@ class Grid:
         start: The place of the start belief in the table.
     """
 
-    def __init__(self, system: System, points: list[Floats], deadline: Deadline) -> None:
+    def __init__(self, system: System, points: list[Floats], time_limit: TimeLimit) -> None:
         self.system = system
         self.components = [
-            component_grid(system, component, own, deadline) for component, own in enumerate(points)
+            component_grid(system, component, own, time_limit)
+            for component, own in enumerate(points)
         ]
         self._failure_costs = along_each_axis(system.state_costs, points)
         self.table = np.zeros_like(self._failure_costs)
@@ -77,20 +78,20 @@ class Grid:
         """The least cost from the start is at least this, but for rounding."""
         return float(self.table[self.start])
 
-    def with_points(self, points: list[Floats], deadline: Deadline) -> "Grid":
+    def with_points(self, points: list[Floats], time_limit: TimeLimit) -> "Grid":
         """A grid on other points, whose table is interpolated from this one's."""
-        other = Grid(self.system, points, deadline)
+        other = Grid(self.system, points, time_limit)
         matrices = [
-            mixtures_of(new, old.points, deadline).as_matrix(len(old.points))
+            mixtures_of(new, old.points, time_limit).as_matrix(len(old.points))
             for new, old in zip(points, self.components, strict=True)
         ]
         other.table = along_each_axis(self.table, matrices)
         return other
 
-    def sweep(self, deadline: Deadline) -> float:
+    def sweep(self, time_limit: TimeLimit) -> float:
         """Back the whole table up once. Returns the most that further sweeps could add to it."""
         least = np.full_like(self.table, np.inf)
-        for rows, _, costs in self._action_costs(deadline):
+        for rows, _, costs in self._action_costs(time_limit):
             np.minimum(least[rows], costs, out=least[rows])
         least += self._failure_costs
         changes = least - self.table
@@ -99,16 +100,16 @@ class Grid:
         self.table = np.maximum(least + sure_rise, self.table)
         return future * float(changes.max()) - sure_rise
 
-    def best_actions(self, deadline: Deadline) -> Ints:
+    def best_actions(self, time_limit: TimeLimit) -> Ints:
         """The action that looks cheapest by the table, at each of its places."""
         least = np.full_like(self.table, np.inf)
         actions = np.zeros(least.shape, np.int64)
-        for rows, action, costs in self._action_costs(deadline):
+        for rows, action, costs in self._action_costs(time_limit):
             np.putmask(actions[rows], costs < least[rows], action)
             np.minimum(least[rows], costs, out=least[rows])
         return actions
 
-    def _action_costs(self, deadline: Deadline) -> Iterator[tuple[slice, int, Floats]]:
+    def _action_costs(self, time_limit: TimeLimit) -> Iterator[tuple[slice, int, Floats]]:
         """For each action, on a few rows of the table at a time: its cost plus that to come."""
         shape = self.table.shape
         by_first_point = self.table.reshape(shape[0], -1)
@@ -116,7 +117,7 @@ class Grid:
             ahead = (self.system.discount * moves) @ by_first_point
             for rows in chunks(*ahead.shape):
                 for action, costs in self._through_the_others(ahead[rows].T, 1, choice):
-                    deadline.check()
+                    time_limit.check()
                     costs = costs + self.system.action_costs[action]
                     yield rows, action, costs.reshape(-1, *shape[1:])
 

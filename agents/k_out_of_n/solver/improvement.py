@@ -18,8 +18,8 @@ import numpy as np
 from maintenv.core import Floats, Ints, normalised
 from maintenv.envs.k_out_of_n import join_actions
 
+from ...solvers import NO_LIMIT, TimeLimit
 from .controller import Controller, ControllerStep, proven_costs
-from .deadline import NEVER, Deadline
 from .refinement import Visits
 from .system import System, draw
 from .vectors import cheapest, costs_ahead_of_every_action
@@ -40,9 +40,9 @@ class Policy(NamedTuple):
     controller: Controller
     vectors: Floats  # (nodes, states)
 
-    def actions(self, beliefs: Floats, deadline: Deadline = NEVER) -> Ints:
+    def actions(self, beliefs: Floats, time_limit: TimeLimit = NO_LIMIT) -> Ints:
         """The action at each product belief."""
-        return self.controller.actions[cheapest(self.vectors, beliefs, deadline)[0]]
+        return self.controller.actions[cheapest(self.vectors, beliefs, time_limit)[0]]
 
     def cost(self, belief: Floats) -> float:
         """The policy costs at most this from one product belief, but for rounding."""
@@ -61,12 +61,12 @@ def play_policy(
     policy: Policy,
     shape: tuple[int, int],
     generator: np.random.Generator,
-    deadline: Deadline = NEVER,
+    time_limit: TimeLimit = NO_LIMIT,
 ) -> Floats:
     """(episodes, steps, components, levels): the beliefs met. `shape` gives the first two."""
     beliefs = np.tile(system.model.start, (*shape, 1, 1))
     for step in range(shape[1] - 1):
-        choices = system.choices[policy.actions(beliefs[:, step], deadline)]
+        choices = system.choices[policy.actions(beliefs[:, step], time_limit)]
         masses = system.every_branch(beliefs[:, step])
         is_open = system.branch_choices == choices[..., None]
         branches = draw(masses.sum(axis=3) * is_open, generator)
@@ -81,15 +81,17 @@ def decisions_to_try(
     visits: Visits,
     count: int,
     generator: np.random.Generator,
-    deadline: Deadline,
+    time_limit: TimeLimit,
 ) -> Decisions:
     """About `count` of them, from the policy's own episodes and from the grid's `visits`."""
     steps = min(math.ceil(_EPISODE_HORIZONS / (1 - system.discount)), _MOST_EPISODE_STEPS)
-    met = play_policy(system, policy, (count // 4 + 1, steps), generator, deadline)
+    met = play_policy(system, policy, (count // 4 + 1, steps), generator, time_limit)
     met = met.reshape(-1, system.components, system.levels)
     firsts, _ = _distinct(met)
     own = met[np.sort(firsts)[: count // 2]]
-    own_actions = costs_ahead_of_every_action(system, policy.vectors, own, deadline).argmin(axis=1)
+    own_actions = costs_ahead_of_every_action(system, policy.vectors, own, time_limit).argmin(
+        axis=1
+    )
 
     firsts, kinds = _distinct(visits.places)
     most_met_first = np.argsort(-np.bincount(kinds, visits.weights), kind="stable")
@@ -124,7 +126,7 @@ def _distinct(rows: Floats | Ints) -> tuple[Ints, Ints]:
 
 
 def policy_for(
-    system: System, decisions: Decisions, old: Policy, deadline: Deadline, *, keep_old: bool
+    system: System, decisions: Decisions, old: Policy, time_limit: TimeLimit, *, keep_old: bool
 ) -> Policy:
     """A policy with a node for each of the decisions that proves useful.
 
@@ -135,7 +137,7 @@ def policy_for(
     kept = old.controller if keep_old else Controller(*np.zeros((2, 0), np.int64))
 
     def new_nodes(targets: Floats) -> Controller:
-        return Controller(decisions.actions, cheapest(targets, following, deadline)[0])
+        return Controller(decisions.actions, cheapest(targets, following, time_limit)[0])
 
     def all_nodes(targets: Floats) -> Controller:
         return Controller(*map(np.concatenate, zip(kept, new_nodes(targets), strict=True)))
@@ -147,13 +149,13 @@ def policy_for(
     for _ in range(_RELINKS):
         step = ControllerStep(system, all_nodes(running_mean))
         for _ in range(sweeps):
-            deadline.check()
+            time_limit.check()
             vectors = step(vectors)
         running_mean = _MEMORY * running_mean + (1 - _MEMORY) * vectors
 
     controller = all_nodes(running_mean)
-    policy = Policy(controller, proven_costs(system, controller, deadline, vectors))
-    return _trimmed(system, policy, cheapest(policy.vectors, decisions.beliefs, deadline)[0])
+    policy = Policy(controller, proven_costs(system, controller, time_limit, vectors))
+    return _trimmed(system, policy, cheapest(policy.vectors, decisions.beliefs, time_limit)[0])
 
 
 def _trimmed(system: System, policy: Policy, wanted: Ints) -> Policy:

@@ -13,7 +13,7 @@ import numpy as np
 
 from maintenv.core import Floats, Ints
 
-from .deadline import Deadline
+from ...solvers import TimeLimit
 from .system import chunks
 
 _LEAST_GAIN = 1e-13  # in variance, for a point to enter a mixture
@@ -40,13 +40,13 @@ class Mixtures(NamedTuple):
         return np.asarray((self.weights * distances).sum(axis=1))
 
 
-def mixtures_of(beliefs: Floats, points: Floats, deadline: Deadline) -> Mixtures:
+def mixtures_of(beliefs: Floats, points: Floats, time_limit: TimeLimit) -> Mixtures:
     """Mix each of `beliefs` from `points`. Both are (count, levels), and rows sum to 1."""
     levels = points.shape[1]
     corners = np.tile(np.arange(levels), (len(beliefs), 1))
     members, weights = corners.copy(), beliefs.copy()
     for rows in chunks(len(beliefs), len(points) + levels**2):
-        deadline.check()
+        time_limit.check()
         inverses = _pivot_until_best(points, members[rows], weights[rows])
         # Pivots among near points magnify rounding, so correct the weights once.
         errors = beliefs[rows] - _means(points, members[rows], weights[rows])

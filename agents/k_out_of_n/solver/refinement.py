@@ -12,7 +12,7 @@ import numpy as np
 from maintenv.core import Floats, Ints
 from maintenv.envs.k_out_of_n import CHOICES
 
-from .deadline import Deadline
+from ...solvers import TimeLimit
 from .grid import ComponentGrid, Grid
 from .system import draw
 
@@ -31,9 +31,9 @@ class Visits(NamedTuple):
     weights: Floats  # (steps,), the discount so far
 
 
-def play_grid(grid: Grid, generator: np.random.Generator, deadline: Deadline) -> Visits:
+def play_grid(grid: Grid, generator: np.random.Generator, time_limit: TimeLimit) -> Visits:
     """Play the grid's best actions, moving from point to point by the mixtures."""
-    system, actions = grid.system, grid.best_actions(deadline)
+    system, actions = grid.system, grid.best_actions(time_limit)
     steps = min(math.ceil(math.log(_NEGLIGIBLE_WEIGHT, system.discount)) + 1, _MOST_STEPS)
     episodes = _STEPS_IN_ALL // steps
     places = np.tile(grid.start, (steps + 1, episodes, 1))

@@ -14,9 +14,9 @@ import numpy as np
 from maintenv.core import Floats
 from maintenv.envs.k_out_of_n import KOutOfN, KOutOfNParams
 
+from ...solvers import NO_LIMIT
 from .bracket import cost_at_least, cost_at_most
 from .controller import Controller, proven_costs
-from .deadline import NEVER
 from .grid import Grid, first_points
 from .improvement import Policy
 from .system import System
@@ -45,7 +45,7 @@ def stored_solution(problem: KOutOfN, file: Path = SOLUTION_FILE) -> Solution | 
         return None
     system = System(problem)
     controller = Controller(*(np.array(stored[name], np.int64) for name in Controller._fields))
-    policy = Policy(controller, proven_costs(system, controller, NEVER))
+    policy = Policy(controller, proven_costs(system, controller, NO_LIMIT))
     points = [
         np.vstack([first, added])
         for first, added in zip(first_points(system), stored["added_points"], strict=True)
@@ -55,8 +55,8 @@ def stored_solution(problem: KOutOfN, file: Path = SOLUTION_FILE) -> Solution | 
 
 def cost_proven_by(system: System, points: list[Floats]) -> float:
     """The lower bound that a grid on `points` proves by itself, from a table of zeros."""
-    grid = Grid(system, points, NEVER)
-    while grid.sweep(NEVER) > _CONVERGED:
+    grid = Grid(system, points, NO_LIMIT)
+    while grid.sweep(NO_LIMIT) > _CONVERGED:
         pass
     return cost_at_least(grid)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from maintenv.core import normalised
 
-from .deadline import NEVER
+from ...solvers import NO_LIMIT
 from .improvement import Decisions, Policy, play_policy, policy_for
 from .system import System
 from .vectors import cheapest, costs_ahead_of_every_action
@@ -23,7 +23,7 @@ def thinned(system: System, policy: Policy, nodes: int) -> Policy:
     while len(policy.vectors) > nodes:
         count = max(int(_KEPT_A_ROUND * len(policy.vectors)), nodes)
         decisions = _typical_decisions(system, policy, count, generator)
-        policy = policy_for(system, decisions, policy, NEVER, keep_old=False)
+        policy = policy_for(system, decisions, policy, NO_LIMIT, keep_old=False)
     return policy
 
 

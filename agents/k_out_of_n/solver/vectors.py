@@ -9,18 +9,20 @@ import numpy as np
 from maintenv.core import Floats, Ints
 from maintenv.envs.k_out_of_n import CHOICES
 
-from .deadline import NEVER, Deadline
+from ...solvers import NO_LIMIT, TimeLimit
 from .system import System, chunks, joint
 
 _MOST_OUTCOME_ENTRIES = 2**21  # held at once
 
 
-def cheapest(vectors: Floats, beliefs: Floats, deadline: Deadline = NEVER) -> tuple[Ints, Floats]:
+def cheapest(
+    vectors: Floats, beliefs: Floats, time_limit: TimeLimit = NO_LIMIT
+) -> tuple[Ints, Floats]:
     """The best vector at each product belief, and V there."""
     best, least = np.zeros(len(beliefs), np.int64), np.zeros(len(beliefs))
     by_state = np.ascontiguousarray(vectors.T)
     for rows in chunks(len(beliefs), max(vectors.shape) // 4 + 1):
-        deadline.check()
+        time_limit.check()
         costs = joint(beliefs[rows]) @ by_state
         best[rows] = costs.argmin(axis=1)
         least[rows] = costs[np.arange(len(costs)), best[rows]]
@@ -42,7 +44,7 @@ def cost_ahead(system: System, vectors: Floats, beliefs: Floats, actions: Ints) 
 
 
 def costs_ahead_of_every_action(
-    system: System, vectors: Floats, beliefs: Floats, deadline: Deadline = NEVER
+    system: System, vectors: Floats, beliefs: Floats, time_limit: TimeLimit = NO_LIMIT
 ) -> Floats:
     """(beliefs, actions): `cost_ahead`, with the work shared between the actions."""
     outcomes = len(system.branch_choices) ** system.components
@@ -54,7 +56,7 @@ def costs_ahead_of_every_action(
         masses = system.every_branch(beliefs[rows])
         least = np.full((len(masses), outcomes), np.inf)
         for block in blocks:
-            deadline.check()
+            time_limit.check()
             np.minimum(least, _least_by_outcome(block, masses), out=least)
         failure_costs = joint(beliefs[rows]) @ system.state_costs
         costs[rows] = failure_costs[:, None] + system.discount * _sum_by_action(system, least)

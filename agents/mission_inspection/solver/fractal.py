@@ -5,7 +5,6 @@ from the cheapest up. Its fitness, to be lowered, is a loss plus a penalty for e
 """
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
@@ -14,7 +13,8 @@ import numpy as np
 from maintenv.core import Floats, Ints, Params, Positive, Probability, Whole, parameter
 from maintenv.envs.mission_inspection import ALLOWANCE, WHOLE_BUDGET, Picks, Study, allowed
 
-from ...trivial import pick_uniformly
+from ...solvers import TimeLimit
+from ...toolkit import pick_uniformly
 
 MAX_SEARCH_OUTCOMES = 1_000_000  # a plan with more combinations of readings is passed over
 _MOST_REMEMBERED = 200_000
@@ -55,7 +55,7 @@ class FractalSearch:
     def run(self, loss: Callable[[Floats], float], seconds: float) -> None:
         """Search for a plan whose metrics have a low `loss`."""
         self._loss, self._left = loss, self._options.evaluations
-        self._deadline = time.monotonic() + seconds
+        self._time_limit = TimeLimit(seconds)
         with suppress(_OutOfEvaluationsError):
             self._members = self._first_population()
             self._fitness = np.array([self._evaluate(member) for member in self._members])
@@ -89,7 +89,7 @@ class FractalSearch:
     def _evaluate(self, member: Ints) -> float:
         if self._left == 0:
             raise _OutOfEvaluationsError
-        if time.monotonic() > self._deadline:
+        if self._time_limit.is_up():
             self.timed_out = True
             raise _OutOfEvaluationsError
         self._left -= 1

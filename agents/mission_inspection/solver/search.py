@@ -13,6 +13,7 @@ import numpy as np
 from maintenv.core import Floats, task
 from maintenv.envs.mission_inspection import Picks, Study
 
+from ...solvers import TimeLimit
 from .fractal import FractalSearch, SearchOptions
 from .nodes import plan_values
 
@@ -29,6 +30,7 @@ class Found(NamedTuple):
 
 def search(study: Study, options: SearchOptions) -> Found:
     """Search for each scenario's best metric where that is unknown, and then for the plan."""
+    limit = TimeLimit(options.time_limit)
     adaptive = study.params.adaptive
     estimating = not adaptive and study.perfect_plan is None and study.survey_obstacle is not None
     known_bests = None if adaptive or estimating else study.best_metrics.copy()
@@ -38,13 +40,12 @@ def search(study: Study, options: SearchOptions) -> Found:
         return np.max(list(fractal.found.values()), axis=0) if estimating else known_bests
 
     scenarios = len(study.weights) if estimating else 0
-    seconds = options.time_limit / (scenarios + 1)
     with task("Searching for a plan", scenarios + 1) as report:
         for scenario in range(scenarios):
-            fractal.run(partial(_shortfall, scenario), seconds)
+            fractal.run(partial(_shortfall, scenario), limit.remaining / (scenarios + 1 - scenario))
             report(scenario + 1, "")
         targets = bests()
-        fractal.run(lambda metrics: -float(plan_values(study, metrics, targets)), seconds)
+        fractal.run(lambda metrics: -float(plan_values(study, metrics, targets)), limit.remaining)
     found = np.array(list(fractal.found.values()))
     best = int(plan_values(study, found, bests()).argmax())
     picks = np.frombuffer(list(fractal.found)[best], np.int16).copy()

@@ -14,14 +14,13 @@ search value iteration (Smith and Simmons, 2004), with bounds kept for each stag
 and Spaan (2019).
 """
 
-import time
-
 import numpy as np
 from scipy import sparse
 
 from maintenv.core import Floats, InputError, number, task
 from maintenv.envs.pomdp import Matrices
 
+from ...solvers import TimeLimit
 from . import lower, upper
 from .dynamics import dynamics_of, next_belief
 from .solved import Solved
@@ -36,13 +35,13 @@ _REACH = 0.5  # a trial ends where the bounds are this share of the start's dist
 _MOST_CORNERS = 64  # with up to this many states, the certain beliefs are backed up too
 
 
-def sarsop(matrices: Matrices, horizon: int, time_limit: float, gap: float | None) -> Solved:
+def sarsop(matrices: Matrices, horizon: int, time_limit: TimeLimit, gap: float | None) -> Solved:
     """Close the bounds at the start to `gap`, or for None to a tiny share of the value."""
-    with task("finite-horizon search", time_limit) as report:
+    with task("finite-horizon search", time_limit.seconds) as report:
         search = _Search(matrices, horizon, time_limit)
         swept_at = 0  # the count of backups after the last sweep
         while search.gap > search.target(gap) and search.limit is None:
-            report(search.elapsed, "optimum from {} to {}".format(*map(number, search.bounds)))
+            report(time_limit.elapsed, "optimum from {} to {}".format(*map(number, search.bounds)))
             search.trial(_REACH * (search.gap - 2 * search.rounding))
             if search.backups - swept_at >= search.points:
                 search.sweep()
@@ -50,14 +49,16 @@ def sarsop(matrices: Matrices, horizon: int, time_limit: float, gap: float | Non
         return search.solved(search.limit if search.gap > search.target(gap) else None)
 
 
-def pbvi(matrices: Matrices, horizon: int, time_limit: float, beliefs: int, seed: int) -> Solved:
+def pbvi(
+    matrices: Matrices, horizon: int, time_limit: TimeLimit, beliefs: int, seed: int
+) -> Solved:
     """Back up along random episodes, which hold about `beliefs` in all, then all of them again."""
     generator = np.random.default_rng(seed)
-    with task("PBVI", time_limit) as report:
+    with task("PBVI", time_limit.seconds) as report:
         search = _Search(matrices, horizon, time_limit)
         for _ in range(max(1, beliefs // horizon)):
             if search.limit is None:
-                report(search.elapsed, "")
+                report(time_limit.elapsed, "")
                 search.back_up_along(_random_episode(matrices, horizon, generator))
         search.sweep()
         return search.solved(None if search.limit == "precision" else search.limit)
@@ -121,10 +122,9 @@ def _random_episode(
 
 
 class _Search:
-    """The stages, by the steps left, and the work on them. Compiling is not counted as time."""
+    """The stages, by the steps left, and the work on them."""
 
-    def __init__(self, matrices: Matrices, horizon: int, time_limit: float) -> None:
-        started = time.monotonic()
+    def __init__(self, matrices: Matrices, horizon: int, time_limit: TimeLimit) -> None:
         seen, repeated, self.rounding = _first_bounds(matrices, horizon)
         self._stages = [Stage(*first) for first in zip(seen, repeated, strict=True)]
         self._dynamics, self._horizon = dynamics_of(matrices), horizon
@@ -134,13 +134,7 @@ class _Search:
         self._time_limit, self._bytes_taken, self.backups = time_limit, 0, 0
         if len(self._start) <= _MOST_CORNERS:
             self._add_corners()
-        spent = time.monotonic() - started
-        self._compile()
-        self._started = time.monotonic() - spent
-
-    @property
-    def elapsed(self) -> float:
-        return time.monotonic() - self._started
+        self._back_up(horizon, 0)
 
     @property
     def points(self) -> int:
@@ -168,7 +162,7 @@ class _Search:
 
     @property
     def _is_late(self) -> bool:
-        return self.elapsed >= self._time_limit
+        return self._time_limit.is_up()
 
     def target(self, absolute: float | None) -> float:
         """`absolute`, or else a share of the value that rounding leaves within reach."""
@@ -216,14 +210,6 @@ class _Search:
         for stage in self._stages[1 : self._horizon]:
             for corner in np.eye(len(self._start)):
                 stage.point_at(corner)
-
-    def _compile(self) -> None:
-        """Call each compiled function once."""
-        dynamics, start, last = self._dynamics, self._start, self._stages[0]
-        self._back_up(self._horizon, 0)
-        lower.backed_up_vector(dynamics, start, 0, last.vectors, 1)
-        upper.widest_branch(dynamics, start, 0, self._by_branch, last.vectors, 1, 0.0)
-        next_belief(dynamics, np.full(len(start), 1 / len(start)), 0, 0)
 
     def _back_up(self, steps: int, point: int) -> None:
         self.backups += 1

@@ -10,18 +10,18 @@ The top of this package defines root, stop, way, set, rule and plan.
 """
 
 import math
-import time
 from collections.abc import Callable
 
 import numpy as np
 
 from maintenv.core import Floats, Ints, number
 
+from ...solvers import TimeLimit
 from .bracket import Bracket
 from .chain import BY_INSPECTION, WHICHEVER_IS_BEST
 from .forest import Forest, LimitReached
 from .renewal import Estimate, Renewal
-from .tree import Stopping, leaf_masses, search, workspace
+from .tree import Stopping, workspace
 
 FEWEST_NODES = 100
 MAX_NODES = 20_000_000
@@ -45,7 +45,7 @@ class Solver:
     Args:
         renewal: The problem.
         tolerance: The distance between the bounds at which to stop, relative to the value.
-        time_limit: Seconds for `run`.
+        time_limit: For all the work. The first bounds are always found.
         max_nodes: The most nodes in one tree.
 
     Attributes:
@@ -57,14 +57,14 @@ class Solver:
         limit: What stopped the work short of `tolerance`; empty if nothing did.
     """
 
-    def __init__(self, renewal: Renewal, tolerance: float, time_limit: float, max_nodes: int):
+    def __init__(self, renewal: Renewal, tolerance: float, time_limit: TimeLimit, max_nodes: int):
         self.renewal, self._tolerance, self._time_limit = renewal, tolerance, time_limit
         self.rules = _threshold_rules(renewal)
-        self.max_nodes = min(max_nodes, nodes_within(time_limit, renewal))
+        self.max_nodes = min(max_nodes, nodes_within(time_limit.seconds, renewal))
         self._node_limit = (
             f"the limit of {max_nodes} nodes in a tree (max_nodes)"
             if self.max_nodes == max_nodes
-            else f"the largest trees that fit in {time_limit:g} s (time_limit)"
+            else f"the largest trees that fit in {time_limit.seconds:g} s (time_limit)"
         )
         self._work = workspace(renewal.chain, self.rules.shape[1] + renewal.ways, self.max_nodes)
         *_, first = renewal.improve_rules(self.rules)
@@ -76,8 +76,6 @@ class Solver:
     def run(self, report: Callable[[float, str], None]) -> None:
         """Work until the bounds meet or a limit is reached. `report` hears of the progress."""
         bracket = self.bracket
-        self._compile()
-        self._deadline = time.monotonic() + self._time_limit
         try:
             seeing_all = self._bound_by_seeing_all(bracket.best.stops, bonus=0.0)
             worth_of_seeing = bracket.spread(bracket.best, seeing_all)
@@ -104,13 +102,6 @@ class Solver:
         ceiling = running_with_sight.copy()
         return Stopping(self.renewal.plans(stops, self.rules), self.rules.shape[1], ceiling)
 
-    def _compile(self) -> None:
-        """Call the compiled functions once, so that compiling does not count as time spent."""
-        chain = self.renewal.chain
-        stopping = self.stopping(self.bracket.best.stops)
-        search(chain, stopping, self._work, gap=1.0, needed=0.0, enough=0.0)
-        leaf_masses(chain, self._work)
-
     def _seeing_all(self) -> Ints:
         """The one rule that sees the state, and does what is best there."""
         return np.full((len(self.rules), 1), WHICHEVER_IS_BEST)
@@ -123,8 +114,8 @@ class Solver:
         return estimate
 
     def _check_time(self) -> None:
-        if time.monotonic() > self._deadline:
-            raise LimitReached(f"the time limit of {self._time_limit:g} s (time_limit)")
+        if self._time_limit.is_up():
+            raise LimitReached(f"the time limit of {self._time_limit.seconds:g} s (time_limit)")
 
     def _refine(self, report: Callable[[float, str], None]) -> None:
         """Policy iteration with ever finer trees, until `error` is small enough.

@@ -14,7 +14,6 @@ much, times S K / (2 alpha) for each site.
 """
 
 import math
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -25,6 +24,7 @@ from maintenv.envs.signal_site import RED
 from maintenv.envs.site_fleet import SiteFleet, decode
 
 from ...signal_site.solver import Cycle
+from ...solvers import TimeLimit
 from .site import last_counters
 
 MAX_STATES = 5_000_000
@@ -32,6 +32,7 @@ MAX_STATE_ACTIONS = 30_000_000
 _EASY_STATE_ACTIONS = 1_000_000  # up to here, a deeper cut is worth its time
 _TAILS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-6)  # the chance S, from the deepest cut to the shallowest
 _STEP = 0.85  # of the way to each backup; a whole step could swing for ever with the cycles
+_TABULATING = 3  # the work after the iteration, in backups
 _TOLERANCE = 1e-10  # relative
 
 Visited = tuple[int, ...]  # a joint action: the sites that get a crew
@@ -93,11 +94,12 @@ class JointValues:
         least: A proven bound from below.
         most: A proven bound from above, which the policy of these values keeps to.
         rate: The estimate between them.
+        gains: TV - V at each joint belief. All are `rate` once the iteration has converged.
         converged: Whether the iteration ended before `time_limit`.
         visits: (actions, sites), whether each joint action visits each site.
     """
 
-    def __init__(self, problem: SiteFleet, time_limit: float) -> None:
+    def __init__(self, problem: SiteFleet, time_limit: TimeLimit) -> None:
         lasts = _cuts(problem).tolist()
         self._crews = problem.params.crews
         self.chains = [
@@ -113,16 +115,17 @@ class JointValues:
         self._action_of_bits = np.zeros(2 ** len(self.chains), np.int64)
         self._action_of_bits[self.visits @ self._site_bits] = np.arange(len(self.visits))
 
-    def _iterate(self, time_limit: float) -> tuple[float, float]:
-        deadline = time.process_time() + time_limit
+    def _iterate(self, time_limit: TimeLimit) -> tuple[float, float]:
         with task("Value iteration", None) as report:
             while True:
-                gains = self._backup() - self.values
+                started = time_limit.elapsed
+                gains = self.gains = self._backup() - self.values
+                time_limit.keep_back(_TABULATING * (time_limit.elapsed - started))
                 least, most = float(gains.min()), float(gains.max())
                 rounding = 1e-14 * float(np.ptp(self.values))
                 enough = max(_TOLERANCE * abs(most), 1e-2 * self._error_past_cuts(), rounding)
                 self.converged = most - least <= enough
-                if self.converged or time.process_time() > deadline:
+                if self.converged or time_limit.is_up():
                     return least, most
                 self.values += _STEP * (gains - gains.flat[0])
                 report(0, f"cost from {least:.7g} to {most:.7g}")

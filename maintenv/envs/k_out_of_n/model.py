@@ -66,5 +66,5 @@ def allocate_state(params: KOutOfNParams, lanes: int) -> State:
         choices=np.zeros(each, np.int64),
         reports=np.zeros(each, np.int64),
         since_inspection=np.zeros(each, np.int64),
-        scratch=np.zeros((lanes, max(params.levels, params.k))),
+        scratch=np.zeros((lanes, max(params.levels, params.components))),
     )

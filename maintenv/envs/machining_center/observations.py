@@ -72,6 +72,7 @@ def observe_belief(model: Model, state: State, observation: Observations) -> Non
 @jitable
 def observe_hidden(model: Model, state: State, observation: Observations) -> None:
     """Nothing is hidden."""
+    return  # with NUMBA_DEBUGINFO, numba cannot compile a docstring alone
 
 
 def decode(params: MachiningCenterParams, beliefs: Observations) -> Situation:

@@ -134,6 +134,8 @@ class _Reader:
         table, axes = self._table(letter), _TABLES[letter][1]
         given = statement.words.count(":")  # each index follows a colon
         first = 2 * given + 1  # the word at which the values start
+        if given == len(axes) + 1 and len(statement.words) == first:
+            raise statement.fault("remove the colon before the number", first - 2)
         if not len(axes) - 2 <= given <= len(axes) or len(statement.words) < first:
             fields = " : ".join(kind.removesuffix("s") for kind in axes)
             raise statement.fault(
