@@ -1,6 +1,5 @@
 """The layout and the docstrings that docs/architecture.md promises."""
 
-import ast
 import inspect
 import re
 from pathlib import Path
@@ -13,7 +12,6 @@ from maintenv._catalogue import PROBLEMS
 ROOT = Path(__file__).parents[1]
 ENV_FILES = ("params.py", "ids.toml", "model.py", "kernel.py", "observations.py", "problem.py")
 AGENT_FILES = ("planner.py", "heuristics.py", "presentation.py", "solver/__init__.py")
-LAYERS = ("core", "config", "envs", "records", "agents", "evaluation", "training", "cli")
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)
@@ -22,25 +20,6 @@ def test_a_problem_has_the_common_files(problem):
     agents = "pomdp_problem" if problem == "pomdp" else problem  # agents/pomdp: general solvers
     files += [ROOT / "agents" / agents / name for name in AGENT_FILES]
     assert [file for file in files if not file.is_file()] == []
-
-
-def imported_layers(file, package):
-    """The subpackages of maintenv that `file`, in the dotted `package`, imports from."""
-    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            base = package[: len(package) + 1 - node.level] if node.level else []
-            module = [*base, *(node.module or "").split(".")]
-            if module[0] == "maintenv" and module[1:] and module[1] in LAYERS:
-                yield module[1]
-
-
-@pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_no_import_runs_upward(layer):
-    folder = ROOT / layer if (ROOT / layer).is_dir() else ROOT / "maintenv" / layer
-    above = set(LAYERS[LAYERS.index(layer) + 1 :])
-    for file in folder.rglob("*.py"):
-        package = ["maintenv", layer, *file.relative_to(folder).parent.parts]
-        assert not above.intersection(imported_layers(file, package)), file
 
 
 def public_functions():

@@ -176,3 +176,8 @@ def test_a_fleet_trains_and_plays_as_a_team():
 def test_the_learners_refuse_a_drawn_discount():
     with pytest.raises(InputError, match="one discount"):
         train(gym.make("maintenv/POMDP-v0", ranges={"discount": [0.6, 0.9]}))
+
+
+def test_a_count_that_shapes_no_space_is_drawn():
+    envs = gym.make_vec("maintenv/KOutOfN-v0", 200, ranges={"k": [1, 4]})
+    assert len(np.unique(envs.reset(seed=0)[0][:, -1])) == 4

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 import torch
 from pettingzoo.test import parallel_api_test, parallel_seed_test
-from pettingzoo.utils import BaseParallelWrapper
+from pettingzoo.utils import BaseParallelWrapper, aec_to_parallel, parallel_to_aec
+from pettingzoo.utils.wrappers import BaseWrapper
 
 import maintenv
 from maintenv import InputError
@@ -170,3 +171,15 @@ def test_what_a_team_cannot_be_made_of_is_refused():
         evaluate(team(asks_late, view), BaseParallelWrapper(view))
     with pytest.raises(InputError, match="returned 9"):
         evaluate(team(lambda block: 9, view), view)
+
+
+def test_a_wrapper_behind_a_round_trip_through_aec_is_named_as_the_cause():
+    env = aec_to_parallel(BaseWrapper(parallel_to_aec(maintenv.parallel_env("KOutOfN"))))
+    with pytest.raises(InputError, match="would not see through"):
+        team(lambda own: 0, env)
+
+
+def test_max_cycles_is_the_step_limit():
+    env = maintenv.parallel_env("KOutOfN", max_cycles=1)
+    env.reset(seed=0)
+    assert all(env.step(dict.fromkeys(env.agents, 0))[3].values())

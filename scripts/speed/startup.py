@@ -24,8 +24,8 @@ def startup_rows() -> Iterator[Row]:
     commands = [["-c", "import gymnasium"], ["-c", "import maintenv"], ["-m", "maintenv", "--help"]]
     rounds = [[command_seconds([sys.executable, *c]) for c in commands] for _ in range(_REPEATS)]
     gymnasium, importing, helping = map(min, zip(*rounds, strict=True))
-    yield Row.of_times("import maintenv, beside import gymnasium", importing, gymnasium, 1.2)
-    yield Row.of_times("maintenv --help, beside the same", helping, gymnasium, 2.5)
+    yield Row.of_times("import maintenv", importing, gymnasium, 1.2)
+    yield Row.of_times("maintenv --help", helping, gymnasium, 2.5)
     with tempfile.TemporaryDirectory() as folder:
         yield read_only_install(Path(folder))
 

@@ -152,3 +152,26 @@ def test_the_plot_shows_odd_names_as_they_are(tmp_path):
         figure.savefig(io.BytesIO(), format="png")
         assert " _$\\frac$" in [text.get_text() for text in figure.legends[0].get_texts()]
         assert "<b>$x^$" in [label.get_text() for label in figure.axes[1].get_yticklabels()]
+
+
+@pytest.mark.parametrize(("penalty", "ears"), [(1e15, 0.7), (1e15, 0.85), (1e12, 0.9)])
+def test_the_upper_bound_holds_under_a_huge_penalty(penalty, ears):
+    def value_of_listening_until(lead, discount=0.95):
+        """Open the other door once one side leads by so much. It is a gambler's ruin."""
+        size = 2 * lead - 1
+        walk = ears * np.eye(size, k=1) + (1 - ears) * np.eye(size, k=-1)
+        steps = np.linalg.inv(np.eye(size) - discount * walk)[lead - 1]
+        right = steps[-1] * discount * ears
+        wrong = right * ((1 - ears) / ears) ** lead
+        return (-steps.sum() + 10 * right - penalty * wrong) / (1 - discount * (right + wrong))
+
+    half = [[0.5, 0.5]] * 2
+    env = gym.make(
+        ID,
+        transitions=[[[1, 0], [0, 1]], half, half],
+        emissions=[[[ears, 1 - ears], [1 - ears, ears]], half, half],
+        rewards=[[-1, -1], [-penalty, 10], [10, -penalty]],
+        discount=0.95,
+    )
+    planner, best = solve(env, time_limit=1), max(map(value_of_listening_until, range(1, 60)))
+    assert planner.lower - 1e-9 <= best <= planner.upper + 1e-9

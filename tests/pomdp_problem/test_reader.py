@@ -201,3 +201,9 @@ def test_a_damaged_file_gives_a_sound_model_or_an_input_error(tmp_path, files):
             assert np.isfinite(matrices.expected_rewards).all()
     assert min(models, len(faults)) > files
     assert [each for each in faults if ", line " not in each or not each.isprintable()] == []
+
+
+def test_a_colon_before_the_chance_is_named(tmp_path):
+    text = "discount: 0.9\nstates: 1\nactions: 1\nobservations: 1\nT: 0 : 0 : 0 : 1.0\n"
+    with pytest.raises(InputError, match="line 5: remove the colon"):
+        env_of(text, tmp_path)

@@ -3,7 +3,7 @@
 import gymnasium as gym
 import numpy as np
 
-from maintenv.agents import default_planner, heuristic_names, make_agent, solve
+from maintenv.agents import Planner, default_planner, heuristic_names, make_agent, solve
 from maintenv.evaluation import evaluate
 
 
@@ -45,7 +45,15 @@ def check_simulation(agent, env, expected, episodes=2000, slack=0.0):
     """Simulating `agent` gives `expected` within four standard errors, and so does its gap."""
     result = evaluate(agent, env, episodes=episodes, seed=1)
     planner = default_planner(env)
-    slack += planner.upper - planner.lower + 1e-6 * abs(expected)
+    slack += 1e-6 * abs(expected)
+    if not planner.certified:  # then the width is a grid's error, and not the optimum's bracket
+        slack += planner.upper - planner.lower
+    if isinstance(agent, Planner) and not agent.is_optimal:
+        # Its policy may earn more than it proves, and never less.
+        noise = 4 * result.gap_stderr + slack
+        earned = result.optimum - result.gap
+        assert agent.lower - noise <= earned <= agent.upper + noise
+        expected = earned
     assert abs(result.value - expected) <= 4 * result.stderr + slack
     assert abs(result.gap - (result.optimum - expected)) <= 4 * result.gap_stderr + slack
     return result

@@ -106,7 +106,7 @@ def note_absent_roles(sheet: Sheet, roles: Roles) -> None:
     absent = [role for role in roles.optional if role not in sheet]
     if absent and sheet.unused:
         sheet.notes.append(
-            f"No column was found for {' or '.join(absent)}. If one of {listed(sheet.unused)} "
+            f"No column was found for {', '.join(absent)}. If one of {listed(sheet.unused)} "
             f"holds that, give --column {absent[0] if len(absent) == 1 else 'ROLE'}=NAME."
         )
 

@@ -109,6 +109,7 @@ def read_lives(sheet: Sheet) -> LifeTable:
             _require_today(sheet, times, today, _last_failures(lives, layout.asset, len(sheet)))
         lives = lives_in_histories(sheet, lives, layout, today - start[kept])
         assets = assets_phrase(layout)
+        sheet.unused = [name for name in sheet.unused if name != layout.heading]
     return LifeTable(lives, _overview(sheet, lives, assets, times), times["time"].unit)
 
 
