@@ -34,8 +34,8 @@ class Result:
         value: The objective by plain simulation; the planner has no part in it.
         stderr: The standard error of `value`.
         optimum: The planner's value; or, if `against_bound`, its proven bound on the optimum. For
-            any other planner that has only bounds, what its policy earns on these episodes, if
-            that is more than it proves.
+            a planner whose value is only its lower bound, what its policy earns on these episodes,
+            if that is more.
         gap: An estimate of `optimum - value`.
         gap_stderr: The standard error of `gap`.
         score: 1 minus the gap over that of random play. Even bad agents score near 1.

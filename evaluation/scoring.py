@@ -244,9 +244,9 @@ def _played_on_one(
 
 
 def _surplus(planner: Planner, like: Entrant, episodes: int, seed: int) -> Estimate:
-    """What the policy of a planner that has only bounds earns above the `value` that it proves."""
+    """What a planner's policy earns above its `value`, where that is only its lower bound."""
     judge = Judge.of(planner)
-    if judge is None or planner.is_optimal or planner.target >= planner.upper:
+    if judge is None or planner.is_optimal or planner.target != planner.lower:
         return Estimate(0.0, 0.0)
     if _own_losses.get(planner, ())[:2] != (episodes, seed):
         stack = like.trials.stack.on(like.problem.plain).bare("belief")

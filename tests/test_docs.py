@@ -57,4 +57,5 @@ def test_a_shipped_policy_is_the_leaderboards_median_run_of_todays_recipe(env_id
     recipe = Request.of(env_id, algo, 0, {}).settings
     assert type(recipe).parse(agent.run.record.settings) == recipe
     result = evaluate(agent, env_id)
-    assert result.gap == pytest.approx(median["gap"], abs=median["gap_stderr"] + 1e-9)
+    # Another processor's rounding can change a decision, and so the rest of its run.
+    assert result.gap == pytest.approx(median["gap"], abs=3 * median["gap_stderr"] + 1e-9)

@@ -94,7 +94,7 @@ def reading_roles(sheet: Sheet) -> list[str]:
     return [f"reading_{number + 1}" for number in range(count)]
 
 
-def two_unit_log_of(sheet: Sheet, last_row: str | None) -> TwoUnitLog:
+def two_unit_log_of(sheet: Sheet, last_row: str | None = None) -> TwoUnitLog:
     """Put a sheet with `TWO_UNIT_ROLES` in order, and work out unit 1's ages.
 
     Args:

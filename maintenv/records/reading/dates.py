@@ -115,6 +115,8 @@ def _parts_of(text: str, order: str | None) -> _Parts:
         hour, minute, second = (float(part or 0) for part in (text[11:13], text[14:16], text[17:]))
         numbers = int(text[:4]), int(text[5:7]), int(text[8:10])
         return _Parts(text, numbers, seconds=_since_midnight(text, hour, minute, second))
+    if re.fullmatch(r"\d+(:\d\d){1,2}", text):  # or 7104:10 would pass for a year and a month
+        raise CellError(text, "is not a whole date, with its year")
     written, seconds, zone = _without_clock(text)
     if week := _ISO_WEEK.fullmatch(written):
         try:

@@ -134,14 +134,12 @@ class _Reader:
         table, axes = self._table(letter), _TABLES[letter][1]
         given = statement.words.count(":")  # each index follows a colon
         first = 2 * given + 1  # the word at which the values start
-        if given == len(axes) + 1 and len(statement.words) == first:
-            raise statement.fault("remove the colon before the number", first - 2)
         if not len(axes) - 2 <= given <= len(axes) or len(statement.words) < first:
             fields = " : ".join(kind.removesuffix("s") for kind in axes)
-            raise statement.fault(
-                f"expected '{letter}: {fields}' and a number; leave out the last field for a row, "
-                "or the last two for a matrix"
-            )
+            how = "; leave out the last field for a row, or the last two for a matrix"
+            if given == len(axes) + 1:
+                how = ", with no colon before the number"
+            raise statement.fault(f"expected '{letter}: {fields}' and a number{how}")
         prefix = [
             self._members[kind].index(statement, BODY + 2 * axis)
             for axis, kind in enumerate(axes[:given])
