@@ -67,7 +67,7 @@ def problem_of(env: EnvOrId) -> Problem[Any]:
     if methods := overridden_methods(holder):
         warnings.warn(
             f"{type(holder).__name__} overrides {methods[0]}, which planners and heuristics do not "
-            f"see: they answer for {type(holder.problem.plain).__name__}",
+            f"see: they answer for {holder.problem.type_name}",
             stacklevel=3,
         )
     return holder.problem
@@ -111,6 +111,17 @@ class Agent(OwnsArrays, ABC):
         Returns:
             An action for each row. A joint action is itself a row, with an entry for each part.
         """
+
+    def for_draw(self, problem: Problem[Any]) -> Any:
+        """The agent that plays one draw of `ranges`. By default it is this one.
+
+        Args:
+            problem: The plain problem under that draw.
+
+        Returns:
+            The agent.
+        """
+        return self
 
     def computed_value(self) -> float | None:
         """The policy's value by calculation, not simulation.

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 from gymnasium import spaces
 
-from maintenv.core import OBSERVATION_MODES, InputError, Problem, VariedProblem
+from maintenv.core import OBSERVATION_MODES, InputError, Problem
 
 from .base import Agent
 from .learned.agent import LearnedAgent, block_size
@@ -20,13 +20,13 @@ def check_compatible(agent: Agent, problem: Problem[Any], observation: str) -> s
     """Refuse an agent made for other spaces. Returns a caution about one that fits, or ""."""
     learned = isinstance(agent, LearnedAgent)
     made_for = problem_made_for(agent)
-    is_blind_to_draws = isinstance(problem, VariedProblem) and made_for.plain is made_for
+    is_blind_to_draws = bool(problem.draw_size) and not made_for.draw_size
     if is_blind_to_draws:
         problem = problem.plain
     if type(made_for.plain) is not type(problem.plain):
         raise InputError(
-            f"{agent.name} was made for {type(made_for.plain).__name__}, not for "
-            f"{type(problem.plain).__name__}: the observation and action spaces differ"
+            f"{agent.name} was made for {made_for.type_name}, not for "
+            f"{problem.type_name}: the observation and action spaces differ"
         )
     if learned and agent.observation != observation:
         raise _other_mode(agent.name, agent.observation, observation)

@@ -192,7 +192,7 @@ def pomdp_lines(env: EnvOrId) -> Iterable[str]:
 
 
 def refuse_ranges(problem: Problem[Any], what: str) -> None:
-    if isinstance(problem, VariedProblem):
+    if problem.draw_size:
         raise InputError(f"ranges: {what} is for one set of parameters, so leave them out")
 
 

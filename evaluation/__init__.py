@@ -2,15 +2,15 @@
 
 from maintenv.agents import raised_by_agent
 
-from .comparison import Comparison, Named, compare, own_env_of
-from .entrants import agent_from
-from .pages import picture, rendered
+from .adapters.agents import agent_from
+from .adapters.sb3 import is_sb3_file, load_trusted
 from .papers import PaperTable, drawings_of, paper_of
-from .plots import draw_variation
-from .report import write_report
-from .result import Result
-from .sb3_files import is_sb3_file, load_trusted
-from .scoring import evaluate
+from .reports.comparison import Comparison, Named, compare, own_env_of
+from .reports.pages import picture, rendered
+from .reports.plots import draw_variation
+from .reports.report import write_report
+from .scoring.evaluate import evaluate
+from .scoring.result import Result
 
 __all__ = [
     "Comparison",

@@ -29,7 +29,7 @@ def parallel_env(env_id: str, **params: Any) -> ParallelEnv:
     if find_spec("pettingzoo") is None:
         raise InputError("parallel_env needs PettingZoo: install the extra, maintenv[multiagent]")
     from .core import make_env
-    from .core.team_env import TeamEnv
+    from .core.gym.team import TeamEnv
 
     if "max_cycles" in params:
         if "max_episode_steps" in params:

@@ -10,7 +10,7 @@ from maintenv.agents import Run, heuristic_names, run_to_failure_rule
 from maintenv.core import holder_of, json_text, short_name, write_atomically
 from maintenv.evaluation import evaluate
 from maintenv.training import Card, Sweep
-from maintenv.training.benchmarks.card import BASELINES
+from maintenv.training.experiments.card import BASELINES
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "docs" / "results" / "baselines.json"

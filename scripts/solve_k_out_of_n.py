@@ -6,8 +6,7 @@ It takes under a minute. Run it after any change to the id's parameters or dynam
 """
 
 from maintenv.agents.k_out_of_n.solver import Bracket, System, stored_solution
-from maintenv.agents.k_out_of_n.solver.stored import SOLUTION_FILE, solution_text
-from maintenv.agents.k_out_of_n.solver.thinning import thinned
+from maintenv.agents.k_out_of_n.solver.stored import SOLUTION_FILE, solution_text, thinned
 from maintenv.agents.solvers import NO_LIMIT
 from maintenv.core import holder_of, write_atomically
 

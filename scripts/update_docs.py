@@ -13,9 +13,9 @@ from pathlib import Path
 from maintenv.config import describe_parameters
 from maintenv.core import holder_of, number, short_name, with_margin, write_atomically
 from maintenv.training import Card
-from maintenv.training.benchmarks.card import baseline_files, shown
-from maintenv.training.benchmarks.tracks import all_tracks
-from maintenv.training.settings import SETTINGS, Settings
+from maintenv.training.experiments.card import baseline_files, shown
+from maintenv.training.experiments.tracks import all_tracks
+from maintenv.training.learners.settings import SETTINGS, Settings
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(<!-- (\w+)(?:: (\S+))? -->\n).*?(<!-- /\2 -->)", re.DOTALL)

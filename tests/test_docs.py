@@ -9,7 +9,7 @@ import pytest
 
 from maintenv.agents import make_agent
 from maintenv.evaluation import evaluate
-from maintenv.training.request import Request
+from maintenv.training.runs.request import Request
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

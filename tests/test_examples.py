@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from support.processes import run_command
 
-from maintenv.training.plan import jobs_of
+from maintenv.training.experiments.plan import jobs_of
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

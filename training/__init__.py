@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from .benchmarks import Card, TrackScore, benchmark, improvement_table
-from .ids import folder_name, unique_name
-from .runs import record_to_resume, train
-from .summaries import Sweep
-from .sweeps import sweep
+from .experiments.benchmarks import benchmark
+from .experiments.card import Card, TrackScore, improvement_table
+from .experiments.sweeps import Sweep, sweep
+from .runs.request import folder_name, unique_name
+from .runs.train import record_to_resume, train
 
 if TYPE_CHECKING:
     from gymnasium.vector import VectorEnv
@@ -44,6 +44,6 @@ def as_sb3(envs: VectorEnv[Any, Any, Any]) -> VecEnv:
         InputError: If `envs` is another kind of env, or has a wrapper that cannot work beneath
             Stable-Baselines3. The message names what to use in its place.
     """
-    from .sb3_env import SB3Env  # loads torch
+    from .learners.sb3_env import SB3Env  # loads torch
 
     return SB3Env(envs)

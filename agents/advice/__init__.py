@@ -4,7 +4,6 @@
 what a problem provides. The last two load the readers of tables, so they are imported late.
 """
 
-from .advising import advise
-from .result import Advice, AssetAdvice
+from .advising import Advice, AssetAdvice, advise
 
 __all__ = ["Advice", "AssetAdvice", "advise"]

@@ -24,11 +24,11 @@ from maintenv.core import (
     compile_with,
     lane_capacity,
 )
-from maintenv.core.lane_state import kernel_state_of_lane
+from maintenv.core.jit.intrinsics import kernel_state_of_lane
 from maintenv.records.reading import Overview, ReadOptions, Roles, Sheet, Timeline
 
 from ..base import Planner
-from .result import AssetAdvice
+from .advising import AssetAdvice
 
 ProblemT = TypeVar("ProblemT", bound=Problem[Any])
 

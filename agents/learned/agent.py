@@ -1,7 +1,6 @@
 """Trained policies, from a run folder."""
 
 import copy
-import math
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -10,12 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maintenv import env_ids
-from maintenv.core import InputError, Ints, Observations, Problem, holder_of, make_env, unknown_name
+from maintenv.core import (
+    InputError,
+    Ints,
+    Observations,
+    Problem,
+    holder_of,
+    make_env,
+    parts_of,
+    unknown_name,
+)
 
 from ..base import Agent, as_batch
 from .network import Memory, Network
 from .run_folder import POLICY_FILE, Run
-from .sharing import Scores, best_requests, largest_positive
+from .sharing import joint_actions
 
 
 class LearnedAgent(Agent):
@@ -52,15 +60,11 @@ class LearnedAgent(Agent):
         return twin
 
     def _move_to(self, problem: Problem[Any]) -> None:
-        self.problem, self._parts = problem, math.prod(problem.action_shape)
-        drawn = problem.observation_size(self.observation)
-        drawn -= problem.plain.observation_size(self.observation)
-        self._unread = (
-            drawn if self.trained_on.plain is self.trained_on else 0
-        )  # entries, at the end
-        self._sizes = {self.observation: self._width * self._parts + self._unread}
-        parts = problem.parts(self.observation) if problem.action_shape else None
-        self._limit = parts.sharing.limit if parts and parts.sharing else self._parts
+        self.problem = problem
+        drawn = 0 if self.observation == "raw" else problem.draw_size
+        self._unread = 0 if self.trained_on.draw_size else drawn  # entries, at the end
+        self._sizes = {self.observation: problem.observation_size(self.observation)}
+        self._team = parts_of(problem.plain, self.observation) if problem.action_shape else None
 
     def set_random_seed(self, seed: int | None = None) -> None:
         self._generator = np.random.default_rng(seed)
@@ -105,7 +109,10 @@ class LearnedAgent(Agent):
         action_masks: ArrayLike | None = None,
     ) -> tuple[Ints, Memory | None]:
         """`predict` for a batch that comes straight from an env, and so needs no checks."""
-        blocks = batch[:, : batch.shape[1] - self._unread].reshape(-1, self._width)
+        read = batch[:, : batch.shape[1] - self._unread]
+        if self._team and batch.shape[1] == self._sizes[self.observation]:
+            read = read[:, self._team.entries.ravel()]
+        blocks = read.reshape(-1, self._width)
         scores, state = self._network(blocks, state)
         if not deterministic and self.run.record.algo != "dqn":
             scores = scores + self._generator.gumbel(size=scores.shape).astype(np.float32)
@@ -118,16 +125,10 @@ class LearnedAgent(Agent):
                     f"action_masks: expected shape {scores.shape}, not {allowed.shape}"
                 )
             scores = np.where(allowed.reshape(scores.shape), scores, -np.inf)
-        if self.problem.action_shape:
+        if self._team:
             shape = (len(batch), len(blocks) // max(len(batch), 1), scores.shape[1])
-            return self._joint_actions(scores.reshape(shape)), state
+            return joint_actions(self._team, scores.reshape(shape), batch), state
         return scores.argmax(axis=1), state
-
-    def _joint_actions(self, scores: Scores) -> Ints:
-        """`scores` is (observations, parts, choices)."""
-        choices, advantages = best_requests(scores)
-        limit = max(round(self._limit * scores.shape[1] / self._parts), min(self._limit, 1))
-        return choices * largest_positive(advantages, limit)
 
     def _checked_network(self) -> Network:
         try:
@@ -146,7 +147,7 @@ class LearnedAgent(Agent):
 def block_size(problem: Problem[Any], observation: str) -> int:
     """The entries that a network reads at once: one part's for a joint action, and else all."""
     if problem.action_shape:
-        return problem.plain.observation_size(observation) // math.prod(problem.action_shape)
+        return int(parts_of(problem.plain, observation).entries.shape[1])
     return problem.observation_size(observation)
 
 

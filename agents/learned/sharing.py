@@ -5,9 +5,35 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from maintenv.core import Bools, Ints
+from maintenv.core import Bools, Floats, InputError, Ints, Observations, Parts
+
+from ..solvers.lagrangian import fund_by_gain
 
 Scores: TypeAlias = NDArray[np.floating[Any]]
+
+
+def joint_actions(parts: Parts, scores: Scores, observations: Observations) -> Ints:
+    """`scores` is (observations, parts, choices). The limit is scaled to their number."""
+    count, usual = scores.shape[1], len(parts.entries)
+    limits = parts.limits(observations)
+    if parts.spending is None and not callable(parts.limit):
+        most = min(parts.limit, usual)
+        choices, advantages = best_requests(scores)
+        return choices * largest_positive(
+            advantages, max(round(most * count / usual), int(most >= 1))
+        )
+    if count != usual:
+        raise InputError(f"observation: should be that of {usual} parts, whose spending is known")
+    gains = (scores - scores[..., :1]).astype(np.float64)
+    gains *= 1.0 if parts.sizes is None else parts.sizes[:, None]
+    return fund_by_gain(gains, spending_of(parts), limits)
+
+
+def spending_of(parts: Parts) -> Floats:
+    """(parts, choices), also where the problem leaves it at the default."""
+    if parts.spending is not None:
+        return np.ascontiguousarray(parts.spending, np.float64)
+    return np.tile(np.minimum(np.arange(parts.choices), 1.0), (len(parts.entries), 1))
 
 
 def best_requests(scores: Scores) -> tuple[Ints, Scores]:

@@ -21,9 +21,7 @@ def shipped_policy(algo: str, holder: ProblemHolder) -> LearnedAgent:
     folders = [POLICIES / short_name(sibling) / algo for sibling in _ids_of_same_problem(env_id)]
     agents = [LearnedAgent(Run.read(folder), problem) for folder in folders if folder.is_dir()]
     if not agents:
-        raise InputError(
-            f"no {algo} policy is shipped for {type(problem.plain).__name__}; train one"
-        )
+        raise InputError(f"no {algo} policy is shipped for {problem.type_name}; train one")
     nearest = min(
         agents,
         key=lambda agent: (

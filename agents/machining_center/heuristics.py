@@ -28,9 +28,9 @@ from ..toolkit import RandomAgent
 from .solver.grid import Grid, Span
 from .solver.optimum import ActionValues, optimum
 from .solver.refinement import USUAL_RESOLUTION
-from .solver.rules import Rule
 from .solver.thresholds import MOST_PERIODS_TUNED, Thresholds, best_thresholds
 from .solver.valuation import (
+    Rule,
     periods_to_age,
     refined_value,
     value_of_rule,

@@ -11,7 +11,7 @@ from maintenv.core import BLUE, IDLE, ORANGE, Table
 from maintenv.envs.machining_center import MachiningCenter, delay_changes
 
 from .solver.optimum import ActionValues
-from .solver.rules import Band, bands
+from .solver.valuation import Band, bands
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

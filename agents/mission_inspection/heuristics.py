@@ -18,10 +18,9 @@ from maintenv.envs.mission_inspection import (
 from ..toolkit import RandomAgent, pick_uniformly
 from .policy import Policy
 from .solver.fixed_plan import next_of_plan
-from .solver.fractal import SearchOptions
+from .solver.fractal import SearchOptions, search
 from .solver.lattice import best_plan, random_completion
 from .solver.nodes import certainties, extended, first_best, plan_values, posterior
-from .solver.search import search
 
 _CHEAPEST_SHARE = 1e-3  # of the budget; a free pick's gain per cost is counted at this price
 

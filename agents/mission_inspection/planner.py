@@ -25,7 +25,7 @@ from .heuristics import FixedPlan, Greedy, RandomPicks
 from .policy import Policy
 from .solver.adaptive import ValueTable
 from .solver.fixed_plan import PlanValues, next_of_plan
-from .solver.fractal import SearchOptions
+from .solver.fractal import SearchOptions, search
 from .solver.lattice import best_completions, best_plan
 from .solver.nodes import (
     ROUNDING,
@@ -35,7 +35,6 @@ from .solver.nodes import (
     plan_values,
     rewards_to_come,
 )
-from .solver.search import search
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

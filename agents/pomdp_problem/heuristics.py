@@ -3,15 +3,16 @@
 from maintenv.core import Ints, Observations
 from maintenv.envs.pomdp import POMDP, decode
 
-from .. import pomdp
 from ..base import Agent, first_best
-from .solver import Solved, endless, horizon
+from ..solvers import finite_horizon, point_based
+from ..solvers.point_based import Solution
+from .solver import Policy, without_horizon
 
 
-def solved_by_qmdp(problem: POMDP) -> Solved:
+def solved_by_qmdp(problem: POMDP) -> Solution[Policy]:
     if problem.params.horizon is None:
-        return endless.solve(problem.matrices, pomdp.qmdp)
-    return horizon.qmdp(problem.matrices, problem.params.horizon)
+        return without_horizon(problem.matrices, point_based.qmdp)
+    return finite_horizon.qmdp(problem.matrices, problem.params.horizon)
 
 
 class Qmdp(Agent):

@@ -19,24 +19,20 @@ from maintenv.core import (
     Positive,
     Table,
     Whole,
-    number,
     parameter,
 )
 from maintenv.envs.pomdp import POMDP, decode, pomdp_file_lines
 
-from .. import pomdp
 from ..base import Planner
-from ..solvers import TimeLimit
+from ..solvers import TimeLimit, finite_horizon, point_based
+from ..solvers.point_based import MAX_POOL, Solution
 from ..toolkit import Toolkit
 from .heuristics import DESCRIPTIONS, HEURISTICS, solved_by_qmdp
 from .presentation import plot_policy, policy_tables
-from .solver import Solved, endless, horizon
+from .solver import Policy, without_horizon
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-MAX_POOL = 100_000
-_LIMITS = {"time": "time_limit", "memory": "the limit on memory", "precision": "rounding error"}
 
 
 class _Options(Params):
@@ -66,9 +62,11 @@ def sarsop(problem: POMDP, time_limit: float = 10, gap: float | None = None) -> 
     options = _Options.parse({"time_limit": time_limit, "gap": gap}, "option")
     settings = TimeLimit(options.time_limit), options.gap
     if problem.params.horizon is None:
-        solved = endless.solve(problem.matrices, lambda model: pomdp.sarsop(model, *settings))
+        solved = without_horizon(
+            problem.matrices, lambda model: point_based.sarsop(model, *settings)
+        )
     else:
-        solved = horizon.sarsop(problem.matrices, problem.params.horizon, *settings)
+        solved = finite_horizon.sarsop(problem.matrices, problem.params.horizon, *settings)
     return POMDPPlanner(problem, solved, solved.lower)
 
 
@@ -100,9 +98,9 @@ def pbvi(
     sizes = TimeLimit(options.time_limit), options.beliefs
     if problem.params.horizon is None:
         settings = *sizes, options.tolerance, options.seed
-        solved = endless.solve(problem.matrices, lambda model: pomdp.pbvi(model, *settings))
+        solved = without_horizon(problem.matrices, lambda model: point_based.pbvi(model, *settings))
     else:
-        solved = horizon.pbvi(problem.matrices, problem.params.horizon, *sizes, options.seed)
+        solved = finite_horizon.pbvi(problem.matrices, problem.params.horizon, *sizes, options.seed)
     return POMDPPlanner(problem, solved, solved.lower)
 
 
@@ -131,12 +129,13 @@ class POMDPPlanner(Planner):
 
     problem: POMDP
 
-    def __init__(self, problem: POMDP, solved: Solved, value: float, note: str = "") -> None:
-        lower, upper, limit = solved.lower, solved.upper, solved.limit
-        if limit:
-            note = f"Stopped at {_LIMITS[limit]}, with the bounds {number(upper - lower, 4)} apart."
-        flags = {"certified": True, "exact_q": False, "converged": limit is None}
-        super().__init__(problem, value, lower, upper, **flags, note=note)
+    def __init__(
+        self, problem: POMDP, solved: Solution[Policy], value: float, note: str = ""
+    ) -> None:
+        flags = {"certified": True, "exact_q": False, "converged": solved.limit is None}
+        super().__init__(
+            problem, value, solved.lower, solved.upper, **flags, note=note or solved.note
+        )
         self._policy = solved.policy
 
     def action_values(self, beliefs: Observations) -> Floats:

@@ -10,7 +10,7 @@ from scipy import sparse
 from maintenv.core import InputError, Ints
 from maintenv.envs.pv_string import INSPECT, RUN, Dynamics, PVString
 
-from ..pomdp import Pomdp, cassandra_lines
+from ..solvers.point_based import Pomdp, cassandra_lines
 from .solver.string_pomdp import StringPomdp, entries
 from .solver.symmetry import interchangeable
 

@@ -17,18 +17,14 @@ from maintenv.core import (
     Params,
     Positive,
     Whole,
-    number,
     parameter,
 )
 from maintenv.envs.pv_string import RUN, PVString
 
-from .. import pomdp
-from ..solvers import TimeLimit
+from ..solvers import TimeLimit, point_based
+from ..solvers.point_based import MAX_POOL, AlphaPolicy, Lookahead, Pomdp, Solution
 from .presentation import StringPlanner
 from .solver.string_pomdp import StringPomdp
-
-MAX_POOL = 100_000
-_LIMITS = {"time": "time_limit", "memory": "the limit on memory", "precision": "rounding error"}
 
 
 class _SarsopOptions(Params):
@@ -51,8 +47,8 @@ def sarsop(
     problem: PVString,
     time_limit: float = 10,
     gap: float | None = None,
-    macro_actions: bool = True,
-    shaping: bool = True,
+    macro_actions: bool = False,
+    shaping: bool = False,
     starting_bounds: bool = True,
 ) -> "AlphaPlanner":
     """Solve the string by SARSOP.
@@ -81,7 +77,7 @@ def sarsop(
     options = _SarsopOptions.parse(given, "option")
     limit = TimeLimit(options.time_limit)
     string = StringPomdp(problem.dynamics)
-    solution = pomdp.sarsop(
+    solution = point_based.sarsop(
         string.pomdp,
         limit,
         options.gap,
@@ -126,7 +122,7 @@ def pbvi(
     options = _PbviOptions.parse(given, "option")
     limit = TimeLimit(options.time_limit)
     string = StringPomdp(problem.dynamics)
-    solution = pomdp.pbvi(
+    solution = point_based.pbvi(
         string.pomdp,
         limit,
         options.beliefs,
@@ -150,7 +146,7 @@ def qmdp(problem: PVString) -> "QmdpPlanner":
         InputError: If the string is too large.
     """
     string = StringPomdp(problem.dynamics)
-    solution = pomdp.qmdp(string.pomdp, string.rules())
+    solution = point_based.qmdp(string.pomdp, string.rules())
     note = (
         "The value is the upper bound, as if the levels were always seen; the policy may earn "
         "less than either bound."
@@ -164,16 +160,15 @@ class AlphaPlanner(StringPlanner):
     def __init__(
         self,
         problem: PVString,
-        model: pomdp.Pomdp,
-        solution: pomdp.Solution,
+        model: Pomdp,
+        solution: Solution[AlphaPolicy],
         value: float,
         note: str = "",
     ) -> None:
-        lower, upper, limit = solution.lower, solution.upper, solution.limit
-        if limit:
-            note = f"Stopped at {_LIMITS[limit]}, with the bounds {number(upper - lower, 4)} apart."
-        flags = {"certified": True, "exact_q": False, "converged": limit is None}
-        super().__init__(problem, value, lower, upper, **flags, note=note)
+        flags = {"certified": True, "exact_q": False, "converged": solution.limit is None}
+        super().__init__(
+            problem, value, solution.lower, solution.upper, **flags, note=note or solution.note
+        )
         self.alpha_vectors = len(solution.policy)
         self._model, self._policy = model, solution.policy
 
@@ -189,8 +184,8 @@ class AlphaPlanner(StringPlanner):
         return self._lookahead(np.hstack(by_phase), actions)
 
     @cached_property
-    def _lookahead(self) -> pomdp.Lookahead:
-        return pomdp.Lookahead(self._model, self._policy)
+    def _lookahead(self) -> Lookahead:
+        return Lookahead(self._model, self._policy)
 
     def summary(self) -> dict[str, float | str | None]:
         return {**super().summary(), "alpha_vectors": self.alpha_vectors}

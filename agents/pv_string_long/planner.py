@@ -26,8 +26,7 @@ from ..base import Planner
 from ..solvers import TimeLimit
 from ..toolkit import Toolkit
 from .heuristics import DESCRIPTIONS, HEURISTICS
-from .presentation import plot_policy, policy_summary, policy_tables
-from .sample import Sample, sample_of
+from .presentation import Sample, plot_policy, policy_summary, policy_tables, sample_of
 from .solver import Outlooks, Renewal, Solution, Solver
 
 if TYPE_CHECKING:

@@ -13,8 +13,7 @@ from typing import Any
 import yaml
 
 from .._errors import InputError, brief
-from .faults import given_twice, on_line
-from .limits import MAX_ALIAS_CHARACTERS, MAX_DIGITS, MAX_NESTING, TOO_DEEP
+from .faults import MAX_ALIAS_CHARACTERS, MAX_DIGITS, MAX_NESTING, TOO_DEEP, given_twice, on_line
 from .screening import mask, screen_numbers
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

@@ -6,8 +6,7 @@ that offsets agree. The patterns are possessive, which keeps their time linear.
 
 import re
 
-from .faults import ambiguous_comma, at_offset
-from .limits import MAX_DIGITS, MAX_NESTING, TOO_DEEP, TOO_MANY_DIGITS
+from .faults import MAX_DIGITS, MAX_NESTING, TOO_DEEP, TOO_MANY_DIGITS, ambiguous_comma, at_offset
 
 COMMA_NUMBER = r"[-+]?[0-9][0-9.]*+(?:,[0-9][0-9.]*+)++(?:[eE][-+]?[0-9]++)?"
 

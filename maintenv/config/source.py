@@ -10,8 +10,7 @@ from io import FileIO
 from pathlib import Path
 
 from .._errors import InputError
-from .faults import at_offset
-from .limits import MAX_FILE_BYTES, MAX_WAIT_SECONDS
+from .faults import MAX_FILE_BYTES, MAX_WAIT_SECONDS, at_offset
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _MARKED_ENCODINGS = (

@@ -7,8 +7,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._errors import InputError, brief
-from .faults import ambiguous_comma, blaming, given_twice, shown
-from .limits import MAX_DIGITS, MAX_NESTING, TOO_DEEP, TOO_MANY_DIGITS
+from .faults import (
+    MAX_DIGITS,
+    MAX_NESTING,
+    TOO_DEEP,
+    TOO_MANY_DIGITS,
+    ambiguous_comma,
+    blaming,
+    given_twice,
+    shown,
+)
 from .screening import COMMA_NUMBER
 
 _COMMA_NUMBER = re.compile(COMMA_NUMBER)

@@ -7,40 +7,60 @@ from .._errors import InputError, brief, unknown_name
 from .._registry import file_of, id_for_file, resolve_id, short_name
 from .._text import cell_text, json_text, number, printable, with_margin
 from . import sampling
-from .arrays import Bools, Floats, Ints, Masks, Observations, Record, record
-from .bits import scrambled
-from .checks import checked_actions, whole_number
-from .copying import OwnsArrays
-from .driver import RESET, SKIP
-from .env import MaintenanceEnv
-from .figures import BLUE, GREEN, IDLE, ORANGE, PALETTE, VERMILION, new_figure
-from .files import cache_folder, retry_while_held, write_atomically
-from .holder import ProblemHolder
-from .jit import compile_with, compiled, jitable
-from .kernel import Kernel, outcome_record
-from .lanes import Lanes, lane_capacity
-from .layers import inner_layers, is_harmless, layers_of, library_of, overridden_methods
-from .lookup import holder_of, id_of, is_name, make_env, title_of, unaltered_holder_of
-from .markov import transition_matrix
-from .objective import Objective
-from .params import Money, NonNegative, Params, Positive, Probability, Real, Whole, parameter
-from .parts import Parts, Sharing
-from .possible import OBSERVATION_TOLERANCE, require_possible
-from .problem import OBSERVATION_MODES, Feature, Problem, parts_of
-from .progress import show_progress, task
-from .rounded import (
+from .gym.env import MaintenanceEnv
+from .gym.holder import ProblemHolder
+from .gym.lookup import (
+    holder_of,
+    id_of,
+    ids_of_problem,
+    inner_layers,
+    is_harmless,
+    is_name,
+    layers_of,
+    library_of,
+    make_env,
+    overridden_methods,
+    title_of,
+    unaltered_holder_of,
+)
+from .gym.vector import MaintenanceVectorEnv
+from .jit.compiling import compile_with, compiled, jitable
+from .problem.base import Problem, parts_of
+from .problem.features import OBSERVATION_MODES, OBSERVATION_TOLERANCE, Feature, require_possible
+from .problem.kernel import Kernel, outcome_record
+from .problem.objective import Metric, Objective
+from .problem.params import (
+    Money,
+    NonNegative,
+    Params,
+    Positive,
+    Probability,
+    Real,
+    Whole,
+    parameter,
+)
+from .problem.parts import Parts, Sharing
+from .problem.varied import VariedProblem, problem_with
+from .problem.views import Axis, Gauge, Scene, Table
+from .runtime.driver import RESET, SKIP
+from .runtime.lanes import Lanes, lane_capacity
+from .runtime.step_budget import BudgetExceededError, StepBudget
+from .sampling import scrambled
+from .support.arrays import Bools, Floats, Ints, Masks, Observations, Record, record
+from .support.chances import (
     ROUNDING_TOLERANCE,
     check_distribution,
     check_rate_matrix,
     check_stochastic_matrix,
     normalised,
+    transition_matrix,
     without_diagonal,
 )
-from .shell import command_line
-from .step_budget import BudgetExceededError, StepBudget
-from .varied import VariedProblem, problem_with
-from .vector import MaintenanceVectorEnv
-from .views import Axis, Gauge, Metric, Scene, Table
+from .support.checks import checked_actions, whole_number
+from .support.figures import BLUE, GREEN, IDLE, ORANGE, PALETTE, VERMILION, new_figure
+from .support.files import cache_folder, retry_while_held, write_atomically
+from .support.pickling import OwnsArrays
+from .support.terminal import command_line, show_progress, task
 
 __all__ = [
     "BLUE",
@@ -101,6 +121,7 @@ __all__ = [
     "holder_of",
     "id_for_file",
     "id_of",
+    "ids_of_problem",
     "inner_layers",
     "is_harmless",
     "is_name",

@@ -10,12 +10,26 @@ import math
 
 import numpy as np
 
-from .arrays import Floats, Record
-from .bits import scrambled
-from .jit import jitable
+from .jit.compiling import jitable
+from .support.arrays import Floats, Record
 
 _DRAW_STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _STEP_STRIDE = np.uint64(0xD1B54A32D192ED03)
+
+
+@jitable
+def scrambled(bits: np.uint64) -> np.uint64:
+    """SplitMix64's scrambling of 64 bits. No two numbers give the same result.
+
+    Args:
+        bits: Any number.
+
+    Returns:
+        A number that looks unrelated to it.
+    """
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
 
 
 @jitable

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from maintenv import InputError
-from maintenv.config import limits, normalise_keys, read_config, source
+from maintenv.config import faults as limits
+from maintenv.config import normalise_keys, read_config, source
 
 TEMPLATES = {
     "toml": "a = 1\nrate = %s\n",

@@ -5,7 +5,7 @@ import pytest
 import maintenv
 from maintenv import InputError
 from maintenv.core import make_env, resolve_id
-from maintenv.core.lanes import MAX_LANES
+from maintenv.core.runtime.lanes import MAX_LANES
 
 SITE = "maintenv/SignalSite-v0"
 

@@ -13,7 +13,7 @@ from gymnasium.utils.env_checker import data_equivalence
 
 from maintenv import InputError, env_ids
 from maintenv.core import lanes
-from maintenv.core.threads import run_together
+from maintenv.core.runtime.lanes import run_together
 
 SITE = "maintenv/SignalSite-v0"
 LANES = 101

@@ -6,7 +6,7 @@ import pytest
 
 from maintenv.agents import solve
 from maintenv.evaluation import compare, evaluate
-from maintenv.evaluation.totals import rests_on_few
+from maintenv.evaluation.scoring.totals import rests_on_few
 
 SMALL_SYSTEM = {"components": 2, "k": 1}
 

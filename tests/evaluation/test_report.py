@@ -4,7 +4,7 @@ import pytest
 from support.ids import ONE_OF_EACH
 
 from maintenv.evaluation import compare
-from maintenv.evaluation.policy_map import PolicyMap
+from maintenv.evaluation.reports.policy_map import PolicyMap
 
 SITE = "maintenv/SignalSite-v0"
 ODD_NAME = "_<script>document.title='x'</script> $\\frac$ & {{ 7*7 }}"

@@ -4,8 +4,9 @@ import pytest
 
 from maintenv import InputError
 from maintenv.agents import Agent, Planner, make_agent, solve
-from maintenv.evaluation import compare, evaluate, simulation
-from maintenv.evaluation.scoring import MAX_EPISODES
+from maintenv.evaluation import compare, evaluate
+from maintenv.evaluation.scoring import simulation
+from maintenv.evaluation.scoring.evaluate import MAX_EPISODES
 
 SITE = "maintenv/SignalSite-v0"
 STRING = "maintenv/PVString-v0"
@@ -63,7 +64,7 @@ def test_there_is_no_relative_gap_where_running_to_failure_is_optimal():
 
 def test_without_a_planner_the_value_is_the_same_and_nothing_is_planned(monkeypatch):
     planned = evaluate("h4", SITE, 50)
-    monkeypatch.setattr("maintenv.evaluation.scoring.default_planner", None)
+    monkeypatch.setattr("maintenv.evaluation.scoring.evaluate.default_planner", None)
     alone = evaluate("h4", SITE, 50, planner=False)
     assert (alone.value, alone.metrics) == (planned.value, planned.metrics)
     assert {alone.gap, alone.optimum, alone.relative_gap, alone.gap_at_most, alone.score} == {None}

@@ -5,7 +5,7 @@ import re
 import numpy as np
 from scipy import sparse
 
-from maintenv.agents.pomdp import Pomdp
+from maintenv.agents.solvers.point_based import Pomdp
 
 
 def dense_pomdp(transitions, observations, rewards, discounts, start, allowed=None):

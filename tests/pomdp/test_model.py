@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 from pomdp.examples import expectimax, random_pomdp, read_cassandra
 
-from maintenv.agents.pomdp import Macro, bounds, cassandra_lines, macro_kernel, qmdp_values
+from maintenv.agents.solvers.point_based import (
+    Macro,
+    cassandra_lines,
+    macro_kernel,
+    qmdp_values,
+)
+from maintenv.agents.solvers.point_based import first_bounds as bounds
 
 POMDP = random_pomdp(0, [0.9, 0.6, 0.8])
 NAMES = [

@@ -10,7 +10,7 @@ from pomdp.examples import (
     tiger,
 )
 
-from maintenv.agents.pomdp import Macro, graph, lower, pbvi, qmdp, sarsop
+from maintenv.agents.solvers.point_based import Macro, graph, lower, pbvi, qmdp, sarsop
 
 NO_LIMIT = 600
 

@@ -17,7 +17,8 @@ from scipy.optimize import linprog
 
 from maintenv import InputError
 from maintenv.agents import make_agent, pomdp_lines, solve
-from maintenv.agents.pomdp_problem.solver import horizon, upper
+from maintenv.agents.solvers.finite_horizon import search as horizon
+from maintenv.agents.solvers.finite_horizon import upper
 from maintenv.core import new_figure
 from maintenv.evaluation import evaluate
 

@@ -205,5 +205,5 @@ def test_a_damaged_file_gives_a_sound_model_or_an_input_error(tmp_path, files):
 
 def test_a_colon_before_the_chance_is_named(tmp_path):
     text = "discount: 0.9\nstates: 1\nactions: 1\nobservations: 1\nT: 0 : 0 : 0 : 1.0\n"
-    with pytest.raises(InputError, match="line 5: .* no colon before"):
+    with pytest.raises(InputError, match=r"line 5: .* no colon before"):
         env_of(text, tmp_path)

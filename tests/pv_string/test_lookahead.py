@@ -4,7 +4,7 @@ from pv_string.reference import BLURRED, FAST, PATCHY, SLOW, DenseString
 from support.properties import random_walk
 
 from maintenv.agents import make_agent, solve
-from maintenv.agents.pomdp import lookahead
+from maintenv.agents.solvers.point_based import lookahead
 from maintenv.envs.pv_string import INSPECT
 
 ID = "maintenv/PVString-v0"

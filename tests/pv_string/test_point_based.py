@@ -8,9 +8,10 @@ from pomdp.examples import check_policy_earns_its_vectors, read_cassandra
 from pv_string.reference import BLURRED, FAST, PATCHY, SLOW
 from support.properties import random_walk
 
-from maintenv.agents import make_agent, pomdp, solve
+from maintenv.agents import make_agent, solve
 from maintenv.agents.pv_string.export import export
 from maintenv.agents.pv_string.solver.string_pomdp import StringPomdp
+from maintenv.agents.solvers import point_based as pomdp
 from maintenv.core import InputError
 from maintenv.envs.pv_string import INSPECT, RUN
 from maintenv.evaluation import evaluate

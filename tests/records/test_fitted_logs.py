@@ -88,6 +88,8 @@ def test_a_dated_log_needs_the_unit_of_a_fit_to_plain_numbers():
 def test_a_table_of_states_is_advised_on_as_single_panels():
     records = simulated.states(0, assets=30, rates=[[0, 0, 0], [0.03, 0, 0], [0.01, 0.02, 0]])
     result = fit("states", records)
-    advice = advise(gym.make("maintenv/PVString-v0", **result.params, panels=1), records, fit=result)
+    advice = advise(
+        gym.make("maintenv/PVString-v0", **result.params, panels=1), records, fit=result
+    )
     last = pd.DataFrame(records).groupby("asset").state.last().tolist()
     assert [np.argmax(each.belief["levels"]) for each in advice.assets] == last

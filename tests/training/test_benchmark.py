@@ -19,9 +19,9 @@ from maintenv import InputError
 from maintenv.agents import make_agent, team
 from maintenv.evaluation import evaluate
 from maintenv.training import Card, benchmark, train
-from maintenv.training.benchmarks.statistics import chance_of_less, interquartile_mean
-from maintenv.training.benchmarks.tracks import all_tracks
-from maintenv.training.benchmarks.trial import SCORING_SEED
+from maintenv.training.experiments.benchmark_job import SCORING_SEED
+from maintenv.training.experiments.card import chance_of_less, interquartile_mean
+from maintenv.training.experiments.tracks import all_tracks
 
 MACHINE = "maintenv/MachiningCenterHard-v0"
 on_machine = partial(benchmark, tracks=["scarce"], envs=[MACHINE])

@@ -9,7 +9,7 @@ import pytest
 
 from maintenv import InputError
 from maintenv.training import Card, benchmark
-from maintenv.training.benchmarks.settings import settings_of
+from maintenv.training.experiments.learn_function import settings_of
 
 on_machine = partial(benchmark, tracks=["scarce"], envs=["MachiningCenterHard"], seeds=1)
 RULE = "cbm"

@@ -8,8 +8,8 @@ from sb3_contrib.common.recurrent.buffers import RecurrentRolloutBuffer
 from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 
 from maintenv.agents import LearnedAgent, Run
-from maintenv.training.learner import Learner
-from maintenv.training.request import Request
+from maintenv.training.learners.learner import Learner
+from maintenv.training.runs.request import Request
 
 LANES, ROLLOUT, ACTIONS = 6, 20, 9
 

@@ -13,14 +13,15 @@ from support.processes import contents, steps_done, wait_until
 
 from maintenv import InputError
 from maintenv.agents import load
-from maintenv.training import checkpoints, train
-from maintenv.training.learner import Learner
-from maintenv.training.request import Request
+from maintenv.training import train
+from maintenv.training.learners.learner import Learner
+from maintenv.training.runs import folders
+from maintenv.training.runs.request import Request
 
 SITE = "maintenv/SignalSite-v0"
 FORMAT_1 = Path(__file__).parents[1] / "data" / "run-format-1"
 EAGER_COMMAND = (
-    "from maintenv.training import checkpoints; checkpoints.CHECKPOINT_SECONDS = 0.1; "
+    "from maintenv.training.runs import folders; folders.CHECKPOINT_SECONDS = 0.1; "
     "from maintenv.cli import main; main()"
 )
 
@@ -130,7 +131,7 @@ def test_a_full_disk_leaves_the_last_checkpoint(unfinished, monkeypatch, writes_
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(checkpoints, "CHECKPOINT_SECONDS", 0)
+        patch.setattr(folders, "CHECKPOINT_SECONDS", 0)
         patch.setattr(os, "fsync", sync)
         with pytest.raises(OSError, match="No space"):
             train(SITE, "dqn", out=unfinished, resume=True)

@@ -8,9 +8,9 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from maintenv.agents import LearnedAgent, Run
 from maintenv.agents.learned.network import Network
-from maintenv.training.learner import Learner
-from maintenv.training.ppo import StepDiscounts
-from maintenv.training.request import Request
+from maintenv.training.learners.learner import Learner
+from maintenv.training.learners.ppo import StepDiscounts
+from maintenv.training.runs.request import Request
 
 STRING = "maintenv/PVString-v0"
 

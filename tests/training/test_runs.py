@@ -14,8 +14,8 @@ from maintenv import InputError
 from maintenv.agents import Run, load
 from maintenv.evaluation import evaluate
 from maintenv.training import train
-from maintenv.training.recipes import MAX_BUFFER_BYTES
-from maintenv.training.request import Request
+from maintenv.training.runs.recipes import MAX_BUFFER_BYTES
+from maintenv.training.runs.request import Request
 
 SITE = "maintenv/SignalSite-v0"
 COSTS = ("preventive", "corrective", "transfer", "replacement", "shortage", "return")

@@ -19,9 +19,9 @@ import maintenv
 from maintenv import InputError, _registry
 from maintenv.core import command_line, write_atomically
 from maintenv.training import as_sb3, sweep, train
-from maintenv.training.folders import sole_writer
-from maintenv.training.learner import Learner
-from maintenv.training.request import Request
+from maintenv.training.learners.learner import Learner
+from maintenv.training.runs.folders import sole_writer
+from maintenv.training.runs.request import Request
 
 SITE, STRING = "maintenv/SignalSite-v0", "maintenv/PVString-v0"
 

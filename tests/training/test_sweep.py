@@ -11,7 +11,8 @@ from support.processes import contents, wait_until
 
 from maintenv import InputError
 from maintenv.agents import load
-from maintenv.training import plan, sweep, workers
+from maintenv.training import sweep
+from maintenv.training.experiments import loop, plan
 
 PLAN = {
     "envs": ["SignalSite"],
@@ -45,7 +46,7 @@ def test_another_plan_never_takes_over_a_sweeps_runs(local):
         sweep(PLAN | {"params": {"Corrective-Cost": 1}}, local[0])
 
 
-def test_a_short_trial_is_never_reported_as_the_full_run(local):
+def test_a_short_run_is_never_reported_as_the_full_run(local):
     full = {key: PLAN[key] for key in PLAN if key != "steps"}
     with pytest.raises(InputError, match=r"another plan.*steps"):
         sweep(full, local[0])
@@ -125,7 +126,7 @@ def test_a_bad_plan_fails_before_any_training(tmp_path, changes, message):
 
 
 def test_an_unreachable_scheduler_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(loop, "_CONNECT_SECONDS", 0.5)
     with socket.socket() as deaf:  # holds a port of our own, on which nothing listens
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -13,22 +13,19 @@ planner's policy costs at most the upper one. `grid` and `controller` have the p
 
 | Module | Job |
 |---|---|
-| `system` | the costs, and how a product of beliefs moves on |
-| `grid`, `mixtures` | the lower bound, and its proof |
-| `refinement` | which points to add to the grid |
+| `system` | the costs, and how a product of beliefs moves on; the system with its levels in sight |
+| `grid`, `mixtures` | the lower bound, its proof, and which points to add |
 | `controller` | the upper bound, and its proof |
 | `improvement`, `vectors` | the search for a better controller, and one step of lookahead |
 | `bracket` | taking turns at the two bounds, within the limits |
-| `stored`, `thinning` | the id's solution, which comes with the package, and keeping it small |
-| `visible` | the system with its levels in sight, for QMDP |
+| `stored` | the id's solution, which comes with the package, and keeping it small |
 """
 
 from .bracket import Bracket, check_size
 from .improvement import Policy, play_policy
 from .stored import stored_solution
-from .system import System, chunks, joint
+from .system import System, chunks, joint, visible_action_costs
 from .vectors import cheapest, cost_ahead, costs_ahead_of_every_action
-from .visible import visible_action_costs
 
 __all__ = [
     "Bracket",

@@ -13,10 +13,9 @@ from maintenv.core import Floats, InputError
 
 from ...solvers import NO_LIMIT, OutOfTime, TimeLimit
 from .controller import DO_NOTHING, proven_costs
-from .grid import Grid, first_points
+from .grid import Grid, Visits, first_points, more_points, play_grid
 from .improvement import Policy, decisions_to_try, most_links, policy_for
 from .mixtures import MOST_MISMATCH
-from .refinement import Visits, more_points, play_grid
 from .system import System
 
 _MAX_STATES = 10_000

@@ -20,7 +20,7 @@ from maintenv.envs.k_out_of_n import join_actions
 
 from ...solvers import NO_LIMIT, TimeLimit
 from .controller import Controller, ControllerStep, proven_costs
-from .refinement import Visits
+from .grid import Visits
 from .system import System, draw
 from .vectors import cheapest, costs_ahead_of_every_action
 

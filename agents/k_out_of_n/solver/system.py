@@ -10,6 +10,7 @@ or inspect with each report in turn. An *outcome* is a branch for every componen
 
 from collections.abc import Iterator, Sequence
 from functools import reduce
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,11 @@ from maintenv.envs.k_out_of_n import (
     Model,
     split_actions,
 )
+
+from ...solvers.mdp import relative_value_iteration
+
+_ACCURACY = 1e-10  # relative to the largest cost
+_MOST_SWEEPS = 10_000
 
 _CHUNK_ENTRIES = 2**16
 
@@ -124,3 +130,30 @@ def chunks(rows: int, entries_a_row: int) -> Iterator[slice]:
     """Split `rows` into runs whose entries fit the processor's cache, or else into single rows."""
     size = max(1, _CHUNK_ENTRIES // entries_a_row)
     return (slice(first, first + size) for first in range(0, rows, size))
+
+
+def visible_action_costs(system: System) -> tuple[Ints, Floats]:
+    """Solve the system with every level in sight, where inspections are worth nothing.
+
+    Gives the other actions, and the (states, those actions) least cost after each. The costs lack
+    a constant, which changes no choice.
+    """
+    components, levels = system.components, system.levels
+    actions = np.flatnonzero((system.choices != INSPECT).all(axis=1))
+    # A row for each choice and level, so that the table ahead has both axes for each component.
+    moves = [own[:INSPECT].reshape(-1, levels) for own in system.model.moves]
+    level_axes, choice_axes = range(1, 2 * components, 2), range(0, 2 * components, 2)
+    step_costs = system.state_costs[:, None] + system.action_costs[actions]
+
+    def action_costs(least: Floats) -> Floats:
+        ahead = along_each_axis(least, moves).reshape((INSPECT, levels) * components)
+        # Among states the first component varies slowest, and among actions fastest.
+        ahead = ahead.transpose(*level_axes, *reversed(choice_axes)).reshape(step_costs.shape)
+        return np.asarray(step_costs + system.discount * ahead)
+
+    least = np.zeros(system.states)
+    sweeps = relative_value_iteration(lambda values: action_costs(values).min(axis=1), least)
+    for changes in islice(sweeps, _MOST_SWEEPS):
+        if np.ptp(changes) <= _ACCURACY * np.abs(least + changes).max():
+            break
+    return actions, action_costs(least)

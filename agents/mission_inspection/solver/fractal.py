@@ -2,19 +2,28 @@
 
 A member of the population has a rung for each site: 0 for no inspection, then the site's techniques
 from the cheapest up. Its fitness, to be lowered, is a loss plus a penalty for exceeding the budget.
+
+The fractal search for a whole plan. It proves nothing, but needs no survey.
+
+In the open loop it lowers the regret. The scenarios' best metrics come from the survey where that
+is within its limits, and otherwise from one more search each, which can only underestimate them. In
+adaptive mode it looks for the fixed plan with the best weighted metric.
 """
 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from maintenv.core import Floats, Ints, Params, Positive, Probability, Whole, parameter
+from maintenv.core import Floats, Ints, Params, Positive, Probability, Whole, parameter, task
 from maintenv.envs.mission_inspection import ALLOWANCE, WHOLE_BUDGET, Picks, Study, allowed
 
 from ...solvers import TimeLimit
 from ...toolkit import pick_uniformly
+from .nodes import plan_values
 
 MAX_SEARCH_OUTCOMES = 1_000_000  # a plan with more combinations of readings is passed over
 _MOST_REMEMBERED = 200_000
@@ -162,3 +171,46 @@ class FractalSearch:
             else:
                 higher = range(rung + 1, (min(rung + 1, top) if rung else top) + 1)
                 yield from ((site, up) for up in higher if prices[up] - prices[rung] <= left)
+
+
+class Found(NamedTuple):
+    """The best plan that a search met."""
+
+    plan: Picks
+    metrics: Floats  # (scenarios,)
+    bests: Floats | None  # (scenarios,) from which its regret is counted; None if adaptive
+    converged: bool
+    note: str
+
+
+def search(study: Study, options: SearchOptions) -> Found:
+    """Search for each scenario's best metric where that is unknown, and then for the plan."""
+    limit = TimeLimit(options.time_limit)
+    adaptive = study.params.adaptive
+    estimating = not adaptive and study.perfect_plan is None and study.survey_obstacle is not None
+    known_bests = None if adaptive or estimating else study.best_metrics.copy()
+    fractal = FractalSearch(study, options)
+
+    def bests() -> Floats | None:
+        return np.max(list(fractal.found.values()), axis=0) if estimating else known_bests
+
+    scenarios = len(study.weights) if estimating else 0
+    with task("Searching for a plan", scenarios + 1) as report:
+        for scenario in range(scenarios):
+            fractal.run(partial(_shortfall, scenario), limit.remaining / (scenarios + 1 - scenario))
+            report(scenario + 1, "")
+        targets = bests()
+        fractal.run(lambda metrics: -float(plan_values(study, metrics, targets)), limit.remaining)
+    found = np.array(list(fractal.found.values()))
+    best = int(plan_values(study, found, bests()).argmax())
+    picks = np.frombuffer(list(fractal.found)[best], np.int16).copy()
+    notes = ["A search found this plan; a better one may exist."]
+    if estimating:
+        notes.append("The best metrics were searched for too, so the true regret may be higher.")
+    if fractal.timed_out:
+        notes.append(f"It stopped at the time limit of {options.time_limit:g} s.")
+    return Found(picks, found[best], bests(), not fractal.timed_out, " ".join(notes))
+
+
+def _shortfall(scenario: int, metrics: Floats) -> float:
+    return float(1 - metrics[scenario])

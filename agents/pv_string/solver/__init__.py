@@ -36,6 +36,6 @@ overestimate of T W, for any W, bound the fixed point. Policy iteration brings W
 - `refinement`: the main loop, which grows the trees until the bounds meet.
 - `memo`: keeps the values that were solved on demand.
 - `lookahead`: a fixed value function, to score agents by when the bounds stay apart.
-- `string_pomdp`: the string as a general POMDP, for the solvers of `maintenv.agents.pomdp`. They
+- `string_pomdp`: the string as a general POMDP, for the solvers of `solvers.point_based`. They
   take over where the renewal breaks.
 """

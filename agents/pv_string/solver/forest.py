@@ -7,7 +7,7 @@ from scipy import sparse
 
 from maintenv.core import Floats, Ints
 
-from ...pomdp import Sparse
+from ...solvers.point_based import Sparse
 from .renewal import Renewal
 from .tree import Stopping, Workspace, is_full, leaf_masses, search
 

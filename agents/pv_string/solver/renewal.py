@@ -16,7 +16,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from maintenv.core import Floats, Ints
 from maintenv.envs.pv_string import INSPECT, Dynamics
 
-from ...pomdp import Sparse
+from ...solvers.point_based import Sparse
 from .chain import BY_INSPECTION, RUN_ON, chain_of, run_values
 from .symmetry import MergedStates
 

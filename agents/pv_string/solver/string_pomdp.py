@@ -14,7 +14,7 @@ from scipy import sparse
 from maintenv.core import Floats, InputError, Ints
 from maintenv.envs.pv_string import INSPECT, RUN, Dynamics
 
-from ...pomdp import Macro, Pomdp, Sparse, qmdp_values
+from ...solvers.point_based import Macro, Pomdp, Sparse, qmdp_values
 
 MAX_STATES = 3125
 MAX_STATE_ACTIONS = 110_000

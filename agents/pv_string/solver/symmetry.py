@@ -18,7 +18,7 @@ from scipy import sparse
 from maintenv.core import Floats, InputError, Ints
 from maintenv.envs.pv_string import Dynamics
 
-from ...pomdp import Sparse
+from ...solvers.point_based import Sparse
 
 MAX_ROOT_ENTRIES = 40_000_000
 

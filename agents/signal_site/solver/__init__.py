@@ -19,20 +19,14 @@ another process than the env's.
 
 | Module | Holds |
 |---|---|
-| `visits` | the expected cost of a visit, by signal, counter and spare count |
-| `cycle` | the tables S_n and R_n, and the cost rate of each threshold |
-| `optimum` | the least rate and its bounds |
-| `lp` | the same rate from the paper's linear program |
-| `values` | the action values at that rate, and the threshold that they imply |
-| `lookahead` | one exact step of the env, for a planner whose values are not the env's |
+| `cycle` | a visit's cost, the tables S_n and R_n, and the cost rate of each threshold |
+| `lp` | the least rate from the paper's linear program |
+| `values` | the least rate and its bounds, the action values at it, and one step of lookahead |
 """
 
-from .cycle import MAX_COUNTERS, TIE, Cycle, cycle_of
-from .lookahead import one_step
+from .cycle import MAX_COUNTERS, ON_RED, ON_YELLOW, TIE, Cycle, cycle_of, wasted_trip_costs
 from .lp import least_rate_by_lp
-from .optimum import Optimum, least_rate
-from .values import ActionValues, waiting_values
-from .visits import ON_RED, ON_YELLOW, wasted_trip_costs
+from .values import ActionValues, Optimum, least_rate, one_step, waiting_values
 
 __all__ = [
     "MAX_COUNTERS",

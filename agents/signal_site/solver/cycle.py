@@ -17,9 +17,11 @@ from maintenv.envs.signal_site import (
     SignalSiteParams,
     leave_green_probability,
     log_masses,
+    normalised,
 )
 
-from .visits import ON_YELLOW, expected_visit_costs
+ON_YELLOW, ON_RED = range(2)  # along the first axis of masses and costs
+
 
 MAX_COUNTERS = 2_000_000
 MAX_TABLE_CELLS = 100_000_000  # counters times (components + levels)
@@ -27,6 +29,36 @@ TIE = 1e-12  # relative; costs this close count as equal
 _TAILS = {"physical": 1e-14, "published": 0.1}  # by reading, the chance of yellow at the cut
 _CHUNK_CELLS = 100_000
 _TRIALS = 24  # counters tried at once in the search for the cut
+
+
+def expected_visit_costs(params: SignalSiteParams, masses: Floats) -> Floats:
+    """E[cost] by signal, counter and spare count 1..C, from `log_masses` of the same shape."""
+    law = np.array([normalised(mass) for mass in masses])  # of Y = 1..C
+    counts = np.arange(1, params.components + 1)
+    mean_worn = (law @ counts)[..., None]
+    too_many = _expected_excess(law)
+    too_few = _expected_excess(law[..., ::-1])[..., ::-1]  # the same sum, from the other end
+    costs: Floats = (
+        np.array([params.preventive_cost, params.corrective_cost])[:, None, None]
+        + params.transfer_cost * counts
+        + params.replacement_cost * mean_worn
+        + params.shortage_cost * too_few
+        + params.return_cost * too_many
+    )
+    return costs
+
+
+def wasted_trip_costs(params: SignalSiteParams) -> Floats:
+    """The cost of a visit on green with 1..C spares, all of which come back."""
+    spares = np.arange(1.0, params.components + 1)
+    return params.preventive_cost + (params.transfer_cost + params.return_cost) * spares
+
+
+def _expected_excess(law: Floats) -> Floats:
+    """E[(a - Y)+] for each a, as the sum of P(Y <= y) over y < a: nothing cancels."""
+    excess = np.zeros(law.shape)
+    excess[..., 1:] = law[..., :-1].cumsum(axis=-1).cumsum(axis=-1)
+    return excess
 
 
 class VisitCosts(NamedTuple):

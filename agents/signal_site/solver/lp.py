@@ -18,9 +18,8 @@ import numpy as np
 from maintenv.core import Floats, InputError
 from maintenv.envs.signal_site import SignalSiteParams
 
-from .cycle import Cycle, checked_reading, last_counter
-from .optimum import Optimum, least_rate
-from .visits import ON_RED
+from .cycle import ON_RED, Cycle, checked_reading, last_counter
+from .values import Optimum, least_rate
 
 MAX_VARIABLES = 500_000
 MAX_SECONDS = 60.0

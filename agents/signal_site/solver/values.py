@@ -5,14 +5,24 @@ green is at 0. A visit is worth z - E[cost], and waiting is worth z plus the nex
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from maintenv.core import Floats, Ints, compiled
-from maintenv.envs.signal_site import GREEN, RED, YELLOW
+from maintenv.envs.signal_site import (
+    GREEN,
+    RED,
+    YELLOW,
+    SignalSiteParams,
+    leave_green_probability,
+    log_masses,
+)
 
-from .cycle import TIE, Cycle
-from .visits import ON_RED, ON_YELLOW, wasted_trip_costs
+from .cycle import ON_RED, ON_YELLOW, TIE, Cycle, expected_visit_costs, wasted_trip_costs
+
+_ROUNDING = 1e-10  # relative; the bounds are widened by this much
 
 _WORTH_A_VISIT = 1e-9  # a smaller relative gain is reported as "never"
 _KEPT_CELLS = 12_000_000  # action values beyond these are worked out on demand
@@ -80,3 +90,65 @@ class ActionValues:
         values[YELLOW, :, 0] = self._waiting[counters - 1]
         values[RED, :, 0] = values[RED, :, 1]  # on red, waiting counts as taking one spare
         return values
+
+
+class Step(NamedTuple):
+    """What an action leads to, with one entry for each row. The remaining chance is of green."""
+
+    cost: Floats  # expected
+    to_yellow: Floats  # the chance of yellow, with the counter one higher
+    to_red: Floats  # the chance of red, with the counter one higher
+
+
+def one_step(params: SignalSiteParams, signals: Ints, counters: Ints, actions: Ints) -> Step:
+    """The step from each row. No table is used, so it is exact past any cut too."""
+    green, red = signals == GREEN, signals == RED
+    spares = np.maximum(actions, red)
+
+    # The masses at each row's counter and at the next, worked out once for each distinct one.
+    needed = np.concatenate([np.maximum(counters, 1), counters + 1])
+    distinct, places = np.unique(needed, return_inverse=True)
+    now, following = np.split(places, 2)
+    masses = np.array(log_masses(params, distinct))  # (yellow or red, distinct, worn count)
+
+    visits = expected_visit_costs(params, masses)[np.where(red, ON_RED, ON_YELLOW), now, spares - 1]
+    cost = np.where(green, wasted_trip_costs(params)[spares - 1], visits) * (spares > 0)
+
+    log_yellow, log_red = special.logsumexp(masses, axis=2)
+    with np.errstate(invalid="ignore"):  # a counter that no cycle reaches counts as red
+        hazards = np.nan_to_num(special.expit(log_red - log_yellow), nan=1.0)[following]
+    # Wear goes on during a wasted trip; any other visit leads to green.
+    not_green_next = np.where(green, leave_green_probability(params), spares == 0)
+    return Step(cost, not_green_next * (1 - hazards), not_green_next * hazards)
+
+
+class Optimum(NamedTuple):
+    """The least long-run cost per period on `cycle`, which lies from `least` to `most`."""
+
+    cycle: Cycle
+    rate: float
+    least: float
+    most: float
+
+
+def least_rate(cycle: Cycle) -> Optimum:
+    """The closed form. Under the physical reading, its bounds are proven for the env."""
+    params = cycle.params
+    on_yellow, on_red = cycle.costs.cheapest
+    best_within = float(cycle.cost_rates(on_yellow, on_red).min())
+    rate = min(best_within, cycle.red_only_rate(on_red))
+    if not cycle.is_physical:  # no cycle outlasts the tables
+        return Optimum(cycle, rate, rate, rate)
+
+    # Taking one spare risks no return, and taking all no shortage; the cheaper is at most this.
+    dearest_on_red = params.corrective_cost + params.components * (
+        params.transfer_cost
+        + params.replacement_cost
+        + min(params.shortage_cost, params.return_cost)
+    )
+    component_life = params.failure_level / params.wear_probability
+    best_case = cycle.rate_with_tail(on_red, cost=0.0, periods=component_life)
+    worst_case = cycle.rate_with_tail(on_red, cost=dearest_on_red, periods=0.0)
+    least = min(best_within, best_case) * (1 - _ROUNDING)
+    most = min(best_within, worst_case) * (1 + _ROUNDING)
+    return Optimum(cycle, rate, least, most)

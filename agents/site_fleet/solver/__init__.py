@@ -30,8 +30,7 @@ values cancel in pairs, so the mean loss a period is exactly its cost less the b
 | Module | Holds |
 |---|---|
 | `site` | one kind of site under a price: its cost, indices and action values |
-| `relaxation` | the bound and its price, for any number of crews |
-| `states` | every site's state as a row of the fleet's tables |
+| `relaxation` | the bound and its price, by `solvers.lagrangian`; the fleet's tables |
 | `losses` | what a period's decisions lose, and why |
 | `simulation` | the index policy's distance from the bound |
 | `joint` | relative value iteration on the joint beliefs, with a guarantee of its own |
@@ -39,10 +38,9 @@ values cancel in pairs, so the mean loss a period is exactly its cost less the b
 
 from .joint import JointValues
 from .losses import PricedLosses, describe_cause
-from .relaxation import Bound, Relaxation, relaxation_of
+from .relaxation import Bound, Relaxation, StateTables, relaxation_of
 from .simulation import Distance, distance_from_bound
 from .site import Site, is_worth
-from .states import StateTables
 
 __all__ = [
     "Bound",

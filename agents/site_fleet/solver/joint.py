@@ -25,6 +25,7 @@ from maintenv.envs.site_fleet import SiteFleet, decode
 
 from ...signal_site.solver import Cycle
 from ...solvers import TimeLimit
+from ...solvers.mdp import relative_value_iteration
 from .site import last_counters
 
 MAX_STATES = 5_000_000
@@ -117,37 +118,37 @@ class JointValues:
 
     def _iterate(self, time_limit: TimeLimit) -> tuple[float, float]:
         with task("Value iteration", None) as report:
-            while True:
-                started = time_limit.elapsed
-                gains = self.gains = self._backup() - self.values
+            started = time_limit.elapsed
+            for gains in relative_value_iteration(self._backup, self.values, _STEP):
                 time_limit.keep_back(_TABULATING * (time_limit.elapsed - started))
-                least, most = float(gains.min()), float(gains.max())
+                self.gains, least, most = gains, float(gains.min()), float(gains.max())
                 rounding = 1e-14 * float(np.ptp(self.values))
                 enough = max(_TOLERANCE * abs(most), 1e-2 * self._error_past_cuts(), rounding)
                 self.converged = most - least <= enough
                 if self.converged or time_limit.is_up():
-                    return least, most
-                self.values += _STEP * (gains - gains.flat[0])
+                    break
                 report(0, f"cost from {least:.7g} to {most:.7g}")
+                started = time_limit.elapsed
+        return least, most
 
-    def _backup(self) -> Floats:
-        least = np.full(self.values.shape, np.inf)
-        for _, costs in self._action_costs():
+    def _backup(self, values: Floats) -> Floats:
+        least = np.full(values.shape, np.inf)
+        for _, costs in self._action_costs(values):
             np.minimum(least, costs, out=least)
         return least
 
     def _tabulate_losses(self) -> tuple[Bools, NDArray[np.float32]]:
         """`visits`, and what each action loses, of shape (*each site's states, actions)."""
-        least, sites = self._backup(), np.arange(len(self.chains))
+        least, sites = self._backup(self.values), np.arange(len(self.chains))
         visits, losses = [], []
-        for visited, costs in self._action_costs():
+        for visited, costs in self._action_costs(self.values):
             visits.append(np.isin(sites, visited))
             losses.append((costs - least).astype(np.float32))
         return np.array(visits), np.stack(losses, axis=-1)
 
-    def _action_costs(self) -> Iterator[tuple[Visited, Floats]]:
+    def _action_costs(self, values: Floats) -> Iterator[tuple[Visited, Floats]]:
         """Each joint action, with its cost plus the next values at every joint belief."""
-        for visited, following in self._next_values(self.values, 0, ()):
+        for visited, following in self._next_values(values, 0, ()):
             for site in visited:
                 shape = [-1 if other == site else 1 for other in range(len(self.chains))]
                 following = following + self.chains[site].visit_costs.reshape(shape)

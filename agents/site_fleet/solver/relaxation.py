@@ -1,19 +1,68 @@
 """The fleet with a price for each visit in the place of the limit on crews."""
 
-from functools import lru_cache
+from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from maintenv.core import Floats, InputError, task
-from maintenv.envs.site_fleet import SiteFleet, SiteFleetParams
+from maintenv.core import Floats, InputError, Ints, Observations, task
+from maintenv.envs.signal_site import RED
+from maintenv.envs.site_fleet import SiteFleet, SiteFleetParams, decode
 
+from ...solvers.lagrangian import Demand, Response, bound_at
 from .site import Site, last_counters
-from .states import StateTables
 
 MAX_TABLE_CELLS = 40_000_000  # the states of all kinds, times the actions of one site
 _TAIL = 1e-14
 _ROUNDING = 1e-10  # relative
+
+
+class StateTables:
+    """Tables with an entry for each state of each kind.
+
+    Attributes:
+        kinds: The state's kind of site.
+        signals: Its signal.
+        indices: The highest price at which a visit is still best there.
+        spares: Its cheapest spare count.
+        green_of_site: (sites,), the state in which each site is green.
+    """
+
+    def __init__(self, sites: Sequence[Site], kind_of_site: Ints) -> None:
+        lasts = np.array([site.cycle.last for site in sites])
+        sizes = 1 + 2 * lasts
+        self.green_of_site: Ints = (np.cumsum(sizes) - sizes)[kind_of_site]
+        self._last_of_site = lasts[kind_of_site]
+        self.kinds: Ints = np.repeat(np.arange(len(sites)), sizes)
+        by_signal = np.column_stack([np.ones_like(lasts), lasts, lasts])
+        self.signals: Ints = np.repeat(np.tile(np.arange(3), len(sites)), by_signal.ravel())
+        self.indices: Floats = np.concatenate([site.indices for site in sites])
+        self.spares: Ints = np.concatenate([site.spares for site in sites])
+
+        rates = np.concatenate([site.rates for site in sites])
+        ranks = np.empty(len(rates), np.int64)
+        ranks[np.lexsort((rates, self.indices))] = np.arange(1, len(rates) + 1)
+        # Spaced so that, of sites in one state, the first comes first and no two tie.
+        self._urgencies = np.where(self.indices > 0, ranks * len(kind_of_site), 0)
+
+    def states(self, beliefs: Observations) -> Ints:
+        """The state of each site, (beliefs, sites). Past its tables, a counter is the last."""
+        signals, counters = decode(beliefs)
+        lasts = self._last_of_site
+        states: Ints = self.green_of_site + np.minimum(counters, lasts) + (signals == RED) * lasts
+        return states
+
+    def serve_most_urgent(self, states: Ints, crews: int) -> Ints:
+        """The index policy: visit the sites of highest positive index, with the cheapest spares."""
+        sites = states.shape[1]
+        if crews == 0:
+            return np.zeros_like(states)
+        urgencies = self._urgencies[states] - np.arange(sites)
+        last_served = max(sites - crews, 0)  # its place, in rising order of urgency
+        least = np.partition(urgencies, last_served, axis=1)[:, [last_served]]
+        actions: Ints = self.spares[states] * (urgencies >= np.maximum(least, 1))
+        return actions
 
 
 class Bound(NamedTuple):
@@ -29,6 +78,7 @@ class Relaxation:
     Attributes:
         sites: A `Site` for each kind.
         counts: (kinds,), how many sites each kind has.
+        parts: For each kind, its sites' best response to a price.
         tables: The kinds' tables, joined.
     """
 
@@ -46,30 +96,34 @@ class Relaxation:
                 self.sites.append(Site(problem, kind, last))
                 report(kind + 1, "")
         self.counts = problem.kinds.counts
+        self.parts = [
+            partial(_response, *each) for each in zip(self.sites, self.counts, strict=True)
+        ]
         self.tables = StateTables(self.sites, problem.kinds.of_site)
 
-        # As the price falls past each of `_prices`, the visits wanted a period rise to `_demands`.
         prices, steps = zip(*(site.demand_steps() for site in self.sites), strict=True)
         fleet_steps = [count * step for count, step in zip(self.counts, steps, strict=True)]
-        falling = np.argsort(-np.concatenate(prices), kind="stable")
-        self._prices: Floats = np.concatenate(prices)[falling]
-        self._demands: Floats = np.cumsum(np.concatenate(fleet_steps)[falling])
+        self._demand = Demand(np.concatenate(prices), np.concatenate(fleet_steps))
 
     def price(self, crews: int) -> float:
         """The least price at which the sites want no more than `crews` visits a period."""
-        too_many = np.searchsorted(self._demands, crews, side="right")
-        return max(float(self._prices[too_many]), 0.0) if too_many < len(self._prices) else 0.0
+        return self._demand.price(crews)
 
     def bound(self, crews: int) -> Bound:
         """The best bound for this many crews."""
         price = self.price(crews)
-        priced_cost = float(self.counts @ [site.cost_at(price) for site in self.sites])
-        return Bound(max(priced_cost * (1 - _ROUNDING) - price * crews, 0.0), price)
+        value = bound_at(self.parts, np.array([crews]), np.array([price])).value
+        return Bound(max(0.0 - value, 0.0), price)
 
     def free_demand(self) -> float:
         """The visits a period that the sites would make if crews were free."""
-        wanted = self._demands[self._prices > 0]
-        return float(wanted[-1]) if len(wanted) else 0.0
+        return self._demand.when_free()
+
+
+def _response(site: Site, count: int, prices: Floats) -> Response:
+    price = float(prices[0])
+    cost = count * site.cost_at(price) * (1 - _ROUNDING)
+    return Response(-cost, np.array([count * site.visits_at(price)]))
 
 
 def relaxation_of(problem: SiteFleet) -> Relaxation:

@@ -119,6 +119,11 @@ class Site:
         """The least long-run cost per period, g(price), with the price counted."""
         return min(self.downtime_cost, float(((self.costs + price) / self.lengths).min()))
 
+    def visits_at(self, price: float) -> float:
+        """The visits a period that reach that cost."""
+        plan = ((self.costs + price) / self.lengths).argmin()
+        return 0.0 if price > self.give_up_price else float(1 / self.lengths[plan])
+
     def threshold_at(self, price: float) -> int | None:
         """The first yellow counter at which a visit is worth `price`, or None if there is none."""
         due = np.flatnonzero(is_worth(self.indices[: self.cycle.last + 1], price))

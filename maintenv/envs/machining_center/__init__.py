@@ -4,7 +4,7 @@ from .kernel import NOTHING, OVERHAUL, REPAIR
 from .observations import decode
 from .params import MAX_DISCOUNT, MachiningCenterParams
 from .problem import MachiningCenter, MachiningCenterEnv, MachiningCenterVectorEnv
-from .schedule import delay_changes, delay_unit
+from .production import delay_changes, delay_unit
 
 __all__ = [
     "MAX_DISCOUNT",

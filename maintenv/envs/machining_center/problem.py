@@ -26,7 +26,7 @@ from .kernel import KERNEL
 from .model import MACHINE, Model, State, model_of
 from .observations import BELIEF_FEATURES, RAW_FEATURES, check_beliefs, decode, observe_belief
 from .params import MachiningCenterParams
-from .schedule import delay_changes, delay_unit
+from .production import delay_changes, delay_unit
 
 _HEALTH_BINS = 50
 _DELAY_BINS = 12

@@ -1,7 +1,7 @@
 """Any finite POMDP, from a file in Cassandra's format or from matrices."""
 
-from .cassandra import pomdp_file_lines
-from .matrices import Matrices, Sparse
+from ...models.cassandra import pomdp_file_lines
+from ...models.matrices import Matrices, Sparse
 from .observations import decode
 from .params import POMDPParams
 from .problem import POMDP, POMDPEnv, POMDPVectorEnv, shortened

@@ -29,9 +29,9 @@ def step(model: Model, state: State, rng: Record, action: int, outcome: Record) 
     next_state = model.move_states[move]
 
     row = first_row + next_state
-    first_sign, end_of_signs = model.sign_starts[row], model.sign_starts[row + 1]
-    place = categorical(rng, model.sign_chances[first_sign:end_of_signs])
-    observation = model.sign_observations[first_sign + place]
+    first_sign, end_of_signs = model.emission_starts[row], model.emission_starts[row + 1]
+    place = categorical(rng, model.emission_chances[first_sign:end_of_signs])
+    observation = model.emission_observations[first_sign + place]
 
     outcome.reward = model.rewards[model.reward_starts[move] + place * model.reward_stride]
     outcome.expected_reward = predict(model, state, first_row)
@@ -76,14 +76,18 @@ def condition(model: Model, state: State, first_row: int, observation: int) -> f
 @jitable
 def _likelihood(model: Model, row: int, observation: int) -> float:
     """The chance of the observation in a row of the emissions, by binary search."""
-    low, high = model.sign_starts[row], model.sign_starts[row + 1] - 1
+    low, high = model.emission_starts[row], model.emission_starts[row + 1] - 1
     while low < high:
         middle = (low + high) // 2
-        if model.sign_observations[middle] < observation:
+        if model.emission_observations[middle] < observation:
             low = middle + 1
         else:
             high = middle
-    return float(model.sign_chances[low]) if model.sign_observations[low] == observation else 0.0
+    return (
+        float(model.emission_chances[low])
+        if model.emission_observations[low] == observation
+        else 0.0
+    )
 
 
 KERNEL = Kernel(OUTCOME, reset, step, observe_belief, observe_raw, observe_hidden)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import Floats, Ints, Record, record
-from .matrices import Matrices
+from ...models.matrices import Matrices
 
 NO_HORIZON = 0
 NOTHING_YET = -1  # the last action and observation at the start
@@ -16,8 +16,8 @@ STATUS = record(state=np.int64, action=np.int64, observation=np.int64, steps=np.
 class Model(NamedTuple):
     """`Matrices` as plain arrays. The row of an action and a state is `action * states + state`.
 
-    A *move* is a transition that can happen, and a *sign* is an emission that can. Those of row
-    `r` stand from `starts[r]` up to `starts[r + 1]`.
+    Only the transitions (`move_`) and emissions that can happen are stored. Those of row `r` stand
+    from `starts[r]` up to `starts[r + 1]`.
     """
 
     states: int
@@ -28,11 +28,11 @@ class Model(NamedTuple):
     move_starts: Ints  # (rows + 1,)
     move_states: Ints  # (moves,): the next state
     move_chances: Floats  # (moves,)
-    sign_starts: Ints  # (rows + 1,)
-    sign_observations: Ints  # (signs,): ascending within a row
-    sign_chances: Floats  # (signs,)
+    emission_starts: Ints  # (rows + 1,)
+    emission_observations: Ints  # (emissions,): ascending within a row
+    emission_chances: Floats  # (emissions,)
     reward_starts: Ints  # (moves + 1,)
-    reward_stride: int  # 1 if a move has a reward for each sign that can follow it, and else 0
+    reward_stride: int  # 1 if a move has a reward for each emission that can follow it, and else 0
     rewards: Floats
     expected_rewards: Floats  # (rows,)
 
@@ -46,7 +46,7 @@ class State(NamedTuple):
 
 
 def model_of(matrices: Matrices, horizon: int | None) -> Model:
-    names, moves, signs = matrices.names, matrices.transitions, matrices.emissions
+    names, moves, emissions = matrices.names, matrices.transitions, matrices.emissions
     return Model(
         states=len(names.states),
         actions=len(names.actions),
@@ -56,9 +56,9 @@ def model_of(matrices: Matrices, horizon: int | None) -> Model:
         move_starts=moves.indptr.astype(np.int64),
         move_states=moves.indices.astype(np.int64),
         move_chances=moves.data,
-        sign_starts=signs.indptr.astype(np.int64),
-        sign_observations=signs.indices.astype(np.int64),
-        sign_chances=signs.data,
+        emission_starts=emissions.indptr.astype(np.int64),
+        emission_observations=emissions.indices.astype(np.int64),
+        emission_chances=emissions.data,
         reward_starts=matrices.reward_starts,
         reward_stride=int(matrices.rewards_by_observation),
         rewards=matrices.rewards,

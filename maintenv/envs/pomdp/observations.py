@@ -12,7 +12,7 @@ from ...core import (
     jitable,
     require_possible,
 )
-from .matrices import Names
+from ...models.matrices import Names
 from .model import NO_HORIZON, NOTHING_YET, Model, State
 
 

@@ -12,13 +12,16 @@ from pydantic import Field, model_validator
 from scipy import sparse
 
 from ...core import InputError, Params, Probability, Real, Whole, parameter, printable
-from .cassandra import read_matrices, read_source
-from .limits import MAX_HORIZON, MAX_REWARD, check_entries, check_size
-from .matrices import (
+from ...models.cassandra import read_matrices, read_source
+from ...models.matrices import (
+    MAX_HORIZON,
+    MAX_REWARD,
     Matrices,
     Names,
     Sparse,
     as_distribution,
+    check_entries,
+    check_size,
     entry_rows,
     first_faulty_row,
     normalised_rows,

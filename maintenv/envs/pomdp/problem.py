@@ -18,8 +18,8 @@ from ...core import (
     Problem,
     Scene,
 )
+from ...models.matrices import Matrices, Names, labelled
 from . import kernel, observations
-from .matrices import Matrices, Names, labelled
 from .model import NOTHING_YET, Model, State, allocate_state, model_of
 from .params import POMDPParams, matrices_of
 

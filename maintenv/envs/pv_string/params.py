@@ -20,7 +20,7 @@ from ...core import (
     parameter,
     without_diagonal,
 )
-from ...core.params import MAX_MONEY
+from ...core.problem.params import MAX_MONEY
 from .structure import readings_of
 
 # The paper's daily rates from the row's level to the column's; level 0 is failed and 4 is new.

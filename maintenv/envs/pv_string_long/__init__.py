@@ -1,9 +1,8 @@
 """The PV string of real length, whose identical panels are counted by level."""
 
-from .belief import Beliefs, note_inspection, note_maintenance, note_reading, note_start
+from .belief import Beliefs, note_inspection, note_maintenance, note_reading, note_start, posterior
 from .dynamics import INSPECT, RUN, Dynamics
 from .params import PVStringLongParams
-from .posterior import posterior
 from .problem import PVStringLong, PVStringLongEnv, PVStringLongVectorEnv
 from .wear import Wear
 

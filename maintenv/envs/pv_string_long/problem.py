@@ -20,12 +20,11 @@ from ...core import (
     Scene,
 )
 from . import kernel
-from .belief import Beliefs
+from .belief import Beliefs, posterior
 from .dynamics import INSPECT, Dynamics
 from .model import Model, State, allocate_state, model_of
 from .observations import BeliefFormat, visible_features
 from .params import PVStringLongParams
-from .posterior import posterior
 
 _FEWEST_MAP_COLUMNS = 20
 

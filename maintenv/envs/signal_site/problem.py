@@ -20,8 +20,8 @@ from ...core import (
 from . import kernel, observations
 from .belief import expected_worn
 from .model import SIGNALS, Model, State, allocate_state, model_of
+from .observations import CounterBins
 from .params import SignalSiteParams
-from .situations import CounterBins
 
 
 class SignalSite(Problem[SignalSiteParams]):

@@ -1,6 +1,6 @@
 """A fleet of signal sites that share crews."""
 
-from .kinds import Kinds
+from .model import Kinds
 from .observations import decode
 from .params import SiteFleetParams
 from .problem import SiteFleet, SiteFleetEnv, SiteFleetVectorEnv

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ...core import Feature, Ints, Observations, jitable
-from ...core.params import MAX_MONEY
+from ...core.problem.params import MAX_MONEY
 from ..signal_site import observations as signal_site
 from .model import Model, SiteState, State
 from .params import SITE_PARAMETERS

@@ -18,16 +18,14 @@ from ...core import (
     Parts,
     Problem,
     Scene,
-    Sharing,
 )
-from ...core.possible import require_within_bounds
+from ...core.problem.features import require_within_bounds
 from ..signal_site import RED, SignalSite, SignalSiteParams
 from ..signal_site.belief import expected_worn
 from ..signal_site.model import SIGNALS
-from ..signal_site.situations import CounterBins, long_life
+from ..signal_site.observations import CounterBins, long_life
 from . import kernel, observations
-from .kinds import Kinds
-from .model import Model, State, allocate_state, model_of
+from .model import Kinds, Model, State, allocate_state, model_of
 from .params import SiteFleetParams
 
 _MOST_PANELS = 6  # of a policy map; further kinds of site share the last
@@ -109,8 +107,8 @@ class SiteFleet(Problem[SiteFleetParams]):
 
     def parts(self, observation: str) -> Parts:
         blocks = np.arange(self.observation_size(observation)).reshape(self.params.sites, -1)
-        crews = Sharing(self.params.crews, costs="site_costs", served="served")
-        return Parts("site", blocks, len(self.action_names), sharing=crews)
+        choices, crews = len(self.action_names), self.params.crews
+        return Parts("site", blocks, choices, limit=crews, costs="site_costs", served="served")
 
     def beliefs_in(self, batch: Observations) -> Observations:
         return observations.without_wear_levels(batch, self.params.sites)

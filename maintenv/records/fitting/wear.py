@@ -21,8 +21,7 @@ from ..wear_log import WearOptions, treated_steps, wear_of
 from . import checks
 from .gauge import Gauge, resolution_of
 from .kind import Estimate, Kind, axis_label, covariance_of
-from .likelihood import maximise, positive_interval, unidentified, with_gradient
-from .pooling import pool
+from .likelihood import maximise, pool, positive_interval, unidentified, with_gradient
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

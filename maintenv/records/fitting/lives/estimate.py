@@ -17,8 +17,7 @@ from ....envs.two_unit import TwoUnitParams
 from ...reading import Sheet
 from .. import checks
 from ..kind import Estimate, Kind, axis_label, covariance_of
-from ..likelihood import Maximum, maximise, positive_interval, unidentified, with_gradient
-from ..pooling import pool
+from ..likelihood import Maximum, maximise, pool, positive_interval, unidentified, with_gradient
 from .laws import LAWS, NODES, Lives, fit_law, log_chance_between
 from .table import LIFE_ROLES, LifeOptions, read_lives
 

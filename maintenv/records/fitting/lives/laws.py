@@ -15,8 +15,7 @@ import numpy as np
 from scipy import special
 
 from ....core import Bools, Floats, Ints
-from ..likelihood import LogLikelihood, Maximum, maximise, with_gradient
-from ..pooling import Pool, pool
+from ..likelihood import LogLikelihood, Maximum, Pool, maximise, pool, with_gradient
 
 NODES = 4096
 

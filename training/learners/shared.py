@@ -1,0 +1,265 @@
+"""DQN with one network for all parts of a joint action, and a price that it learns.
+
+The network values a part's own costs and the prices that it will pay, but for the price of this
+step. So an advantage is what a turn is worth to the part, and the turns go to the largest. The
+price follows what the last turn of each step was worth: it rises while more parts want one at that
+price than can be served.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+from stable_baselines3.common.callbacks import BaseCallback
+
+from maintenv.agents import Tensors, best_requests, largest_positive, pick_uniformly
+from maintenv.core import Bools, Floats, Ints, Observations, holder_of, parts_of
+
+from .dqn import ANCHOR, MaskedDQN, Returns
+from .learner_env import LearnerEnv, LearnerRewards
+from .sb3_env import Info, SB3Env, Transitions
+from .settings import CALIBRATION_STEPS, DQNSettings, Settings
+
+_SHARE_ASKING = 0.03  # in the play that sets the scales
+_USUAL_SPAN = 3.0  # the `observation_span` at which an input has a standard deviation of 1
+_CONSTANT = 1e-6  # an entry that varies by less than this share of itself
+
+_PPO_PRICE_STEP = 0.01  # of a turn's usual cost, at each step in which demand is twice the limit
+_DQN_PRICE_STEP = 0.03  # of the way to the last turn's worth, at each step
+_RELUCTANCE = (0.02, 0.5)  # the range of an exploring part's chance to take a turn that it is due
+_RANDOM_CHOICES = 4  # how much likelier a served part's choice is to be random than its timing
+_LEAST_SHARE_SERVED = 0.005
+
+
+class PartLanes(VectorWrapper):
+    """Lane `i * parts + j` is part `j` of the env's lane `i`. Its reward is minus its own cost.
+
+    Attributes:
+        parts: How many each lane of the env has.
+        limit: How many of them can be served in one step.
+    """
+
+    def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
+        super().__init__(envs)
+        self._holder: Any = holder_of(envs)
+        problem = self._holder.problem
+        self.team = parts_of(problem.plain, self._holder.observation)
+        self.parts, width = self.team.entries.shape
+        self.limit = (
+            self.parts if callable(self.team.limit) else int(min(self.team.limit, self.parts))
+        )
+        self.single_observation_space = spaces.Box(-np.inf, np.inf, (width,), np.float32)
+        self.single_action_space = spaces.Discrete(len(problem.action_names))
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    @property
+    def num_envs(self) -> int:  # type: ignore[override]
+        return self.env.num_envs * self.parts
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, Info]:
+        """SB3 gives a seed, and a flag, for each of these lanes. A first part's stands for all."""
+        if options and "reset_mask" in options:
+            options = {**options, "reset_mask": options["reset_mask"][:: self.parts]}
+        observations, _ = self.env.reset(seed=seed and seed[:: self.parts], options=options)
+        return self._by_part(observations), {}
+
+    def step(self, actions: Any) -> tuple[Observations, Floats, Bools, Bools, Info]:
+        observations, reward, terminated, truncated, info = self.env.step(
+            actions.reshape(-1, self.parts)
+        )
+        costs, served = self.team.costs, self.team.served
+        own_info = {
+            "duration": info["duration"].repeat(self.parts),
+            "action_mask": info["action_mask"].reshape(self.num_envs, -1),
+            "served": (info[served] if served else actions > 0).ravel(),
+        }
+        rewards = -info[costs].ravel() if costs else reward.repeat(self.parts) / self.parts
+        flags = terminated.repeat(self.parts), truncated.repeat(self.parts)
+        return self._by_part(observations), rewards, *flags, own_info
+
+    def _by_part(self, observations: Observations) -> Observations:
+        return observations[:, self.team.entries.ravel()].reshape(self.num_envs, -1)
+
+    def action_masks(self) -> Bools:
+        masks: Bools = self._holder.action_masks()
+        return masks.reshape(self.num_envs, -1)
+
+
+class SharedEnv(LearnerEnv):
+    """Inputs are standardised, since the parts' own parameters may differ only slightly.
+
+    Attributes:
+        limit: How many parts of one env can be served in a step.
+        offset: What is taken from each input before it is scaled.
+    """
+
+    def __init__(self, envs: PartLanes, columns: Ints, settings: Settings, seed: int) -> None:
+        observations, costs = _sample_play(SB3Env(envs), seed)
+        means, spreads = observations.mean(axis=0), observations.std(axis=0)
+        varies = spreads[columns] > _CONSTANT * np.abs(means[columns])
+        columns = columns[varies] if varies.any() else columns
+        self.offset: Observations = means[columns].astype(np.float32)
+        scale = (
+            np.where(spreads > 0, spreads, 1.0)[columns] * _USUAL_SPAN / settings.observation_span
+        )
+
+        objective = envs.unwrapped.objective  # type: ignore[attr-defined]
+        discount = objective.discount if settings.gamma is None else settings.gamma
+        usual_cost = float(np.abs(costs).mean()) or 1.0
+        rewards = LearnerRewards(discount, objective.kind != "total", False, usual_cost, 0.0, 0.0)
+        super().__init__(envs, columns, scale.astype(np.float32), rewards)
+        self.parts, self.limit = envs.parts, envs.limit
+        self.meter.parts = envs.parts
+
+    def advance(self, actions: Any) -> Transitions:
+        step = super().advance(actions)
+        charges = self.rewards.price * self._served / self.rewards.scale
+        return step._replace(rewards=step.rewards - charges)
+
+    def input_tensors(self) -> Tensors:
+        return super().input_tensors() | {"input.offset": self.offset}
+
+    def restore_inputs(self, tensors: Tensors) -> None:
+        super().restore_inputs(tensors)
+        self.offset = tensors["input.offset"]
+
+    def _note(self, step: Transitions) -> None:
+        super()._note(step)
+        self._served = step.info["served"]
+
+    def _inputs(self, observations: Observations) -> Observations:
+        return (observations.take(self.columns, axis=1) - self.offset) / self.scale
+
+
+def _sample_play(env: SB3Env, seed: int) -> tuple[Floats, Floats]:
+    """Observations under rare random requests, and the costs of the parts that were served."""
+    generator = np.random.default_rng(seed)
+    env.seed(seed)
+    observations, costs = [env.reset()], [np.zeros(0)]
+    for _ in range(CALIBRATION_STEPS):
+        asks = generator.random(env.num_envs) < _SHARE_ASKING
+        step = env.advance(pick_uniformly(env.action_masks(), generator) * asks)
+        observations.append(step.observations)
+        costs.append(-step.rewards[step.info["served"]])
+    served_costs = np.concatenate(costs)
+    return np.concatenate(observations, dtype=np.float64), (
+        served_costs if len(served_costs) else -step.rewards
+    )
+
+
+class RisingPrice(BaseCallback):
+    """For a shared network: the price of a turn rises while more parts ask than can be served."""
+
+    def __init__(self, env: SharedEnv) -> None:
+        super().__init__()
+        self._env = env
+
+    def _on_step(self) -> bool:
+        env, rewards = self._env, self._env.rewards
+        asking = np.count_nonzero(self.locals["actions"]) * env.parts / env.num_envs
+        excess = min(asking / max(env.limit, 1) - 1, 1.0)
+        rewards.price = max(rewards.price + _PPO_PRICE_STEP * rewards.scale * excess, 0.0)
+        return True
+
+
+class _Charge(torch.nn.Module):
+    """Takes the present price from the value of every choice but 0."""
+
+    def __init__(self, env: SharedEnv) -> None:
+        super().__init__()
+        self._env = env
+        self._is_charged = (torch.arange(int(env.action_space.n)) > 0).float()  # type: ignore[attr-defined]
+
+    def forward(self, values: torch.Tensor) -> torch.Tensor:
+        return values - _scaled_price(self._env.rewards) * self._is_charged
+
+
+def _scaled_price(rewards: LearnerRewards) -> float:
+    return rewards.price / rewards.scale
+
+
+class SharedDQN(MaskedDQN):
+    """It never asks for more turns than there are, so every stored action was carried out."""
+
+    def __init__(self, env: SharedEnv, settings: DQNSettings, seed: int) -> None:
+        super().__init__(env, settings, seed)
+        self._shared_env = env
+        for network in (self.q_net, self.q_net_target):
+            network.q_net.append(_Charge(env))
+        self._willingness = np.ones(env.num_envs)  # each part's chance to take a due turn
+        self._share_served = _LEAST_SHARE_SERVED
+        self._starts: tuple[torch.Tensor, Ints] | None = None  # distinct first inputs; each lane's
+
+    def _sample_action(
+        self, learning_starts: int, action_noise: Any = None, n_envs: int = 1
+    ) -> tuple[Any, Any]:
+        env, inputs = self._shared_env, np.asarray(self._last_obs)
+        if self._starts is None:
+            distinct, of_lane = np.unique(inputs, axis=0, return_inverse=True)
+            self._starts = torch.as_tensor(distinct), of_lane.ravel()
+        with torch.no_grad():
+            values = self.q_net.q_net(torch.as_tensor(inputs)).numpy()
+        values = np.where(env.action_masks(), values, -np.inf)
+        choices, advantages = best_requests(values)
+        worths = advantages.astype(float) + _scaled_price(env.rewards)
+
+        holds_back = self._generator.random(n_envs) >= self._willingness
+        worths[holds_back] = -np.inf
+        self._move_price(worths.reshape(-1, env.parts))
+        actions = self._explore(choices, worths, self.exploration_rate)
+        self.replay_buffer.greedy = actions == values.argmax(axis=1)
+        return actions, actions
+
+    def _update_info_buffer(self, infos: Any, dones: Any = None) -> None:
+        """SB3 would search every lane's info for ended episodes, which nothing here reads."""
+
+    def _move_price(self, worths: Floats) -> None:
+        """`worths` is (envs, parts). The last turn's lies between the last served and the next."""
+        env = self._shared_env
+        if not 0 < env.limit < env.parts:
+            return
+        places = [env.limit - 1, env.limit]
+        margin = np.maximum(-np.partition(-worths, places, axis=1)[:, places], 0.0).mean()
+        env.rewards.price += _DQN_PRICE_STEP * (
+            float(margin) * env.rewards.scale - env.rewards.price
+        )
+
+    def _explore(self, choices: Ints, worths: Floats, epsilon: float) -> Ints:
+        """Some parts take a turn early, some make a random choice, and some hold back."""
+        env, generator = self._shared_env, self._generator
+        is_eager = generator.random(len(worths)) < epsilon * self._share_served
+        ranked = np.where(is_eager, np.inf, worths).reshape(-1, env.parts)
+        served = largest_positive(ranked, env.limit).ravel()
+        self._share_served = max(
+            0.9 * self._share_served + 0.1 * served.mean(), _LEAST_SHARE_SERVED
+        )
+        self._redraw_willingness(served, epsilon)
+
+        is_random = generator.random(len(worths)) < _RANDOM_CHOICES * epsilon
+        random_choices = generator.integers(1, self._choices, len(worths))
+        return np.where(is_random, random_choices, choices) * served
+
+    def _redraw_willingness(self, served: Bools, epsilon: float) -> None:
+        """Late states take many waits in a row, so a part that explores is reluctant all cycle."""
+        count = int(served.sum())
+        least, most = np.log(_RELUCTANCE)
+        low = np.exp(self._generator.uniform(least, most, size=count))
+        is_reluctant = self._generator.random(count) < epsilon * 2
+        self._willingness[served] = np.where(is_reluctant, low, 1.0)
+
+    @property
+    def _choices(self) -> int:
+        return len(self._shared_env.vector_env.problem.action_names)
+
+    def _excess_rates(self, batch: Returns, next_values: torch.Tensor) -> torch.Tensor:
+        """Each kind of part has a cost rate of its own, so each is anchored at its own start."""
+        assert self._starts is not None
+        distinct, of_lane = self._starts
+        start_values: torch.Tensor = self.q_net_target.q_net(distinct).max(dim=1).values
+        return ANCHOR * start_values[of_lane[batch.lanes]]
