@@ -24,6 +24,7 @@ def parts(pomdpsol, files=()):
         "lanes": Part(
             "Steps of 1024 lanes", "maintenv", "native vector CartPole", speed.batch_rows
         ),
+        "ranges": Part("1024 lanes with ranges", "with ranges", "the plain env", speed.ranges_rows),
         "cores": Part("A second core", "two cores", "one core", speed.second_core_rows),
         "compiling": Part("A first step", "nothing compiled", "warm cache", speed.compile_rows),
         "startup": Part("Starting", "maintenv", "import gymnasium", speed.startup_rows),

@@ -56,6 +56,13 @@ def test_an_own_problem_gets_every_command(tmp_path):
         assert abs(error) <= 4 * (agent["stderr"] + agent["gap_stderr"]) + 1e-9
 
 
+def test_an_own_team_is_viewed_in_pettingzoo_and_trained():
+    agents, values = value_of(
+        "own_team", "[maintenv.parallel_env(ID).possible_agents, main(30_000)]"
+    )
+    assert len(agents) == 5 and values["dqn"] > 0.6 * values["idle"]
+
+
 def test_the_sweep_plan_is_valid():
     assert len(jobs_of(EXAMPLES / "sweep.toml")) == 8
 

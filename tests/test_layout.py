@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -17,9 +18,15 @@ AGENT_FILES = ("planner.py", "heuristics.py", "presentation.py", "solver/__init_
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_a_problem_has_the_common_files(problem):
     files = [ROOT / "maintenv" / "envs" / problem / name for name in ENV_FILES]
-    agents = "pomdp_problem" if problem == "pomdp" else problem  # agents/pomdp: general solvers
+    agents = "pomdp_problem" if problem == "pomdp" else problem
     files += [ROOT / "agents" / agents / name for name in AGENT_FILES]
     assert [file for file in files if not file.is_file()] == []
+
+
+@pytest.mark.parametrize("package", ["maintenv/core", "agents", "evaluation", "training"])
+def test_no_folder_has_more_modules_than_a_reader_takes_in(package):
+    modules = (file for file in (ROOT / package).rglob("*.py") if file.name != "__init__.py")
+    assert max(Counter(file.parent for file in modules).values()) <= 12
 
 
 def public_functions():

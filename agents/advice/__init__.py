@@ -4,6 +4,7 @@
 what a problem provides. The last two load the readers of tables, so they are imported late.
 """
 
-from .advising import Advice, AssetAdvice, advise
+from .advising import advise
+from .result import Advice, AssetAdvice
 
 __all__ = ["Advice", "AssetAdvice", "advise"]

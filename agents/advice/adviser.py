@@ -28,7 +28,7 @@ from maintenv.core.jit.intrinsics import kernel_state_of_lane
 from maintenv.records.reading import Overview, ReadOptions, Roles, Sheet, Timeline
 
 from ..base import Planner
-from .advising import AssetAdvice
+from .result import AssetAdvice
 
 ProblemT = TypeVar("ProblemT", bound=Problem[Any])
 

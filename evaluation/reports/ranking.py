@@ -30,6 +30,11 @@ class Ranking:
     notes: tuple[str, ...]
     adapters: dict[str, AgentAdapter] = field(default_factory=dict, repr=False)
 
+    @property
+    def entrants(self) -> dict[str, AgentAdapter]:
+        """`adapters`, under its name in version 0.2."""
+        return self.adapters
+
     def table(self) -> Table:
         """The ranking, led by the relative gap.
 

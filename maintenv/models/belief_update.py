@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core import Floats, Ints, compiled, jitable
-from ..envs.pomdp import Matrices
+from .matrices import Matrices
 
 
 class Dynamics(NamedTuple):

@@ -1,6 +1,6 @@
 """The speed measurements, each a function that gives the rows of a table. See docs/speed.md."""
 
-from .envs import batch_rows, evaluation_rows, single_rows
+from .envs import batch_rows, evaluation_rows, ranges_rows, single_rows
 from .growth import growth_rows, second_core_rows, steady_memory_rows
 from .measure import Row, isolated
 from .planners import file_rows, planner_rows, pomdp_rows
@@ -19,6 +19,7 @@ __all__ = [
     "isolated",
     "planner_rows",
     "pomdp_rows",
+    "ranges_rows",
     "records_rows",
     "second_core_rows",
     "single_rows",

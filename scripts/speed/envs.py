@@ -18,6 +18,10 @@ from .measure import Row, cpu_seconds, isolated, least_seconds
 _PEER = "CartPole-v1"
 _SINGLE_STEPS, _LANES, _BATCH_STEPS, _EPISODES = 20_000, 1024, 200, 1000
 _SHARE_ACTING = 0.3
+_RANGES = {
+    "maintenv/SignalSite-v0": {"corrective_cost": [400, 3000], "wear_probability": [0.08, 0.3]},
+    "maintenv/KOutOfN-v0": {"failure_cost": [300, 3000], "setup_cost": [10, 100]},
+}
 _LEAST_RATIOS = {
     **dict.fromkeys(("PVString", "PVStringHard"), 0.5),
     **dict.fromkeys(("MachiningCenter", "MachiningCenterHard"), 0.25),
@@ -97,6 +101,11 @@ def _batch_rates(env_id: str) -> list[float]:
     return [_LANES * _BATCH_STEPS / seconds for seconds in times]
 
 
+def _ranged_rates(env_id: str) -> list[float]:
+    both = [batch_stepper(env_id, _LANES, _BATCH_STEPS, ranges=r) for r in (_RANGES[env_id], None)]
+    return [_LANES * _BATCH_STEPS / seconds for seconds in least_seconds(both)]
+
+
 def _evaluation_times(env_id: str) -> list[float]:
     planner, env = default_planner(env_id), gym.make(env_id)
     steps = -(-evaluate(planner, env, _EPISODES).steps // _EPISODES)
@@ -129,6 +138,12 @@ def batch_rows() -> Iterator[Row]:
         (ours, peer), peak = isolated(_batch_rates, env_id)
         least = _LEAST_RATIOS.get(short_name(env_id), 0.1)
         yield Row.of_rates(*_per_part(env_id, ours), peer, least, peak)
+
+
+def ranges_rows() -> Iterator[Row]:
+    for env_id in _RANGES:
+        (ours, peer), peak = isolated(_ranged_rates, env_id)
+        yield Row.of_rates(short_name(env_id), ours, peer, 0.4, peak)
 
 
 def evaluation_rows() -> Iterator[Row]:

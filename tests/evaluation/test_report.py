@@ -13,7 +13,7 @@ QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-backgro
 
 def test_a_policy_map_shows_the_agents_action_and_the_best_one():
     comparison = compare(SITE, ["h1"], episodes=2, baselines=False)
-    policy = PolicyMap(comparison.entrants["h1"], comparison.planner, 0)
+    policy = PolicyMap(comparison.adapters["h1"], comparison.planner, 0)
     yellow = (0, 1, slice(1, 6))
     assert policy.chosen[yellow].tolist() == [0, 0, 0, 2, -1]
     assert policy.best[yellow].tolist() == [0, 0, 0, 0, -1]

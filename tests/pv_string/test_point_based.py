@@ -18,7 +18,7 @@ from maintenv.evaluation import evaluate
 
 ID, HARD = "maintenv/PVString-v0", "maintenv/PVStringHard-v0"
 NO_LIMIT = 600
-STANDARD = {"macro_actions": False, "shaping": False}
+ENHANCED = {"macro_actions": True, "shaping": True}
 RATES = np.array(gym.make(ID).unwrapped.params.rates)
 MIXED = {
     "rates": [0.6 * RATES, RATES, 1.8 * RATES],
@@ -65,7 +65,7 @@ def overlap(*planners):
     return max(each.lower for each in planners) <= min(each.upper for each in planners)
 
 
-@pytest.mark.parametrize("options", [{}, STANDARD, {**STANDARD, "starting_bounds": False}])
+@pytest.mark.parametrize("options", [{}, ENHANCED, {"starting_bounds": False}])
 @pytest.mark.parametrize(
     ("env_id", "params", "optimum"),
     [
@@ -85,7 +85,7 @@ def test_sarsop_closes_on_the_known_optima(env_id, params, optimum, options):
 def test_all_methods_and_the_simulator_agree_on_mixed_panels():
     env = gym.make(ID, **MIXED)
     tree = solve(env, "tree")
-    enhanced, standard = (solve(env, "sarsop", time_limit=NO_LIMIT, **o) for o in ({}, STANDARD))
+    enhanced, standard = (solve(env, "sarsop", time_limit=NO_LIMIT, **o) for o in (ENHANCED, {}))
     pooled = solve(env, "pbvi", time_limit=NO_LIMIT, beliefs=400, tolerance=0.1)
     assert overlap(tree, enhanced, standard, pooled, solve(env, "qmdp"))
     assert [enhanced.value, standard.value] == pytest.approx([tree.value] * 2, rel=2e-7)
@@ -102,7 +102,7 @@ def test_all_methods_and_the_simulator_agree_on_mixed_panels():
 @pytest.mark.parametrize("extension", [*EXTENSIONS.values(), EVERYTHING], ids=[*EXTENSIONS, "all"])
 def test_bounds_enclose_the_simulated_value_of_the_policy(extension):
     env = gym.make(ID, **SMALL, **extension)
-    planner = solve(env, "sarsop", time_limit=NO_LIMIT, gap=10)
+    planner = solve(env, "sarsop", time_limit=NO_LIMIT, gap=10, **ENHANCED)
     assert planner.converged
     envs = gym.make_vec(ID, 2000, **SMALL, **extension)
     beliefs, _ = envs.reset(seed=0)

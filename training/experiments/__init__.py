@@ -6,7 +6,7 @@
 | `registration` | carrying a user's problem to a worker |
 | `plan`, `sweeps` | a sweep's jobs; `sweep` itself, with its folder and its summaries |
 | `tracks` | the benchmark's ids, budgets and versions, from `tracks.toml` |
-| `learn_function` | the learner under test: sending it to a worker, and noticing that it has changed |
+| `learn_function` | the learner under test: sending it to a worker, and noticing a change |
 | `benchmark_job`, `benchmarks` | one counted and scored run; `benchmark` itself, with its folder |
 | `card`, `card_page` | the benchmark's result with its statistics, and its HTML page |
 """

@@ -47,7 +47,7 @@ class PartLanes(VectorWrapper):
         self._holder: Any = holder_of(envs)
         problem = self._holder.problem
         self.team = parts_of(problem.plain, self._holder.observation)
-        self.parts, width = self.team.entries.shape
+        self.parts, width = map(int, self.team.entries.shape)
         self.limit = (
             self.parts if callable(self.team.limit) else int(min(self.team.limit, self.parts))
         )

@@ -52,9 +52,16 @@ class CodeCache(NullCache):  # type: ignore[misc]
         # numba names the files and the machine code's symbols after the function.
         suffix = fingerprint((self._function, self._ingredients, settings))
         self._function.__qualname__ += f"_{suffix}"
-        disk = FunctionCache(self._function)  # raises if no folder is writable
+        disk = _KeyedByTypes(self._function)  # raises if no folder is writable
         disk._cache_file = _CheckedFiles(disk._cache_file)
         self._disk = disk
+
+
+class _KeyedByTypes(FunctionCache):  # type: ignore[misc]
+    """numba's own key also pickles the closure, which differs from process to process."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, Any]:
+        return signature, codegen.magic_tuple()
 
 
 class _CheckedFiles:
