@@ -3,7 +3,7 @@
 docs/architecture.md says which of these names are for users; the rest serve the sibling packages.
 """
 
-from .advice import Advice, AssetAdvice, advise
+from .advice import Advice, AssetAdvice, advise, beyond_the_records
 from .base import Agent, EnvOrId, Planner
 from .by_draw import AgentByDraw
 from .compatibility import (
@@ -79,6 +79,7 @@ __all__ = [
     "batch_of",
     "belief_caution",
     "best_requests",
+    "beyond_the_records",
     "block_size",
     "changed_parameters",
     "check_compatible",

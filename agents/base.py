@@ -290,6 +290,17 @@ class Planner(Agent):
             figure: The matplotlib figure to draw on.
         """
 
+    def value_under(self, other: Planner) -> float | None:
+        """What this policy earns if the world is that of another planner, by calculation.
+
+        Args:
+            other: A planner of the same method, for other values of the fitted parameters.
+
+        Returns:
+            The value; or by default None, and then it is simulated.
+        """
+        return None
+
     def summary(self) -> dict[str, float | str | None]:
         """The policy's few main figures: for JSON, and the columns of a sensitivity table.
 

@@ -1,5 +1,7 @@
 """Scoring against the optimum, comparisons and reports."""
 
+from typing import TYPE_CHECKING, Any
+
 from maintenv.agents import raised_by_agent
 
 from .adapters.agents import agent_from
@@ -12,12 +14,17 @@ from .reports.report import write_report
 from .scoring.evaluate import evaluate
 from .scoring.result import Result
 
+if TYPE_CHECKING:
+    from .decisions.backtest import Backtest, backtest
+
 __all__ = [
+    "Backtest",
     "Comparison",
     "Named",
     "PaperTable",
     "Result",
     "agent_from",
+    "backtest",
     "compare",
     "draw_variation",
     "drawings_of",
@@ -31,3 +38,12 @@ __all__ = [
     "rendered",
     "write_report",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """The backtest loads the readers of tables, for which scoring and training have no use."""
+    if name not in ("Backtest", "backtest"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .decisions import backtest
+
+    return getattr(backtest, name)

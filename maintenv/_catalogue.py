@@ -20,6 +20,7 @@ PROBLEMS = (
     "pomdp",
     "k_out_of_n",
     "site_fleet",
+    "asset",
 )
 
 

@@ -4,7 +4,7 @@
 what a problem provides. The last two load the readers of tables, so they are imported late.
 """
 
-from .advising import advise
+from .advising import advise, beyond_the_records
 from .result import Advice, AssetAdvice
 
-__all__ = ["Advice", "AssetAdvice", "advise"]
+__all__ = ["Advice", "AssetAdvice", "advise", "beyond_the_records"]

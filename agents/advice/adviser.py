@@ -76,9 +76,9 @@ class Adviser(ABC, Generic[ProblemT]):
         self.allowed: Bools = lanes.masks > 0
 
     @classmethod
-    def other_forms(cls) -> "list[type[Adviser[Any]]]":
-        """The advisers for the problem's logs with other columns."""
-        return []
+    def forms(cls, problem: Any) -> "list[type[Adviser[Any]]]":
+        """An adviser for each set of columns that the problem's logs can have."""
+        return [cls]
 
     @abstractmethod
     def replay(self, sheet: Sheet) -> tuple[Timeline, Lanes]:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 import pkgutil
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from maintenv.core import InputError, Problem
+from maintenv.core import InputError, Problem, number
 
-from ..base import EnvOrId, problem_of
+from ..base import EnvOrId, Planner, problem_of
 from ..toolkit import default_planner, refuse_ranges, toolkit_of
 from .result import Advice
 
@@ -56,15 +57,21 @@ def advise(
     problem = problem_of(env)
     refuse_ranges(problem, "advice")
     table = fit_table_of(fit)
-    adviser_type, sheet = read_log(adviser_of(problem), log, columns, options, table)
+    adviser_type, sheet = read_log(adviser_of(problem).forms(problem), log, columns, options, table)
     with blaming(source_name(log)):
         adviser = adviser_type(problem, sheet)
         check_time_unit(adviser.timeline, table)
     note_absent_roles(sheet, adviser_type.roles)
     planner = default_planner(adviser.problem)
     assets = adviser.advise(planner)
+    if table and table.time_unit:
+        in_unit = f"{table.time_unit}s"
+        assets = [
+            replace(each, advice=each.advice.replace("time units", in_unit)) for each in assets
+        ]
     notes = sheet.notes + ([planner.note] if planner.note else [])
     notes += table.notes(problem.params) if table else []
+    notes += beyond_the_records(planner, table)
     read = adviser.overview().lines()
     return Advice(assets, problem.action_names, notes, adviser.observations, read, sheet.note_lines)
 
@@ -76,3 +83,16 @@ def adviser_of(problem: Problem[Any]) -> type[Adviser[Any]]:
         raise InputError(f"{type(problem).__name__} has no form of log, so it cannot advise")
     adviser_type: type[Adviser[Any]] = pkgutil.resolve_name(name)
     return adviser_type
+
+
+def beyond_the_records(planner: Planner, table: FitTable | None) -> list[str]:
+    """A warning where the best age to replace at is one that no unit of the records has reached."""
+    if table is None or table.kind != "lives" or table.oldest is None:
+        return []
+    age = planner.summary().get("replace_at")
+    if not isinstance(age, float) or age <= table.oldest:
+        return []
+    return [
+        f"Warning: replacing at the age of {number(age, 5)} lies beyond the oldest record, which is "
+        f"{number(table.oldest, 5)}. There the advice rests on the shape of the law alone."
+    ]

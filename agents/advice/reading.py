@@ -1,7 +1,7 @@
 """Reading a log as the records of its fit were read: the same columns, options and unit of time."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from maintenv.records.result import table_of
 
 from .adviser import Adviser
 
-_OF_THE_RECORDS_ALONE = ("last_row", "as_of")  # a log's last row is now, and no failure
+_OF_THE_RECORDS_ALONE = ("last_row",)  # a log's last row is now, and no failure
 _FALLBACKS = ("date_order", "decimal", "sheet")  # a log that settles these itself may differ
 
 
@@ -27,21 +27,28 @@ def fit_table_of(fit: Fit | FitTable | str | os.PathLike[str] | None) -> FitTabl
 
 
 def read_log(
-    adviser: type[Adviser[Any]],
+    forms: Sequence[type[Adviser[Any]]],
     log: Source,
     columns: Mapping[str, str] | None,
     options: Mapping[str, Any],
     table: FitTable | None,
 ) -> tuple[type[Adviser[Any]], Sheet]:
     """The first form of the problem's log that the table has, and the table in that form."""
-    forms = sorted([adviser, *adviser.other_forms()], key=lambda form: not _fit_for(form, table))
+    forms = sorted(forms, key=lambda form: not _fit_for(form, table))
     forms = [each for each in forms if options.keys() <= each.options.model_fields.keys()] or forms
     faults = []
     for form in forms:
         try:
-            return form, _read_as(form, log, columns, options, table)
+            sheet = _read_as(form, log, columns, options, table)
         except InputError as fault:
             faults.append(fault)
+            continue
+        # Ages beside a column of events are a log of work, if the problem takes one.
+        is_log = (
+            any(name.strip().lower() == "event" for name in sheet.unused) and "failed" not in sheet
+        )
+        if not is_log or "event" not in forms[-1].roles.required or form is forms[-1]:
+            return form, sheet
     raise faults[0]
 
 

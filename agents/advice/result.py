@@ -17,10 +17,12 @@ class AssetAdvice:
         belief: What the log says about the asset's condition. The keys depend on the problem.
         losses: For each action, what taking it now would lose, in the reward's unit, if the best
             is done from then on. It is 0 for the best, and None for one that is not allowed.
-        due_in: For a site, the periods until its visit is due, unless it turns red first. It is
-            None where that is not known yet, and for the other problems.
+        due_in: For a site or an `Asset`, the periods until its next work is due, unless news comes
+            first. It is None where that is not known yet, and for the other problems.
         past_limit: Whether the asset is beyond what the problem allows, such as a machine worn
             past its failure level. Then the advice says so, and no other action is allowed.
+        remaining_life: For an `Asset` that can fail, the 5%, 50% and 95% quantiles of the time
+            until it does, if nothing is done.
     """
 
     asset: str
@@ -30,6 +32,7 @@ class AssetAdvice:
     losses: list[float | None]
     due_in: int | None = None
     past_limit: bool = False
+    remaining_life: list[float | None] | None = None
 
 
 @dataclass(frozen=True)

@@ -79,8 +79,8 @@ class StringAdviser(Adviser[PVString]):
     roles = STRING_ROLES
 
     @classmethod
-    def other_forms(cls) -> list[type[Adviser[Any]]]:
-        return [PanelAdviser]
+    def forms(cls, problem: Any) -> list[type[Adviser[Any]]]:
+        return [cls, PanelAdviser]
 
     def replay(self, sheet: Sheet) -> tuple[Timeline, Lanes]:
         dynamics = self.problem.dynamics

@@ -15,10 +15,13 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-from maintenv.core import Bools, InputError, Objective, Problem
+import numpy as np
+
+from maintenv.core import Bools, Floats, InputError, Objective, Problem
 
 MIN_AVERAGE_STEPS = 200
 NEGLIGIBLE_WEIGHT = 1e-7
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # its multiples spread evenly, and with no period
 STEPS_TO_FORECAST = 200
 
 Flags = TypeVar("Flags", bool, Bools)  # of one episode, or of a batch
@@ -64,11 +67,20 @@ class Runs(NamedTuple):
         number: How many independent runs there are.
         warm_up: The steps at the start of each that do not count.
         last_step: The step at which each ends; None where a run is one episode with its own end.
+        stagger: A run is counted from up to so many steps after `warm_up`. It then stops being
+            counted earlier too, so that all have one length.
     """
 
     number: int
     warm_up: int = 0
     last_step: int | None = None
+    stagger: int = 0
+
+    def counts(self, step: int, lanes: int) -> Floats:
+        """(lanes,): 1 for each run of a batch in which this step counts, and else 0."""
+        delays = np.arange(lanes) * _GOLDEN_RATIO % 1 * self.stagger // 1
+        first, last = self.warm_up + delays, (self.last_step or 0) - self.stagger + delays
+        return 1.0 * ((first < step) & (step <= last))
 
 
 def runs_for(problem: Problem[Any], episodes: int, most_steps: int) -> Runs:
@@ -79,9 +91,10 @@ def runs_for(problem: Problem[Any], episodes: int, most_steps: int) -> Runs:
     number = max(min(episodes, _USUAL_RUNS), math.ceil(episodes / _MOST_EPISODES_IN_A_RUN))
     counted = max(math.ceil(episodes / number) * MIN_AVERAGE_STEPS, least_warm_up)
     warm_up = max(least_warm_up, round(_LEAST_WARM_UP_SHARE * counted))
-    if warm_up + counted > most_steps:
+    stagger = least_warm_up * problem.plain.staggers_runs
+    if warm_up + counted + stagger > most_steps:
         raise InputError(
             f"with these parameters the start takes {least_warm_up} steps to be forgotten, so a "
             f"run would pass the limit of {most_steps}; count time in longer steps"
         )
-    return Runs(number, warm_up, warm_up + counted)
+    return Runs(number, warm_up, warm_up + counted + stagger, stagger)

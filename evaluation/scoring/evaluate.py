@@ -22,6 +22,7 @@ from maintenv.core import (
     InputError,
     Problem,
     brief,
+    env_of,
     number,
     task,
     whole_number,
@@ -96,6 +97,12 @@ def evaluate(
     rows = batch_size(stack.problem, episodes)
     adapter = adapter_for(agent_from(agent, stack.holder), stack, rows, seed, deterministic)
     return score(adapter, planner_for(stack.problem, planner), episodes, seed)
+
+
+def gap_alone(agent: Agent, planner: Planner, episodes: int, seed: int) -> float:
+    """The agent's gap on the planner's problem, without the rules that scale it."""
+    stack = Stack(env_of(planner.problem))
+    return _played(adapter_for(agent, stack, episodes, seed), planner, episodes, seed).gap or 0.0
 
 
 def check_counts(episodes: int, seed: int) -> tuple[int, int]:

@@ -46,7 +46,7 @@ class Step(NamedTuple):
     beliefs: Observations
     actions: Ints  # as carried out: a masked action is 0
     lost: DecisionLosses | None
-    weights: Floats  # the discount so far
+    weights: Floats  # the discount so far; for an average, whether the step counts
     outcomes: Record
     playing: Playing
 
@@ -118,6 +118,8 @@ class Simulation:
             commands[playing] = actions
             lanes.run_into(commands, observations, all_outcomes)
             outcomes = all_outcomes[playing]
+            if runs.stagger:
+                weights = runs.counts(step, count)
             if counts:
                 backlog.add(Step(beliefs, actions, lost, weights, outcomes, playing))
             if objective.kind == "discounted":

@@ -54,6 +54,7 @@ class Totals:
         )
         self._early_steps = ((runs.last_step or 0) - runs.warm_up) // 2  # a long run's first half
         self._measures = dict.fromkeys(problem.metrics, 0.0)
+        self._is_staggered = bool(runs.stagger)
         self._opened = self.steps = 0
 
     def open_batch(self, lanes: int) -> None:
@@ -64,16 +65,16 @@ class Totals:
     def add(self, step: Step) -> None:
         rewards, losses, times, early_rewards, early_times = self._batch
         rewards[step.playing] += step.weights * step.outcomes["reward"]
-        times[step.playing] += step.outcomes["duration"]
+        times[step.playing] += step.outcomes["duration"] * (step.weights > 0)
         if step.lost is not None:
             losses[step.playing] += step.weights * step.lost.losses
-        self.steps += len(step.actions)
+        self.steps += int(np.count_nonzero(step.weights))
         self._batch_steps += 1
         if self._batch_steps == self._early_steps:
             early_rewards[:], early_times[:] = rewards, times
         for metric in self._measures:
             amounts = step.outcomes[metric.field]
-            weighted = metric.per == "objective"
+            weighted = metric.per == "objective" or self._is_staggered
             self._measures[metric] += float(amounts @ step.weights if weighted else amounts.sum())
 
     @property

@@ -75,12 +75,15 @@ def _csv_text(advice: Advice) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     losses = [f"loss: {name}" for name in advice.action_names]
-    writer.writerow(["asset", "action", "advice", "due_in", *losses])
+    has_lives = any(each.remaining_life for each in advice.assets)
+    lives = [f"remaining life: {share}%" for share in (5, 50, 95)] * has_lives
+    writer.writerow(["asset", "action", "advice", "due_in", *losses, *lives])
     for each in advice.assets:
-        writer.writerow([_as_text(each.asset), each.action, each.advice, each.due_in, *each.losses])
+        cells = [as_text(each.asset), each.action, as_text(each.advice), each.due_in, *each.losses]
+        writer.writerow([*cells, *(each.remaining_life or [])])
     return f"\ufeff{text.getvalue()}"
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     """A spreadsheet would run a name such as "=A1" as a formula."""
     return f"'{printable(name)}" if name.startswith(_FORMULA_STARTS) else printable(name)

@@ -37,6 +37,18 @@ Columns = Annotated[
     list[str] | None,
     Option("--column", metavar="ROLE=NAME", help="A role's column, if it has another name."),
 ]
+Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a report.")]
+RecordsKind = Annotated[
+    str, Argument(metavar="KIND", help="wear, states, lives, monitoring or signals.")
+]
+Records = Annotated[Path, Argument(metavar="FILE", help="The records: CSV, TSV or Excel.")]
+TableOptions = Annotated[
+    list[str] | None,
+    Option("--option", metavar="KEY=VALUE", help="Such as time_unit=hour or bands=[60,80]."),
+]
+Known = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter that you know.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Episodes = Annotated[int, Option(metavar="N", help="Episodes to simulate.")]
 Seed = Annotated[int, Option(metavar="S", help="Seed of the episodes.")]
@@ -87,6 +99,10 @@ def solve(
         str | None, Option(metavar="KEY=A,B,C", help="Solve for each value of a parameter.")
     ] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw it: PNG, SVG or PDF.")] = None,
+    uncertainty: Annotated[
+        bool, Option("--uncertainty", help="For a fitted config: how sure the decision is.")
+    ] = False,
+    report: Report = None,
     options: Options = None,
     config: Config = None,
     sets: Sets = None,
@@ -95,7 +111,8 @@ def solve(
     """Compute the best policy and its value."""
     from . import output, solving
 
-    output.run(as_json, solving.solve_env, env, config, sets, method, options, vary, plot)
+    arguments = (env, config, sets, method, options, vary, plot, uncertainty, report)
+    output.run(as_json, solving.solve_env, *arguments)
 
 
 @app.command()
@@ -157,7 +174,7 @@ def compare(
         list[str] | None,
         Argument(metavar="[AGENT]...", help="Run folders, module:name or FILE.zip."),
     ] = None,
-    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a report.")] = None,
+    report: Report = None,
     episodes: Episodes = 1000,
     seed: Seed = 0,
     no_planner: NoPlanner = False,
@@ -225,10 +242,11 @@ def benchmark(
 
 @app.command()
 def fit(
-    kind: Annotated[
-        str, Argument(metavar="KIND", help="wear, states, lives, monitoring or signals.")
-    ],
-    file: Annotated[Path, Argument(metavar="FILE", help="The records: CSV, TSV or Excel.")],
+    kind: RecordsKind,
+    file: Records,
+    problem: Annotated[
+        str | None, Option("--for", metavar="ENV", help="Asset; else the paper's problem below.")
+    ] = None,
     columns: Columns = None,
     out: Annotated[
         Path | None, Option(metavar="FILE.toml", help="Write a config; never overwrites.")
@@ -236,20 +254,15 @@ def fit(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the records against the fit.")
     ] = None,
-    options: Annotated[
-        list[str] | None,
-        Option("--option", metavar="KEY=VALUE", help="Such as time_unit=hour or bands=[60,80]."),
-    ] = None,
+    options: TableOptions = None,
     config: Config = None,
-    sets: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="A parameter that you know.")
-    ] = None,
+    sets: Known = None,
     as_json: AsJson = False,
 ) -> None:
     """Estimate a problem's rates from your records.
 
     \b
-    KIND        Columns                                   For
+    KIND        Columns                                   For, without --for Asset
     wear        asset, time, wear                         MachiningCenter
     states      asset, time, state                        PVString, MissionInspection
     lives       time, failed; maybe count, entry, start   TwoUnit's unit 2
@@ -258,7 +271,28 @@ def fit(
     """
     from . import fitting, output
 
-    output.run(as_json, fitting.fit_records, kind, file, columns, config, sets, options, out, plot)
+    arguments = (kind, file, columns, config, sets, options, out, plot, problem)
+    output.run(as_json, fitting.fit_records, *arguments)
+
+
+@app.command()
+def backtest(
+    kind: RecordsKind,
+    file: Records,
+    problem: Annotated[str, Option("--for", metavar="ENV", help="Only Asset.")] = "Asset",
+    columns: Columns = None,
+    folds: Annotated[int, Option(metavar="N", help="Groups of assets to hold out.")] = 5,
+    report: Report = None,
+    options: TableOptions = None,
+    config: Config = None,
+    sets: Known = None,
+    as_json: AsJson = False,
+) -> None:
+    """Replay a fitted policy and the plain rules on assets that the fit has not seen."""
+    from . import fitting, output
+
+    arguments = (kind, file, columns, config, sets, options, problem, folds, report)
+    output.run(as_json, fitting.backtest_records, *arguments)
 
 
 @app.command()
@@ -280,6 +314,7 @@ def advise(
 
     \b
     ENV                      Columns, beside asset
+    Asset                    those that were fitted; or time, event
     SignalSite, SiteFleet    time, signal, spares
     TwoUnit                  time, event, reading_1, ...
     MachiningCenter          time, wear; maybe event, delay, periods_left

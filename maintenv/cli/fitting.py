@@ -1,15 +1,16 @@
-"""`maintenv fit`."""
+"""`maintenv fit` and `maintenv backtest`."""
 
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..config import parse_assignments
+from ..config import FitTable, parse_assignments
 from ..core import InputError, Table, number, task, write_atomically
 from ..records import Fit, fit
 from ..records.estimation import kind_called
+from ..records.fitting.kind import Kind
 from ..records.result import after_earlier
-from .inputs import check_new, columns_from, config_from, options_from
+from .inputs import check_new, check_writable, columns_from, config_from, options_from
 from .output import Answer, bullets
 from .solving import check_plot, save_plot
 
@@ -23,20 +24,14 @@ def fit_records(
     options: list[str] | None,
     out: Path | None,
     plot: Path | None,
+    problem: str | None = None,
 ) -> Answer:
-    chosen, settings = kind_called(kind), options_from(options)
-    chosen.options.parse(settings, "option")  # so that none is taken for an argument of `fit`
-    for name in parse_assignments(sets or [], "--set").keys() & chosen.fitted:
-        raise InputError(f"--set: {name} is what this kind of records fits, so it cannot be set")
     check_plot(plot)
     check_new(out, ".toml")
-    params, earlier = config_from(config, sets)
-    if earlier:  # what is still the paper's there was never given, and a refit replaces its own
-        dropped = {*earlier.defaults_in(params, chosen.params), *chosen.fitted}
-        params = {name: value for name, value in params.items() if name not in dropped}
+    chosen, settings, params, earlier = _request(kind, problem, config, sets, options)
     with task("fitting", None):
-        result = fit(kind, file, columns_from(columns), params, **settings)
-    result = after_earlier(result, earlier)
+        result = fit(kind, file, columns_from(columns), params, problem=problem, **settings)
+    result = after_earlier(result, None if chosen.other_laws else earlier)
     text = result.config() if out else ""
     if plot:
         save_plot(result.plot, plot)
@@ -46,6 +41,57 @@ def fit_records(
     written = [f"Wrote {path}" for path in (out, plot) if path]
     blocks = ["", *bullets(result.notes), *([""] if written else []), *written]
     return Answer(result.as_json(), [*bullets(result.read), _table(result), *blocks])
+
+
+def backtest_records(
+    kind: str,
+    file: Path,
+    columns: list[str] | None,
+    config: Path | None,
+    sets: list[str] | None,
+    options: list[str] | None,
+    problem: str,
+    folds: int,
+    report: Path | None,
+) -> Answer:
+    from ..evaluation import backtest
+    from ..evaluation.decisions.pages import write_backtest_page
+
+    check_writable(report, ".html", ".htm")
+    _, settings, params, _ = _request(kind, problem, config, sets, options)
+    named = columns_from(columns)
+    result = backtest(kind, file, named, params, folds=folds, problem=problem, **settings)
+    if report:
+        write_backtest_page(report, result)
+    written = [f"\nWrote {report}"] if report else []
+    blocks: list[Table | str] = [
+        *bullets(result.read),
+        result.table(),
+        "",
+        *bullets(result.notes),
+        *written,
+    ]
+    return Answer(result.as_json(), blocks)
+
+
+def _request(
+    kind: str,
+    problem: str | None,
+    config: Path | None,
+    sets: list[str] | None,
+    options: list[str] | None,
+) -> tuple[Kind, dict[str, Any], dict[str, Any], FitTable | None]:
+    """The kind, its options, the given parameters, and the fit that their config remembers."""
+    chosen, settings = kind_called(kind, problem), options_from(options)
+    chosen.options.parse(settings, "option")  # so that none is taken for an argument of `fit`
+    for name in parse_assignments(sets or [], "--set").keys() & chosen.fitted:
+        raise InputError(f"--set: {name} is what this kind of records fits, so it cannot be set")
+    params, earlier = config_from(config, sets)
+    if earlier:  # what is still the paper's there was never given, and a refit replaces its own
+        dropped = {*earlier.defaults_in(params, chosen.params), *chosen.fitted}
+        dropped |= set(earlier.fitted if chosen.other_laws else ()) - set(earlier.given)
+        params = {name: value for name, value in params.items() if name not in dropped}
+    return chosen, settings, params, earlier
 
 
 def _table(result: Fit) -> Table:

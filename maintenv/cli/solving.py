@@ -5,15 +5,16 @@ from __future__ import annotations
 import io
 import json
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
+from operator import methodcaller
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..agents import Planner, pomdp_lines, solve, summary_label
+from ..agents import Planner, beyond_the_records, method_options, pomdp_lines, solve, summary_label
 from ..config import in_time_unit, parse_variation
 from ..core import (
     InputError,
+    Problem,
     Table,
     file_of,
     holder_of,
@@ -32,6 +33,9 @@ if TYPE_CHECKING:
 
 _PLOT_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 
+_ANY_UNIT = "time unit"
+_QUICKLY = {"refine": False, "time_limit": 0.4}
+
 Wording = Callable[[str], str]
 
 
@@ -43,8 +47,13 @@ def solve_env(
     options: list[str] | None,
     vary: str | None,
     plot: Path | None,
+    uncertainty: bool = False,
+    report: Path | None = None,
 ) -> Answer:
     check_plot(plot)
+    check_writable(report, ".html", ".htm")
+    if vary is not None and (uncertainty or report):
+        raise InputError("--vary goes with neither --uncertainty nor --report")
     solver = partial(_solved, method=method, options=options_from(options))
     if vary is not None:
         key, settings = parse_variation(vary)
@@ -63,13 +72,56 @@ def solve_env(
     )
     data = {"env": id_of(holder), "objective": objective, **_fields(planner)}
     data |= {"policy": [vars(table) for table in tables], "params": holder.params.as_shown()}
-    data |= {"notes": setup.notes}
-    return Answer(data, [headline, *tables, *_noted(setup.notes), *_written(plot)])
+    notes = [*beyond_the_records(planner, setup.fit), *setup.notes]
+    if uncertainty or (report and setup.fit and setup.fit.covariance):
+        from ..evaluation.decisions.uncertainty import uncertainty_of
+
+        spread = uncertainty_of(
+            planner, setup.fit, partial(_solved_again, planner, options_from(options))
+        )
+        data |= {"uncertainty": spread.intervals, "regret": spread.regret}
+        tables.append(_worded_table(spread.table(planner), worded))
+    if report:
+        _write_report(report, setup, planner, tables, notes)
+    blocks: list[Table | str] = [
+        headline,
+        *tables,
+        *_noted(notes),
+        *_written(plot),
+        *_written(report),
+    ]
+    return Answer(data | {"notes": notes}, blocks)
+
+
+def _solved_again(planner: Planner, options: dict[str, Any], problem: Problem[Any]) -> Planner:
+    """One of many solves, so it skips what only a lone one can afford."""
+    known = method_options(problem)[planner.method]
+    quick = {name: value for name, value in _QUICKLY.items() if name in known}
+    return solve(problem, planner.method, **(options | quick))
+
+
+def _write_report(
+    path: Path, setup: Setup, planner: Planner, tables: list[Table], notes: list[str]
+) -> None:
+    from ..evaluation import picture
+    from ..evaluation.decisions import pages
+
+    worded, own = _wording(setup), len(planner.tables())
+    plot = picture(partial(_draw_worded, planner.plot, worded), 9.0, 4.2)
+    blocks: list[pages.Block] = [*tables[:own], ("The policy and its cost", plot)]
+    blocks += [_worded_table(pages.savings(planner), worded), *tables[own:]]
+    blocks += pages.records_picture(setup.fit)
+    warnings = [note for note in notes if note.startswith("Warning")]
+    others = [planner.guarantee(), *(note for note in notes if note not in warnings)]
+    title = f"The best policy for {title_of(holder_of(setup.env))}"
+    pages.write_page(path, title, [worded(pages.headline(planner)), *warnings], blocks, others)
 
 
 def _wording(setup: Setup) -> Wording:
     """Where a paper counts in days, its policy is printed in the unit of the user's records."""
     paper_unit = holder_of(setup.env).objective.time_unit
+    if setup.fit and setup.fit.time_unit and paper_unit == _ANY_UNIT:
+        return methodcaller("replace", _ANY_UNIT, setup.fit.time_unit)
     if setup.fit is None or in_time_unit(paper_unit, None) == paper_unit:
         return str
     return partial(in_time_unit, unit=setup.fit.time_unit)
@@ -77,7 +129,11 @@ def _wording(setup: Setup) -> Wording:
 
 def _worded_table(table: Table, worded: Wording) -> Table:
     columns = tuple(map(worded, table.columns))
-    return replace(table, title=worded(table.title), columns=columns, note=worded(table.note))
+    rows = [
+        [worded(x) if isinstance(x, str) and _ANY_UNIT in x else x for x in row]
+        for row in table.rows
+    ]
+    return Table(worded(table.title), columns, rows, worded(table.note))
 
 
 def _draw_worded(draw: Callable[[Figure], None], worded: Wording, figure: Figure) -> None:

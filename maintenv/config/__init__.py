@@ -4,7 +4,7 @@ This package does not import `maintenv.core`, so that bad input is refused befor
 """
 
 from .arguments import parse_assignments, parse_variation
-from .fit_table import Covariance, FitTable, Scale, in_time_unit
+from .fit_table import Covariance, Curve, FitTable, Scale, in_time_unit
 from .reader import Config, load_config, located, read_config, with_file_located
 from .template import ParameterRow, config_template, describe_parameters, fitted_config
 from .values import normalise_keys
@@ -12,6 +12,7 @@ from .values import normalise_keys
 __all__ = [
     "Config",
     "Covariance",
+    "Curve",
     "FitTable",
     "ParameterRow",
     "Scale",

@@ -31,18 +31,38 @@ class Covariance(_Stored):
         scales: For each, whether `matrix` is about the number itself, or about its logarithm,
             its square root or its log odds.
         matrix: (names, names), the covariance on those scales.
+        contour: For a fit of two numbers, pairs of them all round the 95% contour of the
+            likelihood. With few records it tells the errors far better than `matrix` does.
     """
 
     names: list[str]
     estimates: list[float]
     scales: list[Scale]
     matrix: list[list[float]]
+    contour: list[list[float]] = []
 
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:
         lists: list[list[Any]] = [self.estimates, self.scales, self.matrix, *self.matrix]
+        lists += self.contour
         if any(len(each) != len(self.names) for each in lists):
             raise ValueError("every list should have an item for each of its names")
+        return self
+
+
+class Curve(_Stored):
+    """The records against the fit, in few enough points to keep with a config."""
+
+    x_label: str
+    y_label: str
+    x: list[float]
+    records: list[float]
+    fitted: list[float]
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        if not len(self.x) == len(self.records) == len(self.fitted):
+            raise ValueError("x, records and fitted should have one length")
         return self
 
 
@@ -59,6 +79,7 @@ class FitTable(_Stored):
         given: The parameters that the user gave.
         oldest: The greatest age, or the longest span of one asset, in the records.
         covariance: That of the estimates, where the records give one.
+        curve: What a report draws of the records.
         warning: What the check of fit found, if the model does not describe the records.
         earlier: The fits of other kinds of records that the config rests on too.
     """
@@ -72,6 +93,7 @@ class FitTable(_Stored):
     given: list[str] = []
     oldest: float | None = None
     covariance: Covariance | None = None
+    curve: Curve | None = None
     warning: str | None = None
     earlier: list["FitTable"] = []
 
@@ -132,7 +154,7 @@ class FitTable(_Stored):
     def defaults_in(self, values: Mapping[str, Any], params_type: type["Params"]) -> list[str]:
         """Those of `values` that were neither fitted nor given, and that nobody has edited."""
         own = {name for fit in self.fits for name in (*fit.fitted, *fit.given)}
-        defaults = params_type().as_json()
+        defaults = params_type.papers_values()
         return [name for name in defaults if name not in own and values.get(name) == defaults[name]]
 
     def notes(self, params: "Params") -> list[str]:

@@ -3,7 +3,7 @@
 import json
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .fit_table import FitTable, in_time_unit
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ..core import Params
 
 _WIDTH = 100
+_LONG_LIST = 12  # more numbers than this share their lines
 _INDENT = "    "
 
 
@@ -69,7 +70,13 @@ def config_template(title: str, params: "Params", remarks: Mapping[str, str] | N
     return _config_text(title, describe_parameters(params), remarks or {})
 
 
-def fitted_config(env_id: str, params: "Params", fit: FitTable, remarks: Mapping[str, str]) -> str:
+def fitted_config(
+    env_id: str,
+    params: "Params",
+    fit: FitTable,
+    remarks: Mapping[str, str],
+    left_out: Collection[str] = (),
+) -> str:
     """Write fitted parameters as a config, with the origin of each and the table `[fit]`.
 
     Args:
@@ -77,19 +84,23 @@ def fitted_config(env_id: str, params: "Params", fit: FitTable, remarks: Mapping
         params: All of them.
         fit: How they were fitted.
         remarks: The origin of each fitted value, such as "FITTED, with the 95% interval 1 to 2".
+        left_out: The parameters that have no place in this config.
     """
-    origins = dict.fromkeys(type(params).model_fields, "PAPER'S VALUE: not from your records")
+    papers = params.papers_values()
+    origins = dict.fromkeys(type(params).model_fields, "NOT GIVEN")
+    origins |= dict.fromkeys(papers, "PAPER'S VALUE: not from your records")
+    to_do = "replace the paper's values with your own" if papers else "fill in any missing cost"
     for earlier in fit.earlier:
         origins |= dict.fromkeys(earlier.fitted, f"FITTED earlier, to {earlier.kind} records")
     origins |= dict.fromkeys(fit.given, "GIVEN by you")
     title = (
         f"{env_id}, fitted to {fit.kind} records. Fitted values count time in {fit.unit_name}. "
-        "Give every other time and rate in that unit too, and replace the paper's values with "
-        f"your own. {' '.join(fit.warnings)}"
+        f"Give every other time and rate in that unit too, and {to_do}. {' '.join(fit.warnings)}"
     )
     rows = [
         row._replace(unit=in_time_unit(row.unit, fit.time_unit))
         for row in describe_parameters(params)
+        if row.name not in left_out
     ]
     blocks = [
         _config_text(title, rows, origins | dict(remarks)),
@@ -153,6 +164,9 @@ def _laid_out(value: Any, indent: str, room: int) -> str:
         return _inline(value)
     if len(_inline(value)) <= room and not any(isinstance(item, list | dict) for item in value):
         return _inline(value)
+    if len(value) > _LONG_LIST and all(isinstance(item, int | float) for item in value):
+        lines = textwrap.wrap(_inline(value)[1:-1], _WIDTH - len(indent + _INDENT))
+        return "[\n" + "".join(f"{indent}{_INDENT}{line}\n" for line in lines) + f"{indent}]"
     inner = indent + _INDENT
     rows = "".join(f"{inner}{_laid_out(item, inner, _WIDTH - len(inner))},\n" for item in value)
     return f"[\n{rows}{indent}]"

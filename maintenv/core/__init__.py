@@ -10,6 +10,7 @@ from . import sampling
 from .gym.env import MaintenanceEnv
 from .gym.holder import ProblemHolder
 from .gym.lookup import (
+    env_of,
     holder_of,
     id_of,
     ids_of_problem,
@@ -117,6 +118,7 @@ __all__ = [
     "command_line",
     "compile_with",
     "compiled",
+    "env_of",
     "file_of",
     "holder_of",
     "id_for_file",

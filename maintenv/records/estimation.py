@@ -7,6 +7,7 @@ from .._errors import InputError, brief, unknown_name
 from .._registry import resolve_id
 from ..config import FitTable, normalise_keys
 from ..config.faults import blaming
+from .fitting.for_asset import ASSET_KINDS
 from .fitting.kind import Estimate, Kind
 from .fitting.lives import LIVES
 from .fitting.monitoring import MONITORING
@@ -23,13 +24,22 @@ KINDS = {
     "monitoring": MONITORING,
     "signals": SIGNALS,
 }
+_NEEDED_BY_THE_FIT = ("period", "life_distribution")
 _FEW_EVENTS = 30  # with fewer, a check of fit misses all but gross faults
 
 
-def kind_called(name: str) -> Kind:
-    if (kind := KINDS.get(str(name).strip().lower())) is None:
+def kind_called(name: str, problem: str | None = None) -> Kind:
+    """The kind of records, as it is fitted for `problem`."""
+    key = str(name).strip().lower()
+    if key not in KINDS:
         raise unknown_name("kind of records", name, KINDS)
-    return kind
+    takers = [KINDS[key], *([ASSET_KINDS[key]] if key in ASSET_KINDS else [])]
+    wanted = resolve_id(problem or KINDS[key].env)
+    for kind in takers:
+        if resolve_id(kind.env) == wanted:
+            return kind
+    names = " or ".join(kind.env for kind in takers)
+    raise InputError(f"{key} records are fitted for {names}, and not for {brief(problem)}")
 
 
 def fit(
@@ -37,6 +47,8 @@ def fit(
     records: Source,
     columns: Mapping[str, str] | None = None,
     params: Mapping[str, Any] | None = None,
+    *,
+    problem: str | None = None,
     **options: Any,
 ) -> Fit:
     """Fit a problem's parameters to records, by maximum likelihood.
@@ -49,6 +61,8 @@ def fit(
         params: Other parameters of the problem, such as your costs, which go into the config.
             "signals" needs `components` and `failure_level`. A fitted value replaces one that
             is given, and a note says so.
+        problem: "Asset" makes the records the law of wear of an asset. By default they go to the
+            paper's problem that takes them.
         **options: Those of the table, such as `time_unit="hour"`, and of the kind, such as
             `bands=[60, 70, 80]`.
 
@@ -59,14 +73,31 @@ def fit(
         InputError: If the table cannot be read or is ambiguous, if the model says that it is
             impossible, or if it cannot identify a parameter.
     """
-    chosen = kind_called(kind)
+    chosen = kind_called(kind, problem)
     parsed = chosen.options.parse(options, "option")
     asked = normalise_keys(params or {}, "params")
-    given = {name: value for name, value in asked.items() if name not in chosen.fitted}
-    checked = chosen.params.parse(given).as_json()
-    given = {name: checked[name] for name in given}
+    _given(chosen, asked)  # a bad one is refused before any reading
     with blaming(source_name(records)):
         sheet = read_sheet(records, chosen.roles, columns, parsed)
+    return fit_sheet(kind, chosen, sheet, asked, source_name(records))
+
+
+def _given(
+    chosen: Kind, asked: Mapping[str, Any], fitted: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The user's parameters, checked. Those of a problem with several laws need the `fitted`."""
+    given = {name: value for name, value in asked.items() if name not in chosen.fitted}
+    if chosen.other_laws and fitted is None:
+        early = {name: given[name] for name in given if name in _NEEDED_BY_THE_FIT}
+        return given | _given(chosen, early, {})
+    checked = chosen.params.parse({**given, **(fitted or {})}).as_json()
+    return {name: checked[name] for name in given}
+
+
+def fit_sheet(kind: str, chosen: Kind, sheet: Sheet, asked: Mapping[str, Any], source: str) -> Fit:
+    """`fit`, for a table that has been read. `source` is what messages call it."""
+    given = _given(chosen, asked)
+    with blaming(source):
         try:
             estimate = chosen.estimate(sheet, given)
         except InputError as error:
@@ -75,6 +106,9 @@ def fit(
             if "cannot identify" not in str(error) or not left_out:
                 raise
             raise InputError(f"{error}. {' '.join(left_out)}") from None
+    implied = {}
+    if chosen.other_laws:
+        given, implied = _given(chosen, asked, estimate.values), dict(estimate.implied)
     note_absent_roles(sheet, chosen.roles)
     if replaced := [name for name in estimate.values if name in asked.keys() - given.keys()]:
         sheet.notes.append(f"The fit replaces what you gave for {', '.join(replaced)}.")
@@ -86,7 +120,7 @@ def fit(
     return Fit(
         kind=kind,
         env=resolve_id(chosen.env),
-        params=given | estimate.values,
+        params=implied | given | estimate.values,
         intervals=estimate.intervals,
         log_likelihood=estimate.log_likelihood,
         time_unit=estimate.time_unit,
@@ -113,6 +147,7 @@ def _fit_table(kind: str, sheet: Sheet, estimate: Estimate, given: Mapping[str, 
             "given": [name for name in given if name not in estimate.values],
             "oldest": estimate.oldest,
             "covariance": estimate.covariance,
+            "curve": estimate.curve,
             "warning": _verdict(estimate) if any(estimate.faults) else None,
         }
     )

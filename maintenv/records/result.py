@@ -73,13 +73,14 @@ class Fit:
             params = self._kind.params.parse({**implied, **self.params})
         except InputError as error:
             raise InputError(f"{self.env} does not take the fitted values: {error}") from None
-        chosen = "FROM THE RECORDS: chosen to match their schedule"
-        origins = {name: chosen for name in implied if name not in self.params}
+        chosen = "FROM THE RECORDS: chosen to suit them"
+        origins = {name: chosen for name in implied if name not in self._table.given}
         for name in self._estimate.values:
             origins[name] = "FITTED"
             if name in self.intervals:
                 origins[name] += f", with the 95% interval {_rounded(self.intervals[name])}"
-        return fitted_config(self.env, params, self._table, origins)
+        left_out = set(self._kind.other_laws) - set(self.params)
+        return fitted_config(self.env, params, self._table, origins, left_out)
 
     def plot(self, figure: Figure) -> None:
         """Draw the records against the fit.

@@ -72,6 +72,11 @@ def _worst_end(sheet: Sheet, readings: Floats, asset: Ints, times: Times, is_log
     )
 
 
+def is_treatment(event: str) -> bool:
+    """Whether an event's words suggest work that changes the asset."""
+    return bool(_TREATMENT.search(event.lower()))
+
+
 def treated_steps(timeline: Timeline, asset: Ints, improves: Bools) -> Bools:
     """(entries,): whether the column `event` logs work in the step up to the entry.
 
@@ -84,7 +89,7 @@ def treated_steps(timeline: Timeline, asset: Ints, improves: Bools) -> Bools:
     if "event" not in sheet:
         return np.zeros(len(timeline), np.bool_)
     names, codes = sheet.labels("event")
-    work = [bool(_TREATMENT.search(name.lower())) for name in names]
+    work = [is_treatment(name) for name in names]
     others = [name for name, is_work in zip(names, work, strict=True) if not is_work]
     if unknown := [name for name in others if not _NO_TREATMENT.search(name.lower())]:
         sheet.notes.append(

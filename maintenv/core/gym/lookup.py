@@ -12,6 +12,7 @@ import gymnasium as gym
 from ..._errors import InputError, UnknownKeywordError, brief, unknown_name
 from ..._registry import env_ids, file_of, id_for_file, resolve_id
 from ..._text import printable
+from ..problem.base import Problem
 from ..support.checks import whole_number
 from .env import MaintenanceEnv
 from .holder import ProblemHolder
@@ -176,6 +177,13 @@ def id_of(holder: ProblemHolder) -> str | None:
     if spec is not None and spec.id in env_ids():
         return str(spec.id)
     return next((each for each in env_ids() if _problem_type_of(each) is holder.problem_type), None)
+
+
+def env_of(problem: Problem[Any], observation: str = "belief") -> MaintenanceEnv:
+    """A bare env of `problem`, which need have no id."""
+    env_type = type("Env", (MaintenanceEnv,), {"problem_type": type(problem.plain)})
+    env: MaintenanceEnv = env_type(observation=observation, **problem.arguments)
+    return env
 
 
 def ids_of_problem(problem_type: type) -> list[str]:

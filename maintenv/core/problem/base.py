@@ -37,6 +37,8 @@ class Problem(ABC, Generic[ParamsT]):
         metrics: What an evaluation reports beside the value.
         parameter_features: The names of any features that show parameters. With `ranges`, a raw
             observation shows the undrawn values there.
+        staggers_runs: With `warm_up_steps`, whether each run is counted from a step of its own.
+            Cycles that keep time, as under a fixed age, would otherwise bias all runs alike.
     """
 
     params_type: ClassVar[type[Params]]
@@ -44,6 +46,7 @@ class Problem(ABC, Generic[ParamsT]):
     toolkit: ClassVar[str]
     metrics: ClassVar[tuple[Metric, ...]] = ()
     parameter_features: ClassVar[tuple[str, ...]] = ()
+    staggers_runs: ClassVar[bool] = False
 
     _is_frozen = False
 

@@ -91,6 +91,15 @@ class Params(BaseModel):
         except ValidationError as error:
             raise InputError(_explain(error)) from None
 
+    @classmethod
+    def papers_values(cls) -> dict[str, Any]:
+        """Give the values that a fitted config keeps unless the user gives others.
+
+        Returns:
+            By default, the default of each parameter.
+        """
+        return cls().as_json()
+
     def as_json(self) -> dict[str, Any]:
         """Give every parameter's value.
 

@@ -6,12 +6,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from ...config import Covariance, Scale
+import numpy as np
+
+from ...config import Covariance, Curve, Scale
 from ...core import Floats, Params
 from ..reading import Overview, ReadOptions, Roles, Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_CURVE_POINTS = 50
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,9 @@ class Estimate:
         events: The number of failures, moves or rises on which the fit rests.
         draw: Draws the records against the fit.
         implied: Other parameters that the records settle, unless the user has.
+        curve: The records against the fit, for a config to keep.
+        usual_gap: The median time between two readings of an asset, where there are readings.
+        level_names: For a table of states, what it calls each level.
     """
 
     values: dict[str, Any]
@@ -45,6 +53,9 @@ class Estimate:
     events: float
     draw: Callable[[Figure], None]
     implied: Mapping[str, Any] = field(default_factory=dict)
+    curve: Curve | None = None
+    usual_gap: float = 0.0
+    level_names: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -58,6 +69,8 @@ class Kind:
         roles: Its columns.
         options: Its options, which the sheet carries.
         estimate: Fits a sheet, given the parameters that the user set.
+        other_laws: For a problem that takes one of several laws, the parameters of the others. The
+            given parameters then make sense only together with the fitted ones.
     """
 
     env: str
@@ -66,10 +79,14 @@ class Kind:
     roles: Roles
     options: type[ReadOptions]
     estimate: Callable[[Sheet, Mapping[str, Any]], Estimate]
+    other_laws: tuple[str, ...] = ()
 
 
 def covariance_of(
-    estimates: Mapping[str, float], scale: Scale | list[Scale], spread: Floats
+    estimates: Mapping[str, float],
+    scale: Scale | list[Scale],
+    spread: Floats,
+    contour: Floats | None = None,
 ) -> Covariance:
     """`spread` has a row for each of the `estimates`, on its `scale`, as in `Maximum`."""
     return Covariance(
@@ -77,7 +94,19 @@ def covariance_of(
         estimates=list(estimates.values()),
         scales=[scale] * len(estimates) if isinstance(scale, str) else scale,
         matrix=(spread @ spread.T).tolist(),
+        contour=[] if contour is None else [_short(point) for point in contour],
     )
+
+
+def curve_of(labels: tuple[str, str], x: Floats, records: Floats, fitted: Floats) -> Curve:
+    """At most `_CURVE_POINTS` of the points, evenly spread."""
+    kept = np.unique(np.linspace(0, len(x) - 1, _CURVE_POINTS).round().astype(int))
+    across, seen, expected = (_short(each[kept]) for each in (x, records, fitted))
+    return Curve(x_label=labels[0], y_label=labels[1], x=across, records=seen, fitted=expected)
+
+
+def _short(values: Floats) -> list[float]:
+    return [float(f"{value:.6g}") for value in values]
 
 
 def axis_label(name: str, unit: str | None) -> str:

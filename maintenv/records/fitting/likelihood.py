@@ -35,6 +35,7 @@ _FLAT = 1e-4  # a slope per standard error that counts as none, at the maximum
 _FLAT_IN_PROFILE = 1e-2
 _END_TOLERANCE = 2e-3  # of an interval's end, in standard errors
 _LEAST_CURVATURE = 1e-6  # relative to that of the round before
+_CONTOUR_POINTS = 36
 _PRECISE = 40  # a root this many standard errors from 0 needs no profile
 
 
@@ -83,6 +84,26 @@ def maximise(log_likelihood: LogLikelihood, start: Floats, spread: Floats) -> Ma
         if slope < 10 * _FLAT:
             break
     return Maximum(point, value, spread)
+
+
+def contour_of(log_likelihood: LogLikelihood, top: Maximum) -> Floats:
+    """(points, 2), all round the top of two coordinates, where it has fallen by 1.96² / 2.
+
+    The range of any figure over them is that figure's interval by the profile likelihood.
+    """
+
+    def excess(radius: float, direction: Floats) -> float:
+        with np.errstate(all="ignore"):
+            value = log_likelihood(top.point + radius * direction)[0]
+        return float(np.nan_to_num(top.value - value - Z95**2 / 2, nan=1e9, posinf=1e9))
+
+    angles = np.linspace(0, 2 * math.pi, _CONTOUR_POINTS, endpoint=False)
+    points = []
+    for direction in np.column_stack([np.cos(angles), np.sin(angles)]) @ top.spread.T:
+        far = next((each for each in (3, 6, 12) if excess(each, direction) > 0), None)
+        radius = optimize.brentq(excess, 0, far, (direction,), xtol=1e-3) if far else 12
+        points.append(top.point + radius * direction)
+    return np.array(points)
 
 
 def _climb(

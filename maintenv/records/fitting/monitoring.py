@@ -44,13 +44,8 @@ _FASTEST = 200.0  # moves in a usual gap; the log cannot tell higher rates apart
 
 
 def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
-    options = sheet.options
-    assert isinstance(options, MonitoringOptions)
-    log = _read_log(sheet, options)
-    is_read = log.used_samples()
-    entries = Entries(log.event, log.gap, log.is_fresh, is_read, log.readings[is_read])
+    log, entries = checked_entries(sheet)
     headings = [sheet.headings[role] for role in reading_roles(sheet)]
-    _check_enough(entries, headings)
     failures = int(np.sum(entries.event == FAILED))
     sheet.notes.append(
         f"The fit rests on {counted(len(entries.readings), 'sample')} and "
@@ -89,12 +84,19 @@ def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
     )
 
 
-def _read_log(sheet: Sheet, options: MonitoringOptions) -> TwoUnitLog:
+def checked_entries(sheet: Sheet) -> tuple[TwoUnitLog, Entries]:
+    """The log, if it has enough for a fit."""
+    options = sheet.options
+    assert isinstance(options, MonitoringOptions)
     if len(reading_roles(sheet)) > _MOST_READINGS:
         raise InputError(f"a fit has a limit of {_MOST_READINGS} readings to a sample")
     if "event" in sheet and options.last_row:
         raise InputError("--option last_row is for a table without a column for event")
-    return two_unit_log_of(sheet, options.last_row)
+    log = two_unit_log_of(sheet, options.last_row)
+    is_read = log.used_samples()
+    entries = Entries(log.event, log.gap, log.is_fresh, is_read, log.readings[is_read])
+    _check_enough(entries, [sheet.headings[role] for role in reading_roles(sheet)])
+    return log, entries
 
 
 def _check_enough(entries: Entries, headings: list[str]) -> None:

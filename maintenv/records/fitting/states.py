@@ -21,13 +21,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..._errors import InputError, brief
+from ...config import Curve
 from ...core import BLUE, ORANGE, PALETTE, Bools, Floats, Ints
 from ...envs.pv_string import PVStringParams
 from ..levels import StateOptions, levels_of
 from ..reading import BLANK, Roles, Sheet, Timeline, counted, timeline_of, times_of
 from ..wear_log import treated_steps
 from . import checks
-from .kind import Estimate, Kind, axis_label, covariance_of
+from .kind import Estimate, Kind, axis_label, covariance_of, curve_of
 from .likelihood import LogLikelihood, maximise, pool, rate_and_interval, unidentified
 
 if TYPE_CHECKING:
@@ -149,7 +150,20 @@ def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
         faults=[fault],
         events=int(moved.sum()),
         draw=partial(_draw, inspected, rates, lowest, names, timeline.unit),
+        curve=_curve(steps, rates),
+        usual_gap=float(np.median(steps.duration)),
+        level_names=names,
     )
+
+
+def _curve(steps: Steps, rates: Floats) -> Curve:
+    """For each level, the share of its steps that leave it."""
+    leaves = -np.expm1(-rates.sum(axis=1)[steps.start] * steps.duration)
+    counts, seen, fitted = (
+        np.bincount(steps.start, each)[1:] for each in (None, steps.end < steps.start, leaves)
+    )
+    labels = "level (0 is the worst)", "share that is worse at the next inspection"
+    return curve_of(labels, np.arange(1.0, len(rates)), seen / counts, fitted / counts)
 
 
 def _steps(timeline: Timeline, level: Ints, asset: Ints) -> Steps:

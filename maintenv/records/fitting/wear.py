@@ -14,14 +14,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from ...config import Curve
 from ...core import BLUE, ORANGE, Bools, Floats, InputError, Ints, number
 from ...envs.machining_center import MachiningCenterParams
 from ..reading import Roles, Sheet, Timeline, counted, timeline_of, times_of
 from ..wear_log import WearOptions, treated_steps, wear_of
 from . import checks
 from .gauge import Gauge, resolution_of
-from .kind import Estimate, Kind, axis_label, covariance_of
-from .likelihood import maximise, pool, positive_interval, unidentified, with_gradient
+from .kind import Estimate, Kind, axis_label, covariance_of, curve_of
+from .likelihood import contour_of, maximise, pool, positive_interval, unidentified, with_gradient
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,7 +85,9 @@ def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
             name: positive_interval(log_likelihood, top, index, name)
             for index, name in enumerate(_NAMES)
         },
-        covariance=covariance_of(values, "log", top.spread),
+        covariance=covariance_of(
+            values, "log", top.spread, np.exp(contour_of(log_likelihood, top))
+        ),
         log_likelihood=top.value,
         overview=timeline.overview(None),
         time_unit=timeline.unit,
@@ -93,7 +96,17 @@ def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
         faults=_faults(rises, chances),
         events=count,
         draw=partial(_draw, timeline, wear, chances, shape, rate),
+        curve=_curve(rises, shape / rate, timeline.unit),
+        usual_gap=float(np.median(rises.duration)),
     )
+
+
+def _curve(rises: Rises, speed: float, unit: str | None) -> Curve:
+    """Each asset's wear against the time in which it was gained."""
+    times, gained = (np.bincount(rises.asset, each) for each in (rises.duration, rises.size))
+    order = np.argsort(times)[np.sum(times == 0) :]
+    labels = axis_label("time watched", unit), "wear gained by each asset"
+    return curve_of(labels, times[order], gained[order], speed * times[order])
 
 
 def _density_of(rises: Rises) -> Callable[[float, float], float]:

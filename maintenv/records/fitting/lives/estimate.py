@@ -16,8 +16,16 @@ from ....core import BLUE, GREEN, ORANGE, Floats, number
 from ....envs.two_unit import TwoUnitParams
 from ...reading import Sheet
 from .. import checks
-from ..kind import Estimate, Kind, axis_label, covariance_of
-from ..likelihood import Maximum, maximise, pool, positive_interval, unidentified, with_gradient
+from ..kind import Estimate, Kind, axis_label, covariance_of, curve_of
+from ..likelihood import (
+    Maximum,
+    contour_of,
+    maximise,
+    pool,
+    positive_interval,
+    unidentified,
+    with_gradient,
+)
 from .laws import LAWS, NODES, Lives, fit_law, log_chance_between
 from .table import LIFE_ROLES, LifeOptions, read_lives
 
@@ -31,11 +39,13 @@ _LEAST_GAIN = 0.005  # in log likelihood for each failure, that matters
 _MOST_AGES, _TURNBULL_STEPS = 2000, 500
 
 
-def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
+def estimate_life(
+    sheet: Sheet, given: Mapping[str, Any], usual_law: Callable[[Lives], str] = lambda _: "gamma"
+) -> Estimate:
     options = sheet.options
     assert isinstance(options, LifeOptions)
-    chosen = options.life_distribution or given.get("life_distribution", "gamma")
-    lives, overview, unit = read_lives(sheet)
+    lives, overview, unit, *_ = read_lives(sheet)
+    chosen = options.life_distribution or given.get("life_distribution") or usual_law(lives)
     _check_enough(lives)
     log_likelihood, top = fit_law(LAWS[chosen], lives)
     intervals = {
@@ -54,11 +64,16 @@ def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
     def hazard_by(ages: Floats) -> Floats:
         return -LAWS[chosen].log_survival(shape, ages / scale)
 
+    ages, lasting = share_lasting(lives)
+    fitted = -np.expm1(hazard_by(lives.entry.min(keepdims=True)) - hazard_by(ages))
+    values = dict(zip(_NAMES, (shape, scale), strict=True))
     check = _check_between if lives.is_between.any() else _check_exact
     return Estimate(
         values={"life_distribution": chosen, "life_shape": shape, "life_scale": scale},
         intervals=intervals,
-        covariance=covariance_of(dict(zip(_NAMES, (shape, scale), strict=True)), "log", top.spread),
+        covariance=covariance_of(
+            values, "log", top.spread, np.exp(contour_of(log_likelihood, top))
+        ),
         log_likelihood=top.value,
         overview=overview,
         time_unit=unit,
@@ -67,7 +82,15 @@ def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
         faults=[check(lives, hazard_by)],
         events=lives.units[lives.failed].sum(),
         draw=partial(_draw, lives, tops, chosen, unit),
+        curve=curve_of((axis_label("age", unit), "share failed"), ages, 1 - lasting, fitted),
     )
+
+
+def weibull_unless_worse(lives: Lives) -> str:
+    """The usual law of reliability, unless the gamma law fits clearly better."""
+    _check_enough(lives)
+    weibull, gamma = (fit_law(LAWS[name], lives)[1].value for name in ("weibull", "gamma"))
+    return "gamma" if gamma - weibull > _CLEARLY_BETTER else "weibull"
 
 
 def _check_enough(lives: Lives) -> None:
@@ -198,4 +221,4 @@ def _draw(
     axes.legend(loc="upper left")
 
 
-LIVES = Kind("TwoUnit", TwoUnitParams, _NAMES, LIFE_ROLES, LifeOptions, _estimate)
+LIVES = Kind("TwoUnit", TwoUnitParams, _NAMES, LIFE_ROLES, LifeOptions, estimate_life)

@@ -143,7 +143,7 @@ def lives_in_histories(sheet: Sheet, rows: Lives, layout: Layout, today: Floats)
         )
     else:
         age, nothing = (today - rows.age)[is_open], np.zeros(is_open.sum())
-        running = Lives(age, nothing > 0, nothing + 1, nothing, age, np.full(len(age), BLANK))
+        running = Lives(age, nothing > 0, nothing + 1, nothing, age, rows.row[is_open])
         lives = Lives._make(np.append(*columns) for columns in zip(lives, running, strict=True))
     return lives.only(lives.age > 0)
 
@@ -168,3 +168,13 @@ def assets_phrase(layout: Layout) -> str:
     if layout.rows == "inspections":
         return f"{assets}{named}, whose rows are inspections"
     return f"{assets}{named}, with repeated failures; each counts as leaving the asset new"
+
+
+def names_of(sheet: Sheet) -> tuple[list[str], Ints]:
+    """As `Sheet.assets`, from the column that names the units if any does, and else their lines."""
+    if "asset" in sheet:
+        return sheet.assets()
+    for heading, texts in sheet.others.items():
+        if _ID_HEADING.fullmatch(heading):
+            return replace(sheet, texts={"asset": texts}).assets()
+    return [f"{sheet.line_word} {line}" for line in sheet.lines.tolist()], np.arange(len(sheet))

@@ -48,7 +48,7 @@ _MOST_LOST = 0.1  # the share of the survivors whose age may be a gap in the rec
 
 class LifeOptions(FailureOptions):
     life_distribution: Annotated[Literal["gamma", "weibull"], AnyCase] | None = parameter(
-        None, "The law to fit; else gamma"
+        None, "The law to fit; else gamma, or for an Asset Weibull"
     )
     all_failed: bool = parameter(
         False, "For a table without a column `failed`: every row with a time is a failure"
@@ -65,6 +65,7 @@ class LifeTable(NamedTuple):
     lives: Lives
     overview: Overview
     unit: str | None
+    are_histories: bool = False  # whether an asset has had several of the lives, in their order
 
 
 class _Outcomes(NamedTuple):
@@ -74,8 +75,8 @@ class _Outcomes(NamedTuple):
     survivors: Floats
 
 
-def read_lives(sheet: Sheet) -> LifeTable:
-    """Read a sheet with `LIFE_ROLES` and `LifeOptions`."""
+def read_lives(sheet: Sheet, keeps_new: bool = False) -> LifeTable:
+    """Read a sheet with `LIFE_ROLES` and `LifeOptions`. An age of 0 tells a fit nothing."""
     options = sheet.options
     assert isinstance(options, LifeOptions)
     goes_on = _take_marks_from_times(sheet)
@@ -92,7 +93,8 @@ def read_lives(sheet: Sheet) -> LifeTable:
     # A unit that was new after the records began has been observed all its life.
     entry = np.maximum(times["entry"].values - start, 0.0) if "entry" in sheet else 0 * start
     sheet.refuse("entry", entry > age, "is after the row's time")
-    kept = _usable_rows(sheet, age, outcomes)
+    is_new = (age == 0) & (outcomes.failures == 0) & keeps_new
+    kept = _usable_rows(sheet, np.where(is_new, 1.0, age), outcomes)
     sheet.note_rows("Took {} with a blank entry as observed from new", np.isnan(entry) & kept)
     entry, failed = np.nan_to_num(entry), outcomes.failures > 0
     is_found = has_counts or options.rows == "inspections"
@@ -101,6 +103,7 @@ def read_lives(sheet: Sheet) -> LifeTable:
     lives = Lives(age, failed, units, entry, np.maximum(last_ok, entry), row).only(kept)
 
     assets = f"{counted(lives.units.sum(), 'unit')}, in {counted(kept.sum(), 'row')}"
+    are_histories = False
     if has_counts:
         lives = _counted_lives(sheet, lives, outcomes.failures[kept])
         assets = counted(lives.units.sum(), "unit")
@@ -108,9 +111,10 @@ def read_lives(sheet: Sheet) -> LifeTable:
         if layout.rows == "renewals" and times["time"].are_dates:
             _require_today(sheet, times, today, _last_failures(lives, layout.asset, len(sheet)))
         lives = lives_in_histories(sheet, lives, layout, today - start[kept])
-        assets = assets_phrase(layout)
+        assets, are_histories = assets_phrase(layout), True
         sheet.unused = [name for name in sheet.unused if name != layout.heading]
-    return LifeTable(lives, _overview(sheet, lives, assets, times), times["time"].unit)
+    overview = _overview(sheet, lives, assets, times, failed)
+    return LifeTable(lives, overview, times["time"].unit, are_histories)
 
 
 def _take_marks_from_times(sheet: Sheet) -> Bools:
@@ -336,8 +340,10 @@ def _counted_lives(sheet: Sheet, rows: Lives, failures: Floats) -> Lives:
     return lives.only(lives.units > 0)
 
 
-def _overview(sheet: Sheet, lives: Lives, assets: str, times: Mapping[str, Times]) -> Overview:
-    failures, survivors = (_units_phrase(sheet, lives, failed) for failed in (True, False))
+def _overview(
+    sheet: Sheet, lives: Lives, assets: str, times: Mapping[str, Times], has_failure: Bools
+) -> Overview:
+    failures, survivors = (_units_phrase(sheet, lives, each, has_failure) for each in (True, False))
     if between := lives.units[lives.is_between].sum():
         failures += f"; {between:,.0f} came at some time before an inspection found them"
     if late := lives.units[lives.entry > 0].sum():
@@ -349,10 +355,11 @@ def _overview(sheet: Sheet, lives: Lives, assets: str, times: Mapping[str, Times
     return Overview(assets, failures, survivors, span)
 
 
-def _units_phrase(sheet: Sheet, lives: Lives, failed: bool) -> str:
+def _units_phrase(sheet: Sheet, lives: Lives, failed: bool, has_failure: Bools) -> str:
     """How many units failed, or did not, and what shows it."""
     among = lives.only(lives.failed == failed)
     rows = np.isin(np.arange(len(sheet)), among.row)
+    rows &= (has_failure == failed) | ("inspected" in sheet)
     count = f"{among.units.sum():,.0f}"
     if not rows.any():
         return count

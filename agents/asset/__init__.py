@@ -1,0 +1,5 @@
+"""The asset's planners, heuristics and advice."""
+
+from .planner import TOOLKIT
+
+__all__ = ["TOOLKIT"]

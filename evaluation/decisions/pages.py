@@ -1,0 +1,109 @@
+"""One page for a manager: on a policy, or on a backtest."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from maintenv.agents import Planner, heuristic_names, make_agent
+from maintenv.config import Curve, FitTable
+from maintenv.core import BLUE, GREEN, ORANGE, Table, env_of, number, write_atomically
+
+from ..reports.pages import TEMPLATES, picture, rendered
+from ..scoring.evaluate import evaluate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .backtest import Backtest
+
+Block = Table | str | tuple[str, str]  # a pair is a picture's heading and its source
+
+
+def write_page(
+    path: Path, title: str, lead: list[str], blocks: list[Block], notes: list[str]
+) -> None:
+    source = (TEMPLATES / "decision.html").read_text("utf-8")
+    write_atomically(path, rendered(source, title=title, lead=lead, blocks=blocks, notes=notes))
+
+
+def savings(planner: Planner) -> Table:
+    """Each plain rule's value, and what the policy gains on it."""
+    rows = [("the policy", number(planner.value, 5), "", "", planner.description)]
+    for name in heuristic_names(planner.problem):
+        rule = make_agent(name, planner.problem)
+        if (value := rule.computed_value()) is None:
+            result = evaluate(rule, env_of(planner.problem), planner=planner)
+            value = (result.optimum or 0.0) - (result.gap or 0.0)
+        gain = max(planner.value - value, 0.0) * (planner.value - value > 1e-7 * abs(value))
+        share = f"{gain / abs(value):.1%}" if value else ""
+        rows.append((name, number(value, 5), number(gain, 3), share, rule.description))
+    columns = (
+        "rule",
+        f"value ({planner.objective.unit})",
+        "the policy saves",
+        "as a share",
+        "what it is",
+    )
+    return Table("The saving over the plain rules", columns, rows, "A cost is a negative value.")
+
+
+def headline(planner: Planner) -> str:
+    age, law = planner.summary().get("replace_at", ""), getattr(planner.problem.params, "law", "")
+    worth = f"{'costs' if planner.value <= 0 else 'earns'} {number(abs(planner.value), 4)}"
+    total = " in all, discounted" * (planner.objective.kind == "discounted")
+    result = f"The best policy {worth} ({planner.objective.unit}{total})."
+    if law not in ("life", "wear"):
+        return result
+    if not isinstance(age, float):
+        return f"Run it to failure: no earlier replacement pays. {result}"
+    at = (
+        f"the age of {number(age, 5)} time units"
+        if law == "life"
+        else f"a wear of {number(age, 4)}"
+    )
+    return f"Replace at {at}. {result}"
+
+
+def records_picture(table: FitTable | None) -> list[Block]:
+    curves = [fit.curve for fit in (table.fits if table else ()) if fit.curve]
+    return [
+        ("The records against the fit", picture(partial(_draw_curve, each), 9.0, 3.6))
+        for each in curves
+    ]
+
+
+def _draw_curve(curve: Curve, figure: Figure) -> None:
+    axes = figure.subplots()
+    axes.plot(curve.x, curve.records, "o", color=BLUE, markersize=4, label="records")
+    is_one_place = min(curve.x) == max(curve.x)
+    style: dict[str, Any] = (
+        {"marker": "_", "markersize": 30, "markeredgewidth": 2} if is_one_place else {}
+    )
+    axes.plot(curve.x, curve.fitted, color=ORANGE, linewidth=2, label="fitted", **style)
+    axes.set(xlabel=curve.x_label, ylabel=curve.y_label, ylim=(0, None))
+    if all(each % 1 == 0 for each in curve.x):
+        axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.legend()
+
+
+def write_backtest_page(path: Path, result: Backtest) -> None:
+    blocks: list[Block] = [
+        ("The cost of each rule", picture(partial(_draw_rules, result), 9.0, 2.8)),
+        result.table(),
+        ("The records against the fit", picture(result.fit.plot, 9.0, 4.2)),
+    ]
+    write_page(path, "Backtest", [result.verdict], blocks, [*result.read, *result.notes])
+
+
+def _draw_rules(result: Backtest, figure: Figure) -> None:
+    axes = figure.subplots()
+    names = sorted(result.rules, key=lambda name: -result.rules[name]["cost_rate"])
+    for place, name in enumerate(names):
+        rule, colour = result.rules[name], GREEN if name == "policy" else BLUE
+        axes.plot(rule["interval"], [place, place], color=colour, linewidth=2)
+        axes.plot(rule["cost_rate"], place, "o", color=colour)
+    axes.set_yticks(range(len(names)), names)
+    label = f"cost per {result.time_unit or 'time unit'}, with its 95% interval"
+    axes.set(xlabel=label, xlim=(0, None), ylim=(-0.5, len(names) - 0.5))
