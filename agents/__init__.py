@@ -36,6 +36,7 @@ from .players import (
     shares_draws,
     wrong_answer,
 )
+from .solvers import TimeLimit
 from .toolkit import (
     RandomAgent,
     Toolkit,
@@ -71,6 +72,7 @@ __all__ = [
     "RunRecord",
     "Team",
     "Tensors",
+    "TimeLimit",
     "Toolkit",
     "UncopyableError",
     "advise",

@@ -15,7 +15,13 @@ from .scoring.evaluate import evaluate
 from .scoring.result import Result
 
 if TYPE_CHECKING:
-    from .decisions.backtest import Backtest, backtest
+    from .decisions import (
+        Backtest,
+        backtest,
+        uncertainty_of,
+        write_backtest_page,
+        write_policy_page,
+    )
 
 __all__ = [
     "Backtest",
@@ -36,14 +42,17 @@ __all__ = [
     "picture",
     "raised_by_agent",
     "rendered",
+    "uncertainty_of",
+    "write_backtest_page",
+    "write_policy_page",
     "write_report",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    """The backtest loads the readers of tables, for which scoring and training have no use."""
-    if name not in ("Backtest", "backtest"):
+    """`decisions` loads the readers of tables, for which scoring and training have no use."""
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .decisions import backtest
+    from . import decisions
 
-    return getattr(backtest, name)
+    return getattr(decisions, name)

@@ -93,6 +93,6 @@ def beyond_the_records(planner: Planner, table: FitTable | None) -> list[str]:
     if not isinstance(age, float) or age <= table.oldest:
         return []
     return [
-        f"Warning: replacing at the age of {number(age, 5)} lies beyond the oldest record, which is "
-        f"{number(table.oldest, 5)}. There the advice rests on the shape of the law alone."
+        f"Warning: replacing at the age of {number(age, 5)} lies beyond the oldest record, which "
+        f"is {number(table.oldest, 5)}. There the advice rests on the shape of the law alone."
     ]

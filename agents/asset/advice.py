@@ -55,7 +55,8 @@ class AssetAdviser(Adviser[Asset]):
             return assets
         for at, ends in enumerate(remaining_lives(self.problem.dynamics, self._today).tolist()):
             each, (low, middle, high) = assets[at], (number(end, 3) for end in ends)
-            words = f" Left alone it lasts about {middle} more time units, and 9 in 10 from {low} to {high}."
+            words = f" Left alone it lasts about {middle} more time units"
+            words += f", and 9 in 10 from {low} to {high}."
             if each.past_limit:
                 assets[at] = replace(each, due_in=0, remaining_life=[0.0] * len(ends))
             elif np.isfinite(ends[0]):
@@ -102,7 +103,7 @@ def _condition(dynamics: Dynamics, today: Conditions, at: int) -> tuple[str, dic
         belief["wear"] = measure if is_fresh else float(chances @ dynamics.law.measures)
         return f"Its wear is {'' if is_fresh else 'about '}{number(belief['wear'], 4)}.", belief
     level, chance = int(chances.argmax()), float(chances.max())
-    doubt = f", with a chance of {chance:.0%}" * (chance < 1)
+    doubt = f", with a chance of {chance:.0%}" * (chance < 0.995)
     return f"Its level is {dynamics.label(level)}{doubt}.", belief | {"level": level}
 
 

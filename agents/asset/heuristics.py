@@ -66,7 +66,7 @@ class Threshold(Agent):
     Args:
         problem: The asset.
         interval: The periods between inspections, if not the best.
-        threshold: The best level or report on which to act, counted from the worst, if not the best.
+        threshold: The level or report at which to act, counted from the worst, if not the best.
 
     Attributes:
         rule: The interval, the threshold and the action.

@@ -244,7 +244,8 @@ class SearchPlanner(AssetPlanner):
 
     def _simulated_average(self) -> tuple[float, float]:
         """The mean of r + V' - V, in which the values cancel along a run but take out its noise."""
-        beliefs, actions = (each[len(each) // 4 :] for each in self._sample)
+        beliefs, actions = self._sample
+        beliefs, actions = beliefs[len(actions) // 4 :], actions[len(actions) // 4 :]
         known = self.problem.decode(beliefs.reshape(actions.size, -1))
         values, rewards, later = self._solved.lookahead(known, actions.ravel())
         means = (rewards + later - values).reshape(actions.shape).mean(axis=0)

@@ -73,6 +73,8 @@ def policy_table(problem: Asset, actions: Ints, next_work: NextWork) -> Table:
 def _span(dynamics: Dynamics, best: int, worst: int) -> str:
     if best == worst:
         return dynamics.label(best)
+    if dynamics.kind.level_names:  # which may be spans themselves
+        return "; ".join(map(dynamics.label, range(best, worst - 1, -1)))
     if dynamics.is_life and worst == 1:
         return f"{dynamics.label(best)} and over"
     return f"{dynamics.label(best)} to {dynamics.label(worst)}"

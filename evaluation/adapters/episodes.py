@@ -80,7 +80,7 @@ class Runs(NamedTuple):
         """(lanes,): 1 for each run of a batch in which this step counts, and else 0."""
         delays = np.arange(lanes) * _GOLDEN_RATIO % 1 * self.stagger // 1
         first, last = self.warm_up + delays, (self.last_step or 0) - self.stagger + delays
-        return 1.0 * ((first < step) & (step <= last))
+        return np.asarray((first < step) & (step <= last), np.float64)
 
 
 def runs_for(problem: Problem[Any], episodes: int, most_steps: int) -> Runs:

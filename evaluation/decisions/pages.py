@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from maintenv.agents import Planner, heuristic_names, make_agent
-from maintenv.config import Curve, FitTable
-from maintenv.core import BLUE, GREEN, ORANGE, Table, env_of, number, write_atomically
+from maintenv.config import Curve, FitTable, Wording, draw_worded, table_worded
+from maintenv.core import BLUE, GREEN, ORANGE, Table, number, write_atomically
 
 from ..reports.pages import TEMPLATES, picture, rendered
-from ..scoring.evaluate import evaluate
+from ..scoring.evaluate import gap_alone
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .backtest import Backtest
+    from .backtesting import Backtest
+
+_EPISODES = 1000  # for a rule whose value cannot be computed
+_ROUNDING = 1e-7  # relative
 
 Block = Table | str | tuple[str, str]  # a pair is a picture's heading and its source
 
@@ -28,28 +31,47 @@ def write_page(
     write_atomically(path, rendered(source, title=title, lead=lead, blocks=blocks, notes=notes))
 
 
-def savings(planner: Planner) -> Table:
-    """Each plain rule's value, and what the policy gains on it."""
-    rows = [("the policy", number(planner.value, 5), "", "", planner.description)]
+def write_policy_page(
+    path: Path,
+    title: str,
+    planner: Planner,
+    fit: FitTable | None,
+    how_sure: list[Table],
+    notes: list[str],
+    worded: Wording,
+) -> None:
+    """`worded` puts our own words into the records' unit of time."""
+    plot = picture(partial(draw_worded, planner.plot, worded), 9.0, 4.2)
+    blocks: list[Block] = [table_worded(each, worded) for each in planner.tables()]
+    blocks += [
+        ("The policy and its cost", plot),
+        table_worded(_savings(planner), worded),
+        *how_sure,
+    ]
+    warnings = [note for note in notes if note.startswith("Warning")]
+    others = [planner.guarantee(), *(note for note in notes if note not in warnings)]
+    lead = [worded(_headline(planner)), *warnings]
+    write_page(path, f"The best policy for {title}", lead, blocks + _records_picture(fit), others)
+
+
+def _savings(planner: Planner) -> Table:
+    """What each plain rule costs or earns, and what the policy gains on it."""
+    what = "cost" if planner.value <= 0 else "value"
+    sign = -1 if what == "cost" else 1
+    rows = [("the policy", number(abs(planner.value), 5), "", "", planner.description)]
     for name in heuristic_names(planner.problem):
         rule = make_agent(name, planner.problem)
         if (value := rule.computed_value()) is None:
-            result = evaluate(rule, env_of(planner.problem), planner=planner)
-            value = (result.optimum or 0.0) - (result.gap or 0.0)
-        gain = max(planner.value - value, 0.0) * (planner.value - value > 1e-7 * abs(value))
+            value = planner.target - gap_alone(rule, planner, _EPISODES, seed=0)
+        gain = planner.value - value if planner.value - value > _ROUNDING * abs(value) else 0.0
         share = f"{gain / abs(value):.1%}" if value else ""
-        rows.append((name, number(value, 5), number(gain, 3), share, rule.description))
-    columns = (
-        "rule",
-        f"value ({planner.objective.unit})",
-        "the policy saves",
-        "as a share",
-        "what it is",
-    )
-    return Table("The saving over the plain rules", columns, rows, "A cost is a negative value.")
+        rows.append((name, number(sign * value, 5), number(gain, 3), share, rule.description))
+    unit = planner.objective.unit
+    columns = ("rule", f"{what} ({unit})", "the policy saves", "as a share", "what it is")
+    return Table("The saving over the plain rules", columns, rows)
 
 
-def headline(planner: Planner) -> str:
+def _headline(planner: Planner) -> str:
     age, law = planner.summary().get("replace_at", ""), getattr(planner.problem.params, "law", "")
     worth = f"{'costs' if planner.value <= 0 else 'earns'} {number(abs(planner.value), 4)}"
     total = " in all, discounted" * (planner.objective.kind == "discounted")
@@ -66,7 +88,7 @@ def headline(planner: Planner) -> str:
     return f"Replace at {at}. {result}"
 
 
-def records_picture(table: FitTable | None) -> list[Block]:
+def _records_picture(table: FitTable | None) -> list[Block]:
     curves = [fit.curve for fit in (table.fits if table else ()) if fit.curve]
     return [
         ("The records against the fit", picture(partial(_draw_curve, each), 9.0, 3.6))
@@ -77,11 +99,7 @@ def records_picture(table: FitTable | None) -> list[Block]:
 def _draw_curve(curve: Curve, figure: Figure) -> None:
     axes = figure.subplots()
     axes.plot(curve.x, curve.records, "o", color=BLUE, markersize=4, label="records")
-    is_one_place = min(curve.x) == max(curve.x)
-    style: dict[str, Any] = (
-        {"marker": "_", "markersize": 30, "markeredgewidth": 2} if is_one_place else {}
-    )
-    axes.plot(curve.x, curve.fitted, color=ORANGE, linewidth=2, label="fitted", **style)
+    axes.plot(curve.x, curve.fitted, color=ORANGE, linewidth=2, label="fitted")
     axes.set(xlabel=curve.x_label, ylabel=curve.y_label, ylim=(0, None))
     if all(each % 1 == 0 for each in curve.x):
         axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]

@@ -1,4 +1,10 @@
-"""How far a decision moves under the errors of its fit, and what a wrong fit would cost."""
+"""How far a decision moves under the errors of its fit, and what a wrong fit would cost.
+
+The problem is solved again under other parameters. For a fit of two numbers these lie on the 95%
+contour of the likelihood, and a figure's range over them is its profile-likelihood interval. For
+any other fit they are drawn from the estimates' normal law. The regret always comes from draws.
+A slow planner gets fewer of both, in an order of which every beginning is evenly spread.
+"""
 
 import math
 import re
@@ -10,14 +16,16 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from maintenv.agents import Planner
-from maintenv.agents.solvers import TimeLimit
+from maintenv.agents import Planner, TimeLimit
 from maintenv.config import Covariance, FitTable
 from maintenv.core import Floats, InputError, Problem, Table, number, task
 
 from ..scoring.evaluate import gap_alone
 
-_DRAWS, _FEWEST_DRAWS, _SECONDS = 256, 32, 18.0
+_DRAWS, _FEWEST_SOLVES = 256, 8
+_ENOUGH_FOR_QUANTILES = 64
+_SECONDS_ON_THE_CONTOUR, _SECONDS = 8.0, 16.0
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 _SIMULATED_DRAWS, _EPISODES = 32, 20  # for the regret, where it cannot be computed
 _Z_95 = 1.959964
 _FROM_SCALE: dict[str, Callable[[Any], Any]] = {
@@ -43,7 +51,7 @@ class Uncertainty:
     notes: list[str]
 
     def table(self, planner: Planner) -> Table:
-        figures = {"value": planner.value, **planner.summary()}
+        figures = _figures(planner)
         rows = [
             (name.replace("_", " "), *map(_shown, (figures[name], *ends)))
             for name, ends in self.intervals.items()
@@ -56,8 +64,8 @@ class Uncertainty:
         return Table("How sure it is", columns, rows, " ".join([regret, *self.notes]))
 
 
-def _shown(figure: float | str | None) -> str:
-    return "never" if figure is None else number(float(figure), 5)
+def _shown(figure: float | None) -> str:
+    return "never" if figure is None else number(figure, 5)
 
 
 def uncertainty_of(
@@ -67,18 +75,8 @@ def uncertainty_of(
     problem = planner.problem
     if problem.draw_size:
         raise InputError("--uncertainty is for one set of parameters, so leave out ranges")
-    values, notes = problem.params.as_json(), []
-    errors = [fit.covariance for fit in (table.fits if table else ()) if fit.covariance]
-    if edited := [each for each in errors if not _is_as_fitted(each, values)]:
-        notes.append(
-            f"{edited[0].names[0].partition('[')[0]} is no longer as fitted, and is taken as sure."
-        )
-    errors = [each for each in errors if each not in edited]
-    if not errors:
-        raise InputError(
-            "--uncertainty needs a config that `maintenv fit --out` wrote, with its fitted values "
-            "as they were"
-        )
+    values = problem.params.as_json()
+    errors, notes = _errors_of(table, values)
 
     def solved(points: list[Floats]) -> Planner | None:
         try:
@@ -86,39 +84,62 @@ def uncertainty_of(
         except InputError:  # such as a life too long for the period
             return None
 
-    limit, figures, regrets, failures = TimeLimit(_SECONDS), [], [], 0
-    contour = errors[0].contour if len(errors) == 1 else []
-    with task("solving under the fit's errors", _DRAWS) as report:
-        on_contour = [solved([np.array(point)]) for point in contour]
-        for points in _draws(errors):
-            if len(figures) >= _FEWEST_DRAWS and limit.is_up():
-                break
-            if (drawn := solved(points)) is None:
+    limit = TimeLimit(_SECONDS)
+    with task("solving under the fit's errors", None):
+        contour = _in_time(map(solved, _contour(errors)), TimeLimit(_SECONDS_ON_THE_CONTOUR))
+        on_contour = [each and _figures(each) for each in contour]
+        drawn, failures = [], 0
+        regrets: list[float] = []
+        for other in _in_time(map(solved, _draws(errors)), limit):
+            if other is None:
                 failures += 1
                 continue
-            figures.append(_figures(drawn))
-            if (earned := planner.value_under(drawn)) is not None:
-                regrets.append(max(drawn.value - earned, 0.0))
+            drawn.append(_figures(other))
+            if (earned := planner.value_under(other)) is not None:
+                regrets.append(max(other.value - earned, 0.0))
             elif len(regrets) < _SIMULATED_DRAWS:
-                regrets.append(gap_alone(planner, drawn, _EPISODES, seed=len(regrets)))
-            report(len(figures), "")
-    if len(figures) < _FEWEST_DRAWS:
-        raise InputError(
-            "the fit is so unsure that most of its draws are past the problem's limits"
-        )
-    if failures:
-        notes.append(
-            f"{failures} more were past the problem's limits, so the intervals are too narrow."
-        )
+                regrets.append(gap_alone(planner, other, _EPISODES, seed=len(regrets)))
+    if failures >= len(drawn):
+        raise InputError("the fit is so unsure that most of its draws pass the problem's limits")
     notes.insert(0, f"That is from {len(regrets)} draws of the parameters.")
-    shares = (0.025, 0.975)
-    if on_contour and None not in on_contour:
-        figures, shares = [_figures(each) for each in on_contour if each], (0.0, 1.0)
-    figures.append(_figures(planner))
+    if failures:
+        notes.append(f"{failures} more passed the problem's limits, so the fit is less sure still.")
+    is_profile = bool(on_contour) and all(on_contour)
+    others = [each for each in on_contour if each] if is_profile else drawn
     intervals = {
-        name: _interval([each.get(name) for each in figures], shares) for name in figures[-1]
+        name: _interval(own, [each.get(name) for each in others], is_profile)
+        for name, own in _figures(planner).items()
     }
     return Uncertainty(intervals, max(float(np.mean(regrets)), 0.0), notes)
+
+
+def _errors_of(
+    table: FitTable | None, values: dict[str, Any]
+) -> tuple[list[Covariance], list[str]]:
+    """Those of the fits whose values still stand, and a note on each of the others."""
+    errors = [fit.covariance for fit in (table.fits if table else ()) if fit.covariance]
+    edited = [each for each in errors if not _is_as_fitted(each, values)]
+    if len(edited) == len(errors):
+        raise InputError(
+            "--uncertainty needs a config that `maintenv fit --out` wrote, with its fitted values "
+            "as they were"
+        )
+    names = (_place(each.names[0])[0] for each in edited)
+    notes = [f"{name} is no longer as fitted, and is taken as sure." for name in names]
+    return [each for each in errors if each not in edited], notes
+
+
+def _in_time(planners: Iterator[Planner | None], limit: TimeLimit) -> Iterator[Planner | None]:
+    for count, planner in enumerate(planners, 1):
+        yield planner
+        if count >= _FEWEST_SOLVES and limit.is_up():
+            return
+
+
+def _contour(errors: list[Covariance]) -> list[list[Floats]]:
+    points = errors[0].contour if len(errors) == 1 else []
+    turns = np.argsort(np.argsort(np.arange(len(points)) * _GOLDEN_RATIO % 1))
+    return [[np.array(points[turn])] for turn in turns]
 
 
 def _figures(planner: Planner) -> dict[str, float | None]:
@@ -127,10 +148,18 @@ def _figures(planner: Planner) -> dict[str, float | None]:
     return {"value": planner.value} | {n: x for n, x in summary.items() if not isinstance(x, str)}
 
 
-def _interval(figures: list[float | None], shares: tuple[float, float]) -> list[float | None]:
-    ordered = sorted(math.inf if each is None else float(each) for each in figures)
-    ends = (ordered[round(share * (len(ordered) - 1))] for share in shares)
-    return [end if math.isfinite(end) else None for end in ends]
+def _interval(own: float | None, others: list[float | None], whole: bool) -> list[float | None]:
+    """The `whole` range of a figure's other values, or else their middle 95%. None is never."""
+    figures = np.array([np.inf if each is None else each for each in (own, *others)])
+    low, high = figures.min(), figures.max()
+    if not whole and len(others) >= _ENOUGH_FOR_QUANTILES:
+        low, high = np.quantile(figures, [0.025, 0.975], method="nearest")
+    elif not whole and np.isfinite(high):  # the range of a few draws falls short of 95%
+        reach = _Z_95 * figures[1:].std(ddof=1)
+        low, high = figures[1:].mean() - reach, figures[1:].mean() + reach
+        low = max(low, 0.0) if figures.min() >= 0 else low
+    ends = min(low, figures[0]), max(high, figures[0])
+    return [float(end) if np.isfinite(end) else None for end in ends]
 
 
 def _draws(errors: list[Covariance]) -> Iterator[list[Floats]]:

@@ -48,11 +48,11 @@ class Totals:
 
     def __init__(self, problem: Problem[Any], runs: Runs) -> None:
         self._problem = problem
-        self._sums = np.zeros((5, runs.number))
-        self._rewards, self._losses, self._times, self._early_rewards, self._early_times = (
-            self._sums
-        )
-        self._early_steps = ((runs.last_step or 0) - runs.warm_up) // 2  # a long run's first half
+        self._sums = np.zeros((6, runs.number))
+        self._rewards, self._losses, self._times = self._sums[:3]
+        self._early_rewards, self._early_times, _ = self._sums[3:]
+        # The counted steps of a long run's first half.
+        self._early_steps = ((runs.last_step or 0) - runs.warm_up - runs.stagger) // 2
         self._measures = dict.fromkeys(problem.metrics, 0.0)
         self._is_staggered = bool(runs.stagger)
         self._opened = self.steps = 0
@@ -60,18 +60,18 @@ class Totals:
     def open_batch(self, lanes: int) -> None:
         self._batch = self._sums[:, self._opened : self._opened + lanes]
         self._opened += lanes
-        self._batch_steps = 0
 
     def add(self, step: Step) -> None:
-        rewards, losses, times, early_rewards, early_times = self._batch
+        rewards, losses, times, early_rewards, early_times, counted = self._batch
         rewards[step.playing] += step.weights * step.outcomes["reward"]
         times[step.playing] += step.outcomes["duration"] * (step.weights > 0)
         if step.lost is not None:
             losses[step.playing] += step.weights * step.lost.losses
         self.steps += int(np.count_nonzero(step.weights))
-        self._batch_steps += 1
-        if self._batch_steps == self._early_steps:
-            early_rewards[:], early_times[:] = rewards, times
+        if self._early_steps:
+            counted[step.playing] += step.weights
+            halfway = counted == self._early_steps
+            early_rewards[halfway], early_times[halfway] = rewards[halfway], times[halfway]
         for metric in self._measures:
             amounts = step.outcomes[metric.field]
             weighted = metric.per == "objective" or self._is_staggered
@@ -81,7 +81,7 @@ class Totals:
     def sizes(self) -> Floats:
         """What the objective divides by: each episode's time for an average, or else 1."""
         is_average = self._problem.objective.kind == "average"
-        return self._times if is_average else np.ones_like(self._times)
+        return np.asarray(self._times if is_average else np.ones_like(self._times))
 
     def value(self) -> Estimate:
         return ratio_estimate(self._rewards, self.sizes)

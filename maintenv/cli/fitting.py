@@ -54,8 +54,7 @@ def backtest_records(
     folds: int,
     report: Path | None,
 ) -> Answer:
-    from ..evaluation import backtest
-    from ..evaluation.decisions.pages import write_backtest_page
+    from ..evaluation import backtest, write_backtest_page
 
     check_writable(report, ".html", ".htm")
     _, settings, params, _ = _request(kind, problem, config, sets, options)

@@ -9,7 +9,15 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 
 from ..agents import Run
-from ..config import Config, FitTable, load_config, parse_assignments, with_file_located
+from ..config import (
+    Config,
+    FitTable,
+    Wording,
+    load_config,
+    parse_assignments,
+    with_file_located,
+    wording_for,
+)
 from ..core import InputError, brief, holder_of, id_for_file, make_env, printable, resolve_id
 from .output import bullets
 
@@ -20,6 +28,10 @@ class Setup(NamedTuple):
     env: gym.Env[Any, Any]
     fit: FitTable | None
     notes: list[str]  # the fit's warning and unit, and the values that are still the paper's
+
+    @property
+    def wording(self) -> Wording:
+        return wording_for(self.fit, holder_of(self.env).objective.time_unit)
 
 
 def config_from(path: Path | None, sets: list[str] | None) -> Config:

@@ -6,12 +6,11 @@ import io
 import json
 from collections.abc import Callable
 from functools import partial
-from operator import methodcaller
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..agents import Planner, beyond_the_records, method_options, pomdp_lines, solve, summary_label
-from ..config import in_time_unit, parse_variation
+from ..config import draw_worded, parse_variation, table_worded
 from ..core import (
     InputError,
     Problem,
@@ -33,10 +32,7 @@ if TYPE_CHECKING:
 
 _PLOT_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 
-_ANY_UNIT = "time unit"
 _QUICKLY = {"refine": False, "time_limit": 0.4}
-
-Wording = Callable[[str], str]
 
 
 def solve_env(
@@ -60,12 +56,12 @@ def solve_env(
         setups = [setup_from(name, config, sets, **{key: setting}) for setting in settings]
         return _variation(setups, key, solver, plot)
     setup = setup_from(name, config, sets)
-    holder, worded = holder_of(setup.env), _wording(setup)
+    holder, worded = holder_of(setup.env), setup.wording
     planner = solver(holder)
-    tables = [_worded_table(table, worded) for table in planner.tables()]
+    tables = [table_worded(table, worded) for table in planner.tables()]
     objective = worded(str(planner.objective))
     if plot:
-        save_plot(partial(_draw_worded, planner.plot, worded), plot)
+        save_plot(partial(draw_worded, planner.plot, worded), plot)
     headline = (
         f"{title_of(holder)}, method {planner.method}\n"
         f"Value: {number(planner.value, 8)} ({objective})\n{planner.guarantee()}"
@@ -73,23 +69,25 @@ def solve_env(
     data = {"env": id_of(holder), "objective": objective, **_fields(planner)}
     data |= {"policy": [vars(table) for table in tables], "params": holder.params.as_shown()}
     notes = [*beyond_the_records(planner, setup.fit), *setup.notes]
-    if uncertainty or (report and setup.fit and setup.fit.covariance):
-        from ..evaluation.decisions.uncertainty import uncertainty_of
+    how_sure = []
+    if uncertainty or (report and setup.fit):
+        from ..evaluation import uncertainty_of
 
-        spread = uncertainty_of(
-            planner, setup.fit, partial(_solved_again, planner, options_from(options))
-        )
-        data |= {"uncertainty": spread.intervals, "regret": spread.regret}
-        tables.append(_worded_table(spread.table(planner), worded))
+        solve_again = partial(_solved_again, planner, options_from(options))
+        try:
+            spread = uncertainty_of(planner, setup.fit, solve_again)
+            data |= {"uncertainty": spread.intervals, "regret": spread.regret}
+            how_sure.append(table_worded(spread.table(planner), worded))
+        except InputError as error:
+            if uncertainty:
+                raise
+            notes.append(f"How sure this is cannot be told: {error}.")
     if report:
-        _write_report(report, setup, planner, tables, notes)
-    blocks: list[Table | str] = [
-        headline,
-        *tables,
-        *_noted(notes),
-        *_written(plot),
-        *_written(report),
-    ]
+        from ..evaluation import write_policy_page
+
+        write_policy_page(report, title_of(holder), planner, setup.fit, how_sure, notes, worded)
+    blocks: list[Table | str] = [headline, *tables, *how_sure, *_noted(notes)]
+    blocks += [*_written(plot), *_written(report)]
     return Answer(data | {"notes": notes}, blocks)
 
 
@@ -98,50 +96,6 @@ def _solved_again(planner: Planner, options: dict[str, Any], problem: Problem[An
     known = method_options(problem)[planner.method]
     quick = {name: value for name, value in _QUICKLY.items() if name in known}
     return solve(problem, planner.method, **(options | quick))
-
-
-def _write_report(
-    path: Path, setup: Setup, planner: Planner, tables: list[Table], notes: list[str]
-) -> None:
-    from ..evaluation import picture
-    from ..evaluation.decisions import pages
-
-    worded, own = _wording(setup), len(planner.tables())
-    plot = picture(partial(_draw_worded, planner.plot, worded), 9.0, 4.2)
-    blocks: list[pages.Block] = [*tables[:own], ("The policy and its cost", plot)]
-    blocks += [_worded_table(pages.savings(planner), worded), *tables[own:]]
-    blocks += pages.records_picture(setup.fit)
-    warnings = [note for note in notes if note.startswith("Warning")]
-    others = [planner.guarantee(), *(note for note in notes if note not in warnings)]
-    title = f"The best policy for {title_of(holder_of(setup.env))}"
-    pages.write_page(path, title, [worded(pages.headline(planner)), *warnings], blocks, others)
-
-
-def _wording(setup: Setup) -> Wording:
-    """Where a paper counts in days, its policy is printed in the unit of the user's records."""
-    paper_unit = holder_of(setup.env).objective.time_unit
-    if setup.fit and setup.fit.time_unit and paper_unit == _ANY_UNIT:
-        return methodcaller("replace", _ANY_UNIT, setup.fit.time_unit)
-    if setup.fit is None or in_time_unit(paper_unit, None) == paper_unit:
-        return str
-    return partial(in_time_unit, unit=setup.fit.time_unit)
-
-
-def _worded_table(table: Table, worded: Wording) -> Table:
-    columns = tuple(map(worded, table.columns))
-    rows = [
-        [worded(x) if isinstance(x, str) and _ANY_UNIT in x else x for x in row]
-        for row in table.rows
-    ]
-    return Table(worded(table.title), columns, rows, worded(table.note))
-
-
-def _draw_worded(draw: Callable[[Figure], None], worded: Wording, figure: Figure) -> None:
-    from matplotlib.text import Text
-
-    draw(figure)
-    for text in figure.findobj(Text):
-        text.set_text(worded(text.get_text()))
 
 
 def _solved(env: Any, method: str | None, options: dict[str, Any]) -> Planner:
@@ -161,7 +115,7 @@ def _fields(planner: Planner) -> dict[str, Any]:
 def _variation(
     setups: list[Setup], key: str, solver: Callable[[Any], Planner], plot: Path | None
 ) -> Answer:
-    holder, worded, fit_notes = holder_of(setups[0].env), _wording(setups[0]), setups[0].notes
+    holder, worded, fit_notes = holder_of(setups[0].env), setups[0].wording, setups[0].notes
     field = type(holder.params).model_fields.get(key)
     if field is None:
         raise InputError(f"--vary: {key} is not a parameter of the problem")
@@ -182,7 +136,7 @@ def _variation(
         for name in names:
             series[summary_label(holder, name)] = [each["summary"].get(name) for each in results]
         draw = partial(draw_variation, label=label, settings=settings, series=series)
-        save_plot(partial(_draw_worded, draw, worded), plot)
+        save_plot(partial(draw_worded, draw, worded), plot)
     rows = [
         (_cell(result[key]), result["value"], *map(result["summary"].get, names))
         for result in results
@@ -193,7 +147,7 @@ def _variation(
     columns = (key, "value", *(name.replace("_", " ") for name in names))
     table = Table(f"{title_of(holder)}: {planner.objective}", columns, rows, " ".join(notes))
     data = {"env": id_of(holder), "vary": key, "best": best, "results": results, "notes": fit_notes}
-    return Answer(data, [_worded_table(table, worded), *_noted(fit_notes), *_written(plot)])
+    return Answer(data, [table_worded(table, worded), *_noted(fit_notes), *_written(plot)])
 
 
 def _cell(setting: Any) -> str | float:

@@ -1,6 +1,5 @@
 """The table `[fit]`, in which a config remembers how it was fitted. See docs/formats.md."""
 
-import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -15,7 +14,6 @@ if TYPE_CHECKING:
 Scale = Literal["linear", "log", "sqrt", "logit"]
 
 FORMAT = 1
-_CALENDAR_UNIT = r"\b(second|minute|hour|day|week|month|year)(s?)\b"
 
 
 class _Stored(BaseModel):
@@ -176,12 +174,6 @@ class FitTable(_Stored):
         if others:
             notes.append(f"These values are still the paper's: {', '.join(others)}.")
         return notes
-
-
-def in_time_unit(text: str, unit: str | None) -> str:
-    """Our own `text` about a problem, with `unit` in place of the paper's unit of time."""
-    singular, plural = (unit, f"{unit}s") if unit else ("time unit", "time units")
-    return re.sub(_CALENDAR_UNIT, lambda found: plural if found[2] else singular, text)
 
 
 def _is_money(params: "Params", name: str) -> bool:

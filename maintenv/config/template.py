@@ -6,7 +6,8 @@ import textwrap
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .fit_table import FitTable, in_time_unit
+from .fit_table import FitTable
+from .time_units import in_time_unit
 
 if TYPE_CHECKING:
     from ..core import Params

@@ -88,7 +88,7 @@ def asset_log_of(sheet: Sheet, dynamics: Dynamics, refuses_unknown_work: bool = 
     role = next((role for role in ("wear", "state") if role in sheet), "")
     blanks = {role: (report == BLANK) & (event == BLANK)} if role else {}
     timeline = timeline_of(sheet, times, order, blanks, assets)
-    report, reading, event = (each[timeline.rows] for each in (report, reading, event))
+    report, reading, event = report[timeline.rows], reading[timeline.rows], event[timeline.rows]
 
     is_read = report != BLANK
     before = np.roll(timeline.latest(is_read), 1)

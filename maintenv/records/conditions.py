@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core import Bools, Floats, InputError, Ints, Record, compiled, jitable
-from ..envs.asset import INSPECT, Dynamics
+from ..envs.asset import INSPECT, WAIT, Dynamics
 from ..envs.asset.kernel import condition, know, predict
 from ..envs.asset.model import NONE, STATUS, Model, belief_width, model_of
 from .asset_log import AssetLog, asset_log_of
@@ -79,9 +79,10 @@ def conditions_of(sheet: Sheet, dynamics: Dynamics, at_latest: bool = False) -> 
         timeline.rows[last],
     )
     is_past = (log.failed & (log.work != dynamics.replace))[last]
-    overview = timeline.overview(
-        log.failed if dynamics.can_fail else None, "each failure or fall to level 0"
-    )
+    stays_failed = np.roll(log.failed & (log.work == WAIT), 1) & ~timeline.is_first
+    failures = log.failed & ~(stays_failed & (log.report == 0))
+    marked_by = "each failure or fall to level 0"
+    overview = timeline.overview(failures if dynamics.can_fail else None, marked_by)
     return Conditions(
         today, status, chances, measure, unseen, is_past, np.ones(len(status)), overview
     )

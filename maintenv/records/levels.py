@@ -68,7 +68,7 @@ def levels_of(sheet: Sheet, options: StateOptions, asset: Ints, times: Times) ->
     how = "As given" if options.levels or options.worst else "Judging by the moves"
     sheet.notes.append(
         f"{how}, the states from the best to the worst are {listed(reversed(levels.names))}. In "
-        f"rates, row and column 0 are {brief(levels.names[0])}, which the env takes as failed."
+        f"rates, row and column 0 are {brief(levels.names[0])}."
     )
     return levels
 

@@ -160,7 +160,7 @@ def _with_ages(timeline: Timeline, times: Times, event: Ints, readings: Floats) 
         refuse_dates_in_disguise(timeline.sheet, times)
     start = "its first row" if times.are_dates else "time 0"
     timeline.note(
-        f"With no restart logged, unit 1 counts as new at {start} for {{}}", unstarted, "asset"
+        f"With no restart logged, the unit counts as new at {start} for {{}}", unstarted, "asset"
     )
     before = np.where(is_first, time, np.roll(time, 1))  # the time of the entry before
     if not times.are_dates:

@@ -103,5 +103,5 @@ class ErringReports:
 
 def discount_of(dynamics: Dynamics) -> float:
     if dynamics.period_discount < 1:
-        return dynamics.period_discount
+        return float(dynamics.period_discount)
     return 1 - 1 / (_LIVES_AHEAD * dynamics.mean_life)

@@ -81,7 +81,7 @@ class ExactReports:
             entries = 2 ** (len(squares) - 1) * self._actions * levels
             if entries > MAX_ENTRIES or entries * levels > MAX_WORK:
                 raise InputError(
-                    f"period: the asset can go unseen for over {2 ** (len(squares) - 1):,} periods, "
+                    f"period: the asset can go unseen for {2 ** (len(squares) - 1):,} periods, "
                     f"which is past the planner's limit for {levels} levels; give a longer period"
                 )
             squares.append(squares[-1] @ squares[-1])
@@ -121,7 +121,7 @@ class ExactReports:
         actions, is_never = actions + INSPECT, waits == self._waits
         inspects = (actions == INSPECT) & ~is_never
 
-        # The discounted chance of each level once the waiting is over, and of all periods till then.
+        # The discounted chance of each level after the waiting, and of all periods till then.
         reached, spent = np.eye(levels)[states % levels], np.zeros((2 * levels, levels))
         block = np.eye(levels)  # the sum of the powers below the present square
         for power, square in enumerate([*self._squares, self._squares[-1] @ self._squares[-1]]):

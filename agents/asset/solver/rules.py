@@ -127,4 +127,4 @@ def interval_values(dynamics: Dynamics, rules: list[IntervalRule]) -> Floats:
             rows[:-1, 0] -= chances * dynamics.action_costs[action]
         system = np.column_stack([np.eye(levels + 1, levels) - rows[:, 2:], rows[:, 1]])
         values.append(np.linalg.solve(system, rows[:, 0])[-1])
-    return np.array(values) * _scale(dynamics)
+    return np.asarray(np.array(values) * _scale(dynamics))

@@ -43,7 +43,7 @@ class WearLaw(ABC):
         """The level of each age or wear."""
 
     def remaining_life(self, starts: Floats, since: Floats, shares: Floats, scale: float) -> Floats:
-        """(starts, shares): quantiles of the time to level 0, of assets that have lasted `since`."""
+        """(starts, shares): quantiles of the time to level 0, having lasted `since`."""
         lasted = np.maximum(self.survival(starts, since), 1e-300)
 
         def quantile(share: float) -> Floats:
@@ -127,11 +127,11 @@ class LifeLaw(WearLaw):
 
     def levels_at(self, measures: Floats) -> Ints:
         new = len(self.measures) - 1
-        return np.clip(new - np.rint(measures / self._period), 1, new).astype(np.int64)
+        return np.asarray(np.clip(new - np.rint(measures / self._period), 1, new), np.int64)
 
 
 class GammaLaw(WearLaw):
-    """Each level above 0 stands for the wear nearest to it. The last bin ends at `failure_level`."""
+    """A level above 0 stands for the wear nearest to it. The last bin ends at `failure_level`."""
 
     measure_name = "wear"
 

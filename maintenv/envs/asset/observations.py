@@ -54,7 +54,8 @@ def shown_count(periods: int) -> float:
 
 
 def counts_in(entries: Observations) -> Ints:
-    return np.rint(np.expm1(_LOG_RANGE * entries.astype(np.float64).clip(0, 1))).astype(np.int64)
+    counts = np.expm1(_LOG_RANGE * entries.astype(np.float64).clip(0, 1))
+    return np.asarray(np.rint(counts), np.int64)
 
 
 @jitable

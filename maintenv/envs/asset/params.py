@@ -65,7 +65,7 @@ class Treatment(Params):
 
 
 class AssetKind(Params):
-    """How an asset wears, and what can be done about it. Level 0 is the worst, and the last is new."""
+    """How an asset wears, and what can be done. Level 0 is the worst, and the last is new."""
 
     rates: Matrix | None = parameter(
         None,
@@ -228,8 +228,8 @@ def _check_chain(rates: Matrix) -> None:
     check_rate_matrix(rates, "rates")
     for level, better in np.argwhere(np.triu(rates, 1))[:1]:
         raise ValueError(
-            f"rates[{level}][{better}]: wear leads only to lower levels, since level 0 is the worst "
-            "and the last is new"
+            f"rates[{level}][{better}]: wear leads only to lower levels, since level 0 is the "
+            "worst and the last is new"
         )
     if not any(rates[-1][:-1]):
         raise ValueError("rates: the last level, which is new, has no rate out, so it never wears")

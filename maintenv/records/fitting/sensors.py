@@ -238,9 +238,8 @@ def estimate_sensors(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
     grid = grid._replace(readings=grid.readings - centre)  # or the squares would lose their digits
 
     def criterion(fitted: tuple[_Chain, _Expected]) -> float:
-        return 2 * fitted[1].log_likelihood - fitted[0].rates.size * (size + 1) * math.log(
-            len(grid.readings)
-        )
+        unknowns = len(fitted[0].rates) * (size + 1)
+        return float(2 * fitted[1].log_likelihood - unknowns * math.log(len(grid.readings)))
 
     tried = [options.levels] if options.levels else _LEVELS_TRIED
     chain, expected = max((_fitted_chain(grid, levels) for levels in tried), key=criterion)

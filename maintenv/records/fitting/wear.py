@@ -102,10 +102,16 @@ def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
 
 
 def _curve(rises: Rises, speed: float, unit: str | None) -> Curve:
-    """Each asset's wear against the time in which it was gained."""
-    times, gained = (np.bincount(rises.asset, each) for each in (rises.duration, rises.size))
-    order = np.argsort(times)[np.sum(times == 0) :]
-    labels = axis_label("time watched", unit), "wear gained by each asset"
+    """At each reading, the wear that its asset has gained against the time that this took."""
+    is_first = np.diff(rises.asset, prepend=-1) != 0
+
+    def so_far(steps: Floats) -> Floats:
+        totals = np.cumsum(steps)
+        return np.asarray(totals - np.maximum.accumulate((totals - steps) * is_first))
+
+    times, gained = so_far(rises.duration), so_far(rises.size)
+    order = np.argsort(times, kind="stable")
+    labels = axis_label("time watched", unit), "wear gained"
     return curve_of(labels, times[order], gained[order], speed * times[order])
 
 

@@ -149,7 +149,7 @@ def backtest(
         rules[name] = {
             "cost_rate": rate.cost_rate,
             "interval": [rate.low, rate.high],
-            "failures": round(cycles.units @ cycles.failed),
+            "failures": round(float(cycles.units @ cycles.failed)),
             "settings": [fold[name][1] for fold in by_fold],
         }
     notes += _notes(rates, asset)
@@ -322,8 +322,8 @@ def _notes(rates: dict[str, Rate], asset: Asset) -> Iterator[str]:
     for name, rate in rates.items():
         if rate.completed >= _MUCH_COMPLETED:
             yield (
-                f"The records end before {rate.completed:.0%} of the cycles of {name} do. That share "
-                "rests on the fit, and the interval allows for its failing at once."
+                f"The records end before {rate.completed:.0%} of the cycles of {name} do. That "
+                "share rests on the fit, and the interval allows for its failing at once."
             )
     if asset.params.discount < 1:
         yield "The policy is the best under the discount, but these costs are plain averages."
