@@ -50,6 +50,9 @@ def parts(pomdpsol, files=()):
         "records": Part(
             "Fitting and advising", "all rows", "a tenth of the rows", speed.records_rows
         ),
+        "uncertainty": Part(
+            "How sure a decision is", "--uncertainty", "solve alone", speed.uncertainty_rows
+        ),
         "growth": Part("Ten times the size", "larger case", "smaller case", speed.growth_rows),
         "memory": Part(
             "Peak memory", "ten million steps", "five million steps", speed.steady_memory_rows

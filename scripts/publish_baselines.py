@@ -46,22 +46,22 @@ def kind_of(row):
 
 def publish_sweeps(folders):
     """Their runs take the place of the stored ones of the same id, algorithm and mode."""
-    runs = json.loads(RESULTS.read_text())["runs"]
+    earlier = json.loads(RESULTS.read_text())
+    runs, swept = earlier["runs"], set()
     for folder in folders:
         rows = rows_of(folder)
         runs = [run for run in runs if kind_of(run) not in set(map(kind_of, rows))] + rows
+        swept |= {row["env"] for row in rows}
         on_beliefs = [row for row in rows if row["observation"] == "belief"]
         for (env_id, algo), group in Sweep(on_beliefs, {}, 0).groups().items():
             median = Run.read(folder / group[len(group) // 2]["run"])
             median.write(ROOT / "agents" / "policies" / short_name(env_id) / algo)
     ids = env_ids()
     runs.sort(key=lambda run: (run["observation"], ids.index(run["env"]), run["algo"], run["seed"]))
-    stored = {
-        "format_version": FORMAT_VERSION,
-        "runs": runs,
-        "references": {env_id: reference_results(env_id) for env_id in ids},
-        "run_to_failure_gaps": {env_id: run_to_failure_gap(env_id) for env_id in ids},
-    }
+    stored = {**earlier, "format_version": FORMAT_VERSION, "runs": runs}
+    for env_id in (each for each in ids if each in swept):
+        stored["references"][env_id] = reference_results(env_id)
+        stored["run_to_failure_gaps"][env_id] = run_to_failure_gap(env_id)
     write_atomically(RESULTS, json_text(stored, indent=1) + "\n")
 
 

@@ -24,6 +24,32 @@ def wear(seed, assets=20, rows=11, wear_shape=0.1, wear_rate=0.9):
     return _long(time=gaps.cumsum(axis=1), wear=rises.cumsum(axis=1))
 
 
+def wear_to_failure(seed, assets=60, wear_shape=0.5, wear_rate=1.0, failure_level=12, gap=2):
+    """Gamma wear from new, read until it passes its limit or the asset's record ends."""
+    generator = np.random.default_rng(seed)
+    rows = int(3 * failure_level * wear_rate / wear_shape / gap)
+    rises = generator.gamma(wear_shape * gap, 1 / wear_rate, (assets, rows))
+    rises[:, 0] = 0
+    wear, time = rises.cumsum(axis=1), np.tile(gap * np.arange(rows), (assets, 1))
+    is_read = (wear - rises < failure_level) & (
+        time <= generator.uniform(0, gap * rows, (assets, 1))
+    )
+    return {name: column[is_read.ravel()] for name, column in _long(time=time, wear=wear).items()}
+
+
+def sensors(seed, assets=40, levels=4, rate=0.1):
+    """Two readings of each unit in every period, as it goes down through levels to its failure."""
+    generator = np.random.default_rng(seed)
+    parts = []
+    for asset, moves in enumerate(generator.exponential(1 / rate, (assets, levels)).cumsum(axis=1)):
+        time = np.arange(1, np.ceil(moves[-1]) + 1)
+        worn = np.minimum(np.searchsorted(moves, time), levels - 1)
+        readings = worn * np.array([[2.0], [-1.0]]) + generator.normal(size=(2, len(time)))
+        parts.append((np.full(len(time), asset), time, *readings))
+    columns = map(np.concatenate, zip(*parts, strict=True))
+    return dict(zip(("asset", "time", "reading_1", "reading_2"), columns, strict=True))
+
+
 def states(seed, assets=150, rows=10, rates=PANEL_RATES, exact_failures=False):
     """Panels that start new, and are inspected every 5 to 30 days."""
     generator = np.random.default_rng(seed)
@@ -118,6 +144,29 @@ def station_log(seed=3, stations=8, weeks=260):
     return dict(
         zip(("asset", "time", "signal", "spares"), zip(*sorted(rows), strict=True), strict=True)
     )
+
+
+def pump_register(seed=5, places=150):
+    """examples/pump-register.csv: pumps of two makes that ran to failure, from 1990 to 2025."""
+    generator = np.random.default_rng(seed)
+    first, today, rows = np.datetime64("1990-01-01"), np.datetime64("2025-12-31"), []
+    for _ in range(places):
+        make, size = generator.choice(["A", "B"]), generator.choice([1, 1, 2, 3])
+        installed = first + generator.integers(30 * 365)
+        while installed < today:
+            failed = installed + int(365.25 * {"A": 16, "B": 13}[make] * generator.weibull(3))
+            rows.append((installed, min(failed, today), int(failed < today), make, size))
+            installed = failed + 1
+    names = ("start", "time", "failed", "make", "size")
+    columns = dict(zip(names, zip(*sorted(rows, key=str), strict=True), strict=True))
+    return {"asset": [f"P-{number + 1:03}" for number in range(len(rows))], **columns}
+
+
+def liner_wear(seed=2):
+    """examples/liner-wear.csv: the millimetres that mills' liners have lost, week by week."""
+    columns = wear_to_failure(seed, 30, wear_shape=0.5, wear_rate=0.5, failure_level=30, gap=2)
+    names = [f"Liner {asset + 1}" for asset in columns["asset"]]
+    return {"asset": names, "time": columns["time"], "wear": columns["wear"].round(2)}
 
 
 def save(columns, path):

@@ -180,7 +180,7 @@ class AssetPlanner(Planner):
         replaced = np.flatnonzero(self._at_each_level == dynamics.replace)
         summary: dict[str, float | str | None] = {"cost": 0.0 - self.value, "replace_at": None}
         if len(replaced):
-            summary["replace_at"] = float(f"{dynamics.law.measures[replaced[-1]]:.10g}")
+            summary["replace_at"] = float(f"{dynamics.law.least(replaced[-1]):.10g}")
         if not dynamics.always_reports:
             (wait,), (action,) = self.next_work(self.problem.at_levels(np.array([dynamics.new])))
             # An inspection reports at the end of its period.

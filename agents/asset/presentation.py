@@ -71,6 +71,13 @@ def policy_table(problem: Asset, actions: Ints, next_work: NextWork) -> Table:
 
 
 def _span(dynamics: Dynamics, best: int, worst: int) -> str:
+    if dynamics.kind.law == "wear":
+        start = number(dynamics.law.least(best), 4)
+        return (
+            f"{start} to {number(dynamics.law.least(worst - 1), 4)}"
+            if worst
+            else f"{start} and over"
+        )
     if best == worst:
         return dynamics.label(best)
     if dynamics.kind.level_names:  # which may be spans themselves

@@ -4,7 +4,7 @@ from .envs import batch_rows, evaluation_rows, ranges_rows, single_rows
 from .growth import growth_rows, second_core_rows, steady_memory_rows
 from .measure import Row, isolated
 from .planners import file_rows, planner_rows, pomdp_rows
-from .records import records_rows
+from .records import records_rows, uncertainty_rows
 from .startup import compile_rows, startup_rows
 from .training import benchmark_rows, training_rows
 
@@ -26,4 +26,5 @@ __all__ = [
     "startup_rows",
     "steady_memory_rows",
     "training_rows",
+    "uncertainty_rows",
 ]

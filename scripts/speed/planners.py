@@ -38,7 +38,11 @@ _WARM_UPS: dict[str, dict[str, Any]] = {
     "PVStringLong": {"panels": 3},
     "KOutOfN": {"components": 2},
     "SiteFleet": {"sites": 5, "wear_probability": 0.3},
+    "Asset": {},
 }
+_COSTS = {"replacement_cost": 1000, "failure_cost": 5000}
+_LIFE = {"life_distribution": "weibull", "life_shape": 3.5, "life_scale": 80, **_COSTS}
+_WEAR = {"wear_shape": 0.5, "wear_rate": 1, "failure_level": 30, "inspection_cost": 20, **_COSTS}
 _TIMED: list[tuple[str, str, dict[str, Any], float | None]] = [
     ("PV, five identical panels", "PVString", {"panels": 5}, 5),
     ("PV, six identical panels", "PVString", {"panels": 6}, 60),
@@ -56,6 +60,8 @@ _TIMED: list[tuple[str, str, dict[str, Any], float | None]] = [
     ("long string, 30 panels", "PVStringLong", {"panels": 30}, None),
     ("k-out-of-n, nothing stored", "KOutOfN", {"failure_cost": 750.001}, 120),
     ("fleet, 10,000 sites", "SiteFleet", {"sites": 10_000, "crews": 500}, 1),
+    ("asset, a life of 200 ages", "Asset", _LIFE, 1),
+    ("asset, wear in 200 bins", "Asset", _WEAR | {"levels": 200}, 1),
 ]
 
 

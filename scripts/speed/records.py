@@ -1,5 +1,6 @@
 """Fitting a million rows, and advising 10,000 assets, from a CSV file; beside a tenth of that."""
 
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -11,7 +12,7 @@ from maintenv.agents import advise
 from maintenv.core import make_env
 from maintenv.records import fit
 
-from .measure import Row, cpu_seconds, isolated
+from .measure import Row, command_seconds, cpu_seconds, isolated
 
 _MOST_SECONDS, _MOST_MEGABYTES = 30, 1000
 _MOST_GROWTH = 13
@@ -30,8 +31,12 @@ _LOGS = {
     "SiteFleet": ("signals", {"rows": 100}),
     "TwoUnit": ("monitoring", {"steps": 90}),
     "MachiningCenter": ("wear", {"rows": 100, "wear_rate": 90}),
+    "Asset": ("wear", {"rows": 100, "wear_rate": 90}),
 }
 _ASSETS = 10_000
+_COSTS = {"replacement_cost": 1000, "failure_cost": 5000}
+_LIMIT = {"failure_level": 5, "levels": 200, "inspection_cost": 20}
+_PARAMS = {"Asset": {"wear_shape": 0.1, "wear_rate": 90, "period": 30, **_LIMIT, **_COSTS}}
 
 
 def _save(kind: str, arguments: dict[str, int], path: Path) -> int:
@@ -45,7 +50,7 @@ def _fit_seconds(kind: str, path: Path) -> float:
 
 
 def _advice_seconds(name: str, path: Path) -> float:
-    return cpu_seconds(lambda: advise(make_env(name, {}), path))
+    return cpu_seconds(lambda: advise(make_env(name, _PARAMS.get(name, {})), path))
 
 
 def _row(
@@ -79,4 +84,17 @@ def records_rows() -> Iterator[Row]:
         sizes = [{"assets": _ASSETS // divisor, **arguments} for divisor in (10, 1)]
         yield _row(
             f"advise {name}, {_ASSETS:,} assets", kind, sizes, partial(_advice_seconds, name)
+        )
+
+
+def uncertainty_rows() -> Iterator[Row]:
+    for kind, given in (("lives", _COSTS), ("wear", _COSTS | _LIMIT | {"failure_level": 100})):
+        with tempfile.TemporaryDirectory() as folder:
+            config, records = Path(folder) / "asset.toml", getattr(simulated_records, kind)(0)
+            config.write_text(fit(kind, records, params=given, problem="Asset").config())
+            command = [sys.executable, "-m", "maintenv", "solve", "Asset", "--config", str(config)]
+            plain, whole = (command_seconds(command + more) for more in ([], ["--uncertainty"]))
+        figures = f"{whole:.3g} s", f"{plain:.3g} s", f"{whole / plain:.2g}x the time"
+        yield Row(
+            f"an asset, from {kind}", *figures, f"≤ {_MOST_SECONDS} s", whole <= _MOST_SECONDS
         )

@@ -42,6 +42,10 @@ class WearLaw(ABC):
     def levels_at(self, measures: Floats) -> Ints:
         """The level of each age or wear."""
 
+    def least(self, level: int) -> float:
+        """The least age or wear that counts as this level."""
+        return float(self.measures[level])
+
     def remaining_life(self, starts: Floats, since: Floats, shares: Floats, scale: float) -> Floats:
         """(starts, shares): quantiles of the time to level 0, having lasted `since`."""
         lasted = np.maximum(self.survival(starts, since), 1e-300)
@@ -176,6 +180,9 @@ class GammaLaw(WearLaw):
         new = len(self.measures) - 1
         levels = np.clip(new - np.rint(measures / self._width), 1, new).astype(np.int64)
         return np.where(measures >= self._limit, 0, levels)
+
+    def least(self, level: int) -> float:
+        return max(float(self.measures[level]) - self._width / 2 * (level > 0), 0.0)
 
 
 def law_of(kind: AssetKind, period: float) -> WearLaw:
