@@ -82,6 +82,7 @@ class Toolkit:
             that always takes action 0.
         adviser: Where the class is that reads the problem's logs for `advise`, as "module:name".
         no_export: Why the problem has no .pomdp form, where it has no `export`.
+        no_advice: Why it cannot advise, where it has no `adviser`.
     """
 
     methods: Mapping[str, Callable[..., Planner]]
@@ -95,6 +96,7 @@ class Toolkit:
     run_to_failure: str | None = None
     adviser: str | None = None
     no_export: str = "its toolkit has no export"
+    no_advice: str = "it has no form of log"
 
 
 def toolkit_of(problem: Problem[Any]) -> Toolkit:

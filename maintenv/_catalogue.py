@@ -21,6 +21,7 @@ PROBLEMS = (
     "k_out_of_n",
     "site_fleet",
     "asset",
+    "portfolio",
 )
 
 

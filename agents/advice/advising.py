@@ -80,7 +80,7 @@ def adviser_of(problem: Problem[Any]) -> type[Adviser[Any]]:
     """The class that reads the problem's logs."""
     name = toolkit_of(problem).adviser
     if name is None:
-        raise InputError(f"{type(problem).__name__} has no form of log, so it cannot advise")
+        raise InputError(f"{type(problem).__name__} cannot advise: {toolkit_of(problem).no_advice}")
     adviser_type: type[Adviser[Any]] = pkgutil.resolve_name(name)
     return adviser_type
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from maintenv.core import Bools, Floats, InputError, Ints, Observations, Parts
 
-from ..solvers.lagrangian import fund_by_gain
+from ..solvers.knapsack import fund_by_gain
 
 Scores: TypeAlias = NDArray[np.floating[Any]]
 

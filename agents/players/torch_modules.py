@@ -47,7 +47,7 @@ def module_player(
 
 @dataclass(frozen=True)
 class _ModulePlayer(Player):
-    action_space: spaces.Discrete[Any] | spaces.MultiDiscrete
+    action_space: "spaces.Discrete[Any] | spaces.MultiDiscrete"
     generator: np.random.Generator = field(kw_only=True)
 
     @property

@@ -1,10 +1,4 @@
-"""The printed policy of the long string and its plot, from a `Sample` of its decisions.
-
-A seeded sample of a policy's decisions, from which it is printed and drawn.
-
-A choice can hang on the known counts and on every reading since, which is too much to list. So the
-policy plays a few runs in each of many lanes, and its decisions are counted by what is easy to see.
-"""
+"""The printed policy of the long string and its plot, from a `Sample` of its decisions."""
 
 from __future__ import annotations
 
@@ -57,7 +51,12 @@ class Sample(NamedTuple):
 
 
 def sample_of(agent: Agent) -> Sample:
-    """Let `agent` play `RUNS` runs from all-new in each of `LANES` lanes."""
+    """Let `agent` play `RUNS` runs from all-new in each of `LANES` lanes.
+
+    A choice can hang on the known counts and on every reading since, which is too much to list.
+    So the policy plays a few runs in each of many lanes, and its decisions are counted by what
+    is easy to see.
+    """
     problem = agent.problem
     assert isinstance(problem, PVStringLong)
     lanes = Lanes(problem, LANES, "belief")

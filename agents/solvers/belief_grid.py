@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import special
 
-from maintenv.core import Floats, Ints
+from maintenv.core import Floats, Ints, compiled
 
 
 def grid_size(states: int, resolution: int) -> int:
@@ -41,19 +41,32 @@ class BeliefGrid:
 
     def interpolate(self, beliefs: Floats) -> tuple[Ints, Floats]:
         """For (rows, states) beliefs, the (rows, states) points around each, and their weights."""
-        tails = self._resolution * np.cumsum(beliefs[:, :0:-1], axis=1)[:, ::-1]
-        tails = np.clip(tails, 0, self._resolution)
-        base = np.floor(tails).astype(np.int64)
-        # From the base, each further corner adds 1 to the tail with the next largest remainder.
-        order = np.argsort(base - tails, axis=1, kind="stable")
-        remainders = np.take_along_axis(tails - base, order, axis=1)
-        weights = -np.diff(remainders, prepend=1.0, append=0.0)
-        places = np.arange(base.shape[1])
-        rises = self._numbering[places, base + 1] - self._numbering[places, base]
-        steps = np.cumsum(np.take_along_axis(rises, order, axis=1), axis=1)
-        corners = self._numbers(base)[:, None] + np.pad(steps, ((0, 0), (1, 0))).astype(np.int64)
-        return np.where(weights > 0, corners, 0), weights
+        return _corners(np.ascontiguousarray(beliefs, np.float64), self._numbering)
 
     def _numbers(self, tails: Ints) -> Ints:
         parts = self._numbering[np.arange(tails.shape[1]), tails]
         return np.asarray(parts.sum(axis=1), np.int64)
+
+
+@compiled
+def _corners(beliefs: Floats, numbering: Floats) -> tuple[Ints, Floats]:
+    places, resolution = beliefs.shape[1] - 1, numbering.shape[1] - 2
+    corners, weights = np.zeros(beliefs.shape, np.int64), np.zeros(beliefs.shape)
+    base, remainders = np.empty(places, np.int64), np.empty(places)
+    for row in range(len(beliefs)):
+        tail, number = 0.0, 0.0
+        for place in range(places - 1, -1, -1):
+            tail = min(tail + resolution * max(beliefs[row, place + 1], 0.0), resolution)
+            base[place], remainders[place] = int(tail), tail - int(tail)
+            number += numbering[place, base[place]]
+        # From the base, each further corner adds 1 to the tail with the next largest remainder.
+        above = 1.0
+        for corner in range(places + 1):
+            place = remainders.argmax() if corner < places else 0
+            below = remainders[place] if corner < places else 0.0
+            if below < above:
+                corners[row, corner], weights[row, corner] = int(number), above - below
+            if corner < places:
+                number += numbering[place, base[place] + 1] - numbering[place, base[place]]
+                above, remainders[place] = below, -1.0
+    return corners, weights

@@ -8,7 +8,8 @@ the limits pays at most prices . limits. So for any prices,
 
 This is convex in the prices, and its slope is the limits less the expected spending. The best
 prices are found by cutting planes (Kelley, 1960), within a box that follows the best so far.
-Nothing rests on their being the best: the bound holds at any.
+Nothing rests on their being the best: the bound holds at any. For a single limit whose parts know
+their own indices, `Demand` finds the price by sorting.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
-from maintenv.core import Floats, Ints, compiled
+from maintenv.core import Floats
 
 from .time_limit import NO_LIMIT, TimeLimit
 
@@ -41,6 +42,9 @@ class Bound(NamedTuple):
     value: float
     prices: Floats
     converged: bool = True  # whether no other prices prove a bound that is lower by `tolerance`
+    # For each part, pairs of a weight and of prices. Its responses to those, mixed by the weights,
+    # are the best that the parts can do while they keep to the limits on average.
+    mixtures: Sequence[Sequence[tuple[float, Floats]]] = ()
 
 
 def bound_at(parts: Sequence[Part], limits: Floats, prices: Floats) -> Bound:
@@ -81,12 +85,12 @@ def best_bound(
         while best.value - lowest <= enough:
             # The planes lie below the bound, so if they promise no gain far off, there is none.
             if box > 1 + 2 * best.prices.max():
-                return best._replace(converged=True)
+                return best._replace(converged=True, mixtures=planes.mixtures())
             box *= 4
             prices, lowest = planes.lowest_within(best.prices, box)
         if time_limit.is_up():
             break
-    return best
+    return best._replace(mixtures=planes.mixtures())
 
 
 class _Planes:
@@ -95,15 +99,22 @@ class _Planes:
     def __init__(self, parts: int, limits: Floats) -> None:
         self._parts, self._limits = parts, limits
         self._rows, self._sides = np.zeros((0, len(limits) + parts)), np.zeros(0)
-        self._idle = np.zeros(0)
+        self._idle, self._weights = np.zeros(0), np.zeros(0)
+        self._origins = np.zeros((0, len(limits)))  # the prices at which each plane was found
 
     def add(self, prices: Floats, responses: Sequence[Response]) -> None:
         spending = np.array([each.spending for each in responses])
         unpriced = np.array([each.value for each in responses]) + spending @ prices
         kept = self._idle < _IDLE_ROUNDS + 2 * len(prices)
         self._rows = np.vstack([self._rows[kept], -np.hstack([spending, np.eye(self._parts)])])
+        self._origins = np.vstack([self._origins[kept], np.tile(prices, (self._parts, 1))])
         self._sides = np.append(self._sides[kept], -unpriced)
         self._idle = np.append(self._idle[kept], np.zeros(self._parts))
+
+    def mixtures(self) -> list[list[tuple[float, Floats]]]:
+        """By part, the planes that bore the last lowest point: the linear program's dual."""
+        bears = (self._rows[:, -self._parts :].T < 0) & (self._weights > 0)
+        return [list(zip(self._weights[own], self._origins[own], strict=True)) for own in bears]
 
     def lowest_within(self, centre: Floats, box: float) -> tuple[Floats, float]:
         """The prices at which the planes give the lowest bound, and that bound."""
@@ -117,7 +128,8 @@ class _Planes:
         found = optimize.linprog(weights * units / units[-1], rows, sides, bounds=bounds)
         if found.x is None:
             raise ArithmeticError(f"the search for prices failed: {found.message}")
-        self._idle = np.where(found.ineqlin.marginals < 0, 0, self._idle + 1)
+        self._weights = -found.ineqlin.marginals
+        self._idle = np.where(self._weights > 0, 0, self._idle + 1)
         return np.maximum(found.x[: len(centre)] * box, 0.0), float(found.fun * units[-1])
 
 
@@ -141,50 +153,3 @@ class Demand:
     def when_free(self) -> float:
         wanted = self._totals[self._prices > 0]
         return float(wanted[-1]) if len(wanted) else 0.0
-
-
-@compiled
-def fund_by_gain(gains: Floats, spending: Floats, limits: Floats) -> Ints:
-    """Choose for each part within a limit, greedily by gain for the money.
-
-    Each part climbs the concave hull of its (spending, gain), and the steepest steps of all parts
-    go first. A step that no longer fits is passed over. What is then left buys any other gain.
-
-    Args:
-        gains: (rows, parts, choices), over choice 0; -inf where a choice is not allowed.
-        spending: (parts, choices), with 0 for choice 0.
-        limits: (rows,).
-
-    Returns:
-        The (rows, parts) choices.
-    """
-    rows, parts, choices = gains.shape
-    chosen = np.zeros((rows, parts), np.int64)
-    slopes, steps = np.empty(parts * choices), np.empty((parts * choices, 3), np.int64)
-    for row in range(rows):
-        left = limits[row]
-        for fitting_only in (False, True):
-            count = 0
-            for part in range(parts):
-                at, gain, spent = chosen[row, part], gains[row, part], spending[part]
-                most = spent[at] + left if fitting_only else limits[row]
-                while True:
-                    steepest, slope = at, 0.0
-                    for choice in range(choices):
-                        if gain[choice] > gain[at] and spent[choice] <= most:
-                            extra = max(spent[choice] - spent[at], 1e-300)
-                            if (gain[choice] - gain[at]) / extra > slope:
-                                steepest, slope = choice, (gain[choice] - gain[at]) / extra
-                    if steepest == at:
-                        break
-                    follows = count > 0 and steps[count - 1, 0] == part
-                    slopes[count] = min(slope, slopes[count - 1]) if follows else slope
-                    steps[count, 0], steps[count, 1], steps[count, 2] = part, at, steepest
-                    at, count = steepest, count + 1
-            for step in np.argsort(-slopes[:count], kind="mergesort"):
-                part, before, after = steps[step, 0], steps[step, 1], steps[step, 2]
-                extra = spending[part, after] - spending[part, before]
-                if chosen[row, part] == before and extra <= left:
-                    chosen[row, part] = after
-                    left -= extra
-    return chosen

@@ -108,13 +108,14 @@ def _solved(system: object, sides: Floats) -> Floats:
 
 
 def backward_induction(
-    backup: Callable[[Floats, int], Floats], states: int, horizon: int
+    backup: Callable[[Floats, int], Floats], end_values: Floats, horizon: int
 ) -> list[Floats]:
     """For each step from 0, the (states, actions) optimal values until the horizon.
 
-    `backup` takes the values of the next step's states, and the step.
+    `backup` takes the values of the next step's states, and the step. `end_values` are those of
+    the states after the last.
     """
-    by_step, values = [], np.zeros(states)
+    by_step, values = [], end_values
     for step in reversed(range(horizon)):
         by_step.append(backup(values, step))
         values = by_step[-1].max(axis=1)

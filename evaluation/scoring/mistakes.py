@@ -48,8 +48,8 @@ class Mistakes:
     def add(self, step: Step) -> None:
         if step.lost is None:
             return
-        if joint := step.lost.joint:
-            self._pending.append((joint.causes, joint.amounts))
+        if joint := step.lost.joint:  # its lanes keep time together, so they have one weight
+            self._pending.append((joint.causes, joint.amounts * step.weights.mean()))
         elif len(wrong := np.flatnonzero(step.lost.regrets)):
             situations = self._problem.situations(step.beliefs[wrong])
             places = (*situations, step.actions[wrong], step.lost.best[wrong])

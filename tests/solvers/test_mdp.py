@@ -47,7 +47,7 @@ def test_the_bounds_meet_at_the_best_of_all_policies(seed, discount):
 
 def test_a_long_horizon_gives_the_discounted_values():
     mdp = random_mdp(0, 0.5)
-    by_step = backward_induction(lambda values, _: mdp.backup(values), STATES, 50)
+    by_step = backward_induction(lambda values, _: mdp.backup(values), np.zeros(STATES), 50)
     assert by_step[0] == pytest.approx(solve_mdp(mdp).action_values)
     assert by_step[-1] == pytest.approx(mdp.rewards)
 

@@ -1,7 +1,6 @@
 """The learner under test: one of ours or a user's, in a form that can go to a worker.
 
-The settings that a learner reaches: bound arguments, constants, and the code that it calls.
-
+A resumed run checks what the learner reaches: bound arguments, constants, and the code it calls.
 Names are followed through the user's own functions, classes and modules, and not into libraries.
 What a learner reads from a file or from the environment cannot be seen.
 """

@@ -11,11 +11,6 @@ finer grid. We start from a table of zeros, and so may stop after any sweep.
 T is also the backup of a finite decision process, whose solution is at most C and at least
 T table + discount / (1 - discount) * min(T table - table) (MacQueen 1966). Each sweep adds that
 last term if it is positive, and keeps any entry that was higher already.
-
-Choose the points to add to a grid. The choice decides how tight its bound is, never its truth.
-
-We play the grid's own policy on the grid, and add the next beliefs that it meets most often and
-that are mixed from the most distant points.
 """
 
 import math
@@ -181,7 +176,13 @@ def play_grid(grid: Grid, generator: np.random.Generator, time_limit: TimeLimit)
 
 
 def more_points(grid: Grid, visits: Visits, counts: list[int]) -> list[Floats]:
-    """Each component's points, with at most as many new ones as `counts` gives it."""
+    """Each component's points, with at most as many new ones as `counts` gives it.
+
+    The choice decides how tight the bound is, never its truth.
+
+    We play the grid's own policy on the grid, and add the next beliefs that it meets most often
+    and that are mixed from the most distant points.
+    """
     points = []
     for component, own in enumerate(grid.components):
         use = np.zeros((len(own.points), len(CHOICES)))

@@ -2,11 +2,6 @@
 
 `scripts/solve_k_out_of_n.py` writes the file. Its controller's cost is proven again at each
 reading. The lower bound takes seconds to prove from the stored points, so a test does that.
-
-Trade a little of a policy's worth for far fewer nodes, which makes it quicker to score against.
-
-Each round keeps the nodes that are used most, and makes each anew for the mean of the beliefs that
-it then serves. The new policy's cost is proven like any other's.
 """
 
 import json
@@ -85,7 +80,14 @@ def solution_text(problem: KOutOfN, points: list[Floats], controller: Controller
 
 
 def thinned(system: System, policy: Policy, nodes: int) -> Policy:
-    """A policy like `policy`, with at most `nodes` nodes."""
+    """A policy like `policy`, with at most `nodes` nodes.
+
+    Trade a little of a policy's worth for far fewer nodes, which makes it quicker to score
+    against.
+
+    Each round keeps the nodes that are used most, and makes each anew for the mean of the
+    beliefs that it then serves. The new policy's cost is proven like any other's.
+    """
     generator = np.random.default_rng(0)
     while len(policy.vectors) > nodes:
         count = max(int(_KEPT_A_ROUND * len(policy.vectors)), nodes)

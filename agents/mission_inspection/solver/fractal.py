@@ -3,7 +3,7 @@
 A member of the population has a rung for each site: 0 for no inspection, then the site's techniques
 from the cheapest up. Its fitness, to be lowered, is a loss plus a penalty for exceeding the budget.
 
-The fractal search for a whole plan. It proves nothing, but needs no survey.
+It proves nothing, but needs no survey.
 
 In the open loop it lowers the regret. The scenarios' best metrics come from the survey where that
 is within its limits, and otherwise from one more search each, which can only underestimate them. In

@@ -97,7 +97,7 @@ def _first_bounds(matrices: Matrices, horizon: int) -> tuple[Floats, Floats, flo
         action_values: Floats = rewards + discount * (moves @ values).reshape(rewards.shape)
         return action_values.T
 
-    by_step = backward_induction(backup, len(matrices.start), horizon)
+    by_step = backward_induction(backup, np.zeros(len(matrices.start)), horizon)
     seen = np.stack([np.zeros_like(rewards), *(each.T for each in reversed(by_step))])
 
     blocks = [matrices.of_action(action)[0] for action in range(len(rewards))]

@@ -1,7 +1,8 @@
 """Bounds that need no search: QMDP from above, and the value of a simple rule from below.
 
 Both come from linear solves. A residual of e per step moves a value by at most e times
-`Pomdp.horizon`, and each bound is widened by that much, so it holds however the solve went.
+`Pomdp.horizon`, the most discounted steps that an episode can have. Each bound is widened by that
+much, so it holds however the solve went.
 """
 
 from collections.abc import Sequence

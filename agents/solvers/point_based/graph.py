@@ -4,7 +4,9 @@
 - A *corner* is a node that is certain of its state. Node s is the corner of state s.
 - *Expanding* a node gives it a *choice* for each move of its group, and each choice an *edge* to
   the node that follows each possible observation.
-- A *leaf* is a node that has no choices. Corners have theirs from the start, but without edges.
+- A *leaf* is a node that has no choices. A corner has choices, but no edges until expanded.
+- A *round* is one pass of the search, and a *sweep* one pass of backups over the nodes.
+- A *scan* lasts from one pruning to the next. In it, a node compares all plans only once.
 
 Nothing here allocates: the pools are reserved at the start, and `counts` says how full they are.
 """

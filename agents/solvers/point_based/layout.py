@@ -14,11 +14,6 @@ are numbered:
 
 With a group of 2 states and 2 actions, then a group of 1 state and 1 action, the moves are 0, 1 and
 2, and their rows are 0-1, 2-3 and 4.
-
-Macro-actions: one action repeated until the agent sees that it has left a set of states.
-
-With K the action's discounted transition matrix, r its rewards, g the states where it goes on and
-e the rest, the macro-action ends by (I - K_gg)^-1 K_ge and earns (I - K_gg)^-1 r_g, exactly.
 """
 
 from collections.abc import Sequence
@@ -71,6 +66,12 @@ class MacroKernel(NamedTuple):
 
 
 def macro_kernel(pomdp: Pomdp, macro: Macro) -> MacroKernel:
+    """Macro-actions: one action repeated until the agent sees that it has left a set of states.
+
+    With K the action's discounted transition matrix, r its rewards, g the states where it goes
+    on and e the rest, the macro-action ends by (I - K_gg)^-1 K_ge and earns (I - K_gg)^-1 r_g,
+    exactly.
+    """
     action, going = macro
     if not pomdp.is_visible(going) or not pomdp.allowed[going, action].all():
         raise ValueError("a macro-action should be allowed, and stop on what is seen")

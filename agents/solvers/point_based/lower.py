@@ -1,6 +1,4 @@
-"""Dropping the plans that neither a sampled belief nor a kept plan needs.
-
-The lower bound: alpha vectors, each the value of a plan over the states of one group.
+"""The lower bound: alpha vectors, each the value of a plan over the states of one group.
 
 A plan is a move and, for each of its branches, the plan to go on with. Every vector is at most its
 move's reward plus the discounted vectors of those successors. Backups and pruning both keep this
@@ -23,6 +21,7 @@ from .layout import Layout, Tables, joined_aranges, offsets
 MAX_PLANS = 400_000
 MAX_PLAN_ENTRIES = 8_000_000
 
+# `witness` is the node at which the plan was made.
 _PLAN = record(move=int, values=int, successors=int, witness=int)
 
 
@@ -31,9 +30,9 @@ class Plans(NamedTuple):
     values: Floats
     successors: NDArray[np.int32]
     candidates: Ints  # group g's nodes choose among the plans from [g, 0] up to [g, 1]
-    offers: Floats  # a copy of `values` in which each group's candidates lie state by state
+    offers: Floats  # the candidates' values, transposed so that a scan reads them in order
     scores: Floats  # scratch, by candidate
-    fallbacks: Ints  # (observations,): the node whose plan follows one that was not expected
+    fallbacks: Ints  # (observations,): whose plan to go on with, where a belief rules one out
 
 
 def starting_plans(layout: Layout, graph: Graph, rule: Ints, action_values: Floats) -> Plans:

@@ -1,8 +1,8 @@
 """The three methods: SARSOP, PBVI and QMDP. Whenever one stops, its bounds hold.
 
-**SARSOP** follows Kurniawati, Hsu and Lee (2008), with a tighter upper bound. Each round grows the
-graph of beliefs where most of the gap arises, lowers the upper bound over the whole graph, and
-backs the alpha vectors up.
+**SARSOP** follows Kurniawati, Hsu and Lee (2008), with a tighter upper bound and no depth-first
+trials. Each round expands a queue of the beliefs where most of the gap arises, lowers the upper
+bound over the whole graph, and backs the alpha vectors up.
 
 **PBVI** (Pineau, Gordon and Thrun, 2006) grows a pool of beliefs from the start: each member tries
 every action once, with a drawn observation, and adds the result that lies farthest from the pool.
@@ -27,7 +27,7 @@ from .policy import AlphaPolicy, Limit, Solution
 from .search import Search
 
 # These steer the search and cannot make a bound wrong. "The gap" is the one before a round.
-_FIRST_REACH = 0.01  # the threshold for working on a node, as a share of the gap
+_FIRST_SHARE = 0.01  # the threshold for working on a node, as a share of the gap
 _GROWTH, _FEWEST_NEW = 0.15, 4  # a round should expand this share more nodes, and this many
 _UPPER_PRECISION, _CONTROLLER_PRECISION = 0.05, 0.02  # shares of the gap
 _NEGLIGIBLE = 0.1  # a gain of this share of the threshold is not worth a plan
@@ -46,7 +46,7 @@ def sarsop(
     macros: Sequence[Macro] = (),
     potential: Floats | None = None,
 ) -> Solution[AlphaPolicy]:
-    """Close the bounds at the start to `gap`. `Search` explains the other arguments."""
+    """Narrow the bounds at the start to `gap`. `Search` explains the other arguments."""
     time_limit = TimeLimit.of(time_limit)
     with task("SARSOP", time_limit.seconds) as report:
         search = Search(pomdp, time_limit, rules, macros, potential)
@@ -61,18 +61,18 @@ def sarsop(
 
 
 class _Rounds:
-    """Takes the rounds, and learns from each how far the next should reach."""
+    """Takes the rounds, and learns from each what threshold the next should have."""
 
     def __init__(self, search: Search) -> None:
         self._search = search
-        self._reach = _FIRST_REACH
+        self._threshold_share = _FIRST_SHARE
         self._controllers = 0
         self._controller_rests = False
 
     def take_one(self) -> None:
         search = self._search
         gap, size = search.gap, int(search.counts["expanded"])
-        threshold, wanted = self._reach * gap, _FEWEST_NEW + _GROWTH * size
+        threshold, wanted = self._threshold_share * gap, _FEWEST_NEW + _GROWTH * size
         search.grow(search.worth_work(threshold), threshold, most_new=int(2 * wanted))
         search.tighten_upper(_UPPER_PRECISION * gap)
         self._raise_lower_bound(threshold, gap)
@@ -80,8 +80,9 @@ class _Rounds:
         search.update_occupancy()
 
         added = search.counts["expanded"] - size
+        # A round that narrowed the gap briskly, and added no more than wanted, keeps its share.
         if search.gap > _BRISK * gap or added > wanted:
-            self._reach *= float(np.sqrt(np.clip(added / wanted, 0.25, 2)))
+            self._threshold_share *= float(np.sqrt(np.clip(added / wanted, 0.25, 2)))
 
     def _raise_lower_bound(self, threshold: float, gap: float) -> None:
         search = self._search

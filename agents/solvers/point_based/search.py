@@ -1,10 +1,4 @@
-"""What SARSOP and PBVI share: the graph of beliefs with both bounds, and the work on it.
-
-From the search's plans to a policy in the POMDP's own actions and unshaped rewards.
-
-A macro-action's plan becomes its action, with one vector in every group that it can pass through.
-So the policy needs no memory of being inside a macro-action, and still earns each vector's value.
-"""
+"""What SARSOP and PBVI share: the graph of beliefs with both bounds, and the work on it."""
 
 from collections.abc import Iterator, Sequence
 
@@ -32,15 +26,21 @@ _STILL_ACTIVE = 0.1  # an expanded node is worked on again from this share of th
 
 
 def extract_policy(layout: Layout, graph: Graph, store: Plans, potential: Floats) -> AlphaPolicy:
-    standard = np.empty(len(potential))  # by state, the values of one plan of its group
+    """From the search's plans to a policy in the POMDP's own actions and unshaped rewards.
+
+    A macro-action's plan becomes its action, with one vector in every group that it can pass
+    through. So the policy needs no memory of being inside a macro-action, and still earns each
+    vector's value.
+    """
+    defaults = np.empty(len(potential))  # by state, to go on with; any plan's values are safe
     plans = store.candidates[:, 0]
-    standard[layout.order] = np.concatenate([_values(layout, store, plan) for plan in plans])
+    defaults[layout.order] = np.concatenate([_values(layout, store, plan) for plan in plans])
     vectors = (
         (group, action, values + potential[layout.members(group)])
         for plan in range(graph.counts["plans"][0])
-        for group, action, values in _vectors(layout, store, plan, standard)
+        for group, action, values in _vectors(layout, store, plan, defaults)
     )
-    return AlphaPolicy(layout.pomdp, layout.pomdp.backup(standard) + potential[:, None], vectors)
+    return AlphaPolicy(layout.pomdp, layout.pomdp.backup(defaults) + potential[:, None], vectors)
 
 
 def _values(layout: Layout, store: Plans, plan: int) -> Floats:
@@ -50,7 +50,7 @@ def _values(layout: Layout, store: Plans, plan: int) -> Floats:
 
 
 def _vectors(
-    layout: Layout, store: Plans, plan: int, standard: Floats
+    layout: Layout, store: Plans, plan: int, defaults: Floats
 ) -> Iterator[tuple[int, int, Floats]]:
     move = layout.tables.moves[store.plans["move"][plan]]
     macro = move["option"] - len(layout.pomdp.effects)
@@ -58,14 +58,14 @@ def _vectors(
         yield move["group"], move["option"], _values(layout, store, plan)
         return
     kernel = layout.macros[macro]
-    values = kernel.rewards + kernel.arrivals @ _ends(layout, store, plan, move, standard)
+    values = kernel.rewards + kernel.arrivals @ _ends(layout, store, plan, move, defaults)
     for group in np.unique(layout.pomdp.groups[kernel.macro.going]):
         yield group, kernel.macro.action, values[layout.members(group)]
 
 
-def _ends(layout: Layout, store: Plans, plan: int, move: Record, standard: Floats) -> Floats:
-    """By state, the value of going on from there; `standard` where the plan names no successor."""
-    tables, ends = layout.tables, standard.copy()
+def _ends(layout: Layout, store: Plans, plan: int, move: Record, defaults: Floats) -> Floats:
+    """By state, the value of going on from there; `defaults` where the plan names no successor."""
+    tables, ends = layout.tables, defaults.copy()
     branches = tables.branches[move["branch"] : move["branch_end"]].tolist()
     successors = store.successors[store.plans["successors"][plan] :]
     for (observation, group), successor in zip(branches, successors, strict=False):
@@ -75,7 +75,7 @@ def _ends(layout: Layout, store: Plans, plan: int, move: Record, standard: Float
         values = _values(layout, store, successor)[
             sources["column"] - tables.groups["state"][group]
         ]
-        ends[states] += sources["value"] * (values - standard[states])
+        ends[states] += sources["value"] * (values - defaults[states])
     return ends
 
 
@@ -89,8 +89,8 @@ class Search:
             that always take one action. With an empty list, the bounds start from always taking
             action 0 and from the best reward at every step.
         macros: Macro-actions for the lower bound.
-        potential: (states,). The search runs on rewards that are shaped by this, but whatever it
-            hands out is unshaped.
+        potential: (states,). The search runs on rewards that are shaped by this (Ng, Harada and
+            Russell, 1999), which keeps its numbers small. Whatever it hands out is unshaped.
 
     Attributes:
         root: The node of the starting belief.
@@ -236,8 +236,8 @@ class Search:
     def prune(self) -> None:
         """Keep the plans that are best at a belief met since the last call; offer them to all."""
         scanned = self.graph.nodes["scanned"][: self.counts["nodes"]]
-        witnesses = np.flatnonzero(scanned == self.counts["scan"])
-        prune(self.tables, self.graph, self._state.plans, witnesses)
+        sampled = np.flatnonzero(scanned == self.counts["scan"])
+        prune(self.tables, self.graph, self._state.plans, sampled)
         self.counts["scan"] += 1
         self._scan_first_nodes()
 

@@ -41,7 +41,7 @@ def grow(state: State, first: int, end: int, threshold: float, most_expanded: in
     for position in range(first, end):
         index = state.queue[position]
         node = graph.nodes[index]
-        if not _is_expanded(state, index, most_expanded):
+        if not _ensure_expanded(state, index, most_expanded):
             continue
 
         # Better mixes lower the best upper bound, and another choice may then have it.
@@ -54,7 +54,7 @@ def grow(state: State, first: int, end: int, threshold: float, most_expanded: in
 
 
 @jitable
-def _is_expanded(state: State, index: int, most_expanded: int) -> bool:
+def _ensure_expanded(state: State, index: int, most_expanded: int) -> bool:
     """Expand the node unless that is done, or past a limit. False in the latter case."""
     tables, graph = state.tables, state.graph
     node = graph.nodes[index]
@@ -152,7 +152,7 @@ def back_up(state: State, first: int, end: int, tolerance: float) -> float:
 
 @jitable
 def _best_move_by_lower(state: State, index: int) -> tuple[int, float]:
-    """The best move by the lower bound, and its value. Closes the choices that are ruled out."""
+    """The best move by the lower bound, and its value. Drops the choices that are ruled out."""
     tables, graph = state.tables, state.graph
     node = graph.nodes[index]
     group = tables.groups[node.group]

@@ -134,7 +134,7 @@ def settle(
         return upper_q[moving]
 
     proven = before[moving]
-    for _, result, change in accelerated(sweep, proven, proven - width, proven):
+    for _, result, change in accelerated(sweep, proven, lowest=proven - width, highest=proven):
         proven = np.fmin(proven, result + change.max(initial=0) * horizon)
         if np.abs(change).max(initial=0) * horizon <= tolerance or time_limit.is_up():
             break

@@ -1,12 +1,14 @@
 """A problem as a team of like parts, each with its own observation and its own choice."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import InitVar, dataclass
 from typing import Any
 
 import numpy as np
 
+from ..._errors import InputError
 from ..support.arrays import Floats, Ints, Observations
 
 
@@ -76,3 +78,15 @@ class Parts:
         if callable(self.limit):
             return self.limit(observations)
         return np.full(len(observations), float(self.limit))
+
+
+@contextmanager
+def checking_blocks(noun: str, parts: int, rows: int) -> Iterator[None]:
+    """A check of all parts' blocks at once says "observation 207:". Give the row and the part."""
+    try:
+        yield
+    except InputError as error:
+        place, _, fault = str(error).partition(": ")
+        row, part = divmod(int(place.removeprefix("observation") or 0), parts)
+        which = f" {row}" if rows > 1 else ""
+        raise InputError(f"observation{which}: in the block of {noun} {part}, {fault}") from None

@@ -8,7 +8,6 @@ from ...core import (
     Axis,
     Feature,
     Gauge,
-    InputError,
     Ints,
     MaintenanceEnv,
     MaintenanceVectorEnv,
@@ -20,6 +19,7 @@ from ...core import (
     Scene,
 )
 from ...core.problem.features import require_within_bounds
+from ...core.problem.parts import checking_blocks
 from ..signal_site import RED, SignalSite, SignalSiteParams
 from ..signal_site.belief import expected_worn
 from ..signal_site.model import SIGNALS
@@ -116,22 +116,13 @@ class SiteFleet(Problem[SiteFleetParams]):
     def check_observations(self, batch: Observations, observation: str) -> None:
         features = self._block_features(observation)
         blocks = batch.reshape(-1, sum(feature.size for feature in features))
-        try:
+        with checking_blocks("site", self.params.sites, len(batch)):
             require_within_bounds(blocks, features)
             if observation != "raw":
                 self._slowest_site.check_beliefs(blocks)
-        except InputError as error:
-            raise self._naming_the_site(error, len(batch)) from None
 
     def check_beliefs(self, beliefs: Observations) -> None:
         self.check_observations(beliefs, "belief")
-
-    def _naming_the_site(self, error: InputError, rows: int) -> InputError:
-        """`error` counts blocks where it says "observation 207:". Give the row and the site."""
-        place, _, fault = str(error).partition(": ")
-        row, site = divmod(int(place.removeprefix("observation") or 0), self.params.sites)
-        which = f" {row}" if rows > 1 else ""
-        return InputError(f"observation{which}: in the block of site {site}, {fault}")
 
     def build_model(self) -> Model:
         return model_of(self.params, self.kinds)

@@ -6,13 +6,6 @@ standard errors, it stays honest with a handful of failures, and at a rate of 0.
 
 No coordinate is bounded. A positive number goes in as its logarithm, and a rate that may be 0 as
 its square root. The search runs in units of standard errors, so scales do not matter.
-
-Sums over a million different times, at the price of a few hundred.
-
-A log likelihood adds up a smooth function of each row's time. Cubic interpolation in the logarithm
-of time writes each term as a mix of the function at four fixed nodes. The mixes are added up once,
-and the function is then needed at the nodes alone. The error falls with the fourth power of their
-spacing. Where there are no more different times than nodes, the sum is exact.
 """
 
 import math
@@ -239,7 +232,14 @@ def pool(
     groups: int = 1,
     counts: Floats | float = 1.0,
 ) -> Pool:
-    """Pool positive `times`. Each row is in one of `groups`, and stands for `counts` alike."""
+    """Pool positive `times`. Each row is in one of `groups`, and stands for `counts` alike.
+
+    A log likelihood adds up a smooth function of each row's time. Cubic interpolation in the
+    logarithm of time writes each term as a mix of the function at four fixed nodes. The mixes
+    are added up once, and the function is then needed at the nodes alone. The error falls with
+    the fourth power of their spacing. Where there are no more different times than nodes, the
+    sum is exact.
+    """
     nodes, node = np.unique(times, return_inverse=True)
     shares: dict[int, Floats] = {0: np.ones(len(times))}  # by the offset from a row's `node`
     if len(nodes) > most_nodes:

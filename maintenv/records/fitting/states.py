@@ -3,12 +3,6 @@
 A step from level i to level j in a time t contributes the entry [i, j] of expm(Q t). If failures
 are dated, a step into level 0 contributes the density of that moment instead: the sum over the
 working levels k of expm(Q t)[i, k] Q[k, 0].
-
-A Markov chain's chances over many durations at once, and their derivatives by its rates.
-
-This is `core.transition_matrix` for a batch: uniformisation over a short time, then squaring.
-Nothing is subtracted, so tiny chances keep their digits. The derivatives come from running the same
-steps backwards, which costs the same however many rates there are.
 """
 
 from __future__ import annotations
@@ -48,6 +42,10 @@ _JUMPS = {
 
 class Transitions:
     """The matrices expm(Q t), where `rates` is Q with a zero diagonal.
+
+    This is `core.transition_matrix` for a batch: uniformisation over a short time, then squaring.
+    Nothing is subtracted, so tiny chances keep their digits. The derivatives come from running the
+    same steps backwards, which costs the same however many rates there are.
 
     Attributes:
         chances: (durations, levels, levels), from the row's level to the column's.

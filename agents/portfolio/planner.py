@@ -1,0 +1,163 @@
+"""The portfolio's planner and toolkit. `solver` has the maths and the proof."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from maintenv.core import (
+    Floats,
+    Ints,
+    Observations,
+    Params,
+    Positive,
+    Table,
+    Whole,
+    number,
+    parameter,
+    with_margin,
+)
+from maintenv.envs.portfolio import Portfolio
+
+from ..joint import Cause, JointPlanner, Losses
+from ..solvers import TimeLimit
+from ..toolkit import Toolkit
+from . import presentation
+from .heuristics import HEURISTICS
+from .solver import Relaxation, forecast_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_Z_95 = 1.96
+_TOLERANCE, _TOLERANCE_ON_A_GRID = 1e-7, 1e-4
+_STOPPED = "The search for prices stopped at its time_limit, so a tighter bound may exist."
+
+
+class _Options(Params):
+    tolerance: Positive | None = parameter(..., "Of the bound, relative to it")
+    time_limit: Positive = parameter(..., "For the search for prices", unit="seconds")
+    resolution: Whole | None = parameter(..., "Of the grid of beliefs", ge=1, le=1000)
+
+
+def index(
+    problem: Portfolio,
+    tolerance: float | None = None,
+    time_limit: float = 25,
+    resolution: int | None = None,
+) -> IndexPlanner:
+    """The method `index`: the bound, and the policy that funds the largest gains for the money.
+
+    Args:
+        problem: The portfolio.
+        tolerance: How near the bound must be to the best that prices can prove, relative to it.
+        time_limit: Seconds, after which the best prices so far are taken.
+        resolution: Where reports err, that of the grid of beliefs. By default the prices are
+            sought on a coarse grid, and the bound is proven on a finer one.
+
+    Returns:
+        The planner.
+
+    Raises:
+        InputError: If an option is not valid, or a kind is past the planner's limit.
+    """
+    given = {"tolerance": tolerance, "time_limit": time_limit, "resolution": resolution}
+    options = _Options.parse(given, "option")
+    limit = TimeLimit(options.time_limit)
+    relaxation = Relaxation(problem, options.resolution)
+    is_coarse = resolution is None and any(each.errors is not None for each in problem.kinds)
+    usual = _TOLERANCE_ON_A_GRID if is_coarse else _TOLERANCE
+    relaxation.find_prices(options.tolerance or usual, limit)
+    return IndexPlanner(relaxation)
+
+
+class IndexPlanner(JointPlanner):
+    """`upper` is proven. `value` is simulated, and `lower` is the end of its 95% interval.
+
+    Attributes:
+        prices: For each period, what one more unit of its budget would save.
+        stderr: The standard error of `value`.
+        forecast: What the policy does in each period.
+    """
+
+    problem: Portfolio
+    description = "The index policy: the budget goes to the largest gains for the money."
+    scores_against_bound = True
+
+    def __init__(self, relaxation: Relaxation) -> None:
+        problem, self._relaxation, self.prices = relaxation.problem, relaxation, relaxation.prices
+        self.forecast = forecast_of(relaxation)
+        self.stderr, value = self.forecast.stderr, relaxation.bound - self.forecast.distance
+        is_ample = problem.budgets.min() >= problem.spending.max(axis=1).sum()
+        super().__init__(
+            problem,
+            value=value,
+            lower=value - _Z_95 * self.stderr,
+            upper=relaxation.bound,
+            certified=bool(is_ample) and all(each.errors is None for each in problem.kinds),
+            exact_q=False,
+            converged=relaxation.converged,
+            note="" if relaxation.converged else _STOPPED,
+        )
+
+    @property
+    def upper_is_proven(self) -> bool:
+        return True
+
+    def computed_value(self) -> float | None:
+        return self.value if self.certified else None
+
+    def action_values(self, beliefs: Observations) -> Floats:
+        """Each asset's own action values, when spending costs the prices too."""
+        return self._relaxation.action_values(self.problem.decode(beliefs))
+
+    def act(self, beliefs: Observations) -> Ints:
+        known = self.problem.decode(beliefs)
+        return self._relaxation.best_within_budget(known, self._relaxation.action_values(known))
+
+    def losses(self, beliefs: Observations, actions: Ints) -> Losses:
+        relaxation, known = self._relaxation, self.problem.decode(beliefs)
+        funded = relaxation.funded(beliefs, known, actions)
+        return relaxation.losses(known, relaxation.action_values(known), funded)
+
+    def cause(self, number: int) -> Cause:
+        if number == 0:
+            return Cause("the budget", "left some unspent", "spend it")
+        kind, band, *choices = map(int, np.unravel_index(number - 1, self._relaxation.cause_shape))
+        problem, names = self.problem, self.problem.kinds[kind].action_names
+        situation = f"kind: {problem.params.kinds[kind].name}; expected condition: {problem.band_names[band]}"
+        return Cause(situation, *(names[min(choice, len(names) - 1)] for choice in choices))
+
+    def guarantee(self) -> str:
+        if self.certified:
+            return super().guarantee()
+        distance, margin = with_margin(self.forecast.distance, _Z_95 * self.stderr)
+        share = f", or {self.forecast.distance / abs(self.upper):.2%}" if self.upper else ""
+        return (
+            f"Not certified: the value is simulated. No policy does better than the proven bound "
+            f"of {number(self.upper, 10)}, and this one is {distance} ± {margin} from it{share}. "
+            f"The optimum lies between the two. {self.note}"
+        ).strip()
+
+    def summary(self) -> dict[str, float | str | None]:
+        return {"cost": 0.0 - self.value, "bound": 0.0 - self.upper, "price": float(self.prices[0])}
+
+    def tables(self) -> list[Table]:
+        rows = presentation.forecast_rows(self.forecast, self.prices, self.problem.params.horizon)
+        forecast = presentation.forecast_table(rows, self.problem.band_names)
+        return [presentation.first_jobs_table(self._relaxation), forecast]
+
+    def plot(self, figure: Figure) -> None:
+        rows = presentation.forecast_rows(self.forecast, self.prices, self.problem.params.horizon)
+        presentation.plot_forecast(figure, rows, self.problem.band_names)
+
+
+TOOLKIT = Toolkit(
+    {"index": index},
+    HEURISTICS,
+    units={"cost": "money", "bound": "money", "price": "money per unit of budget"},
+    run_to_failure="do-nothing",
+    no_export="its joint states are too many to list",
+    no_advice="its assets share a budget, so use `maintenv plan`",
+)
