@@ -3,6 +3,8 @@
 docs/architecture.md says which of these names are for users; the rest serve the sibling packages.
 """
 
+from typing import TYPE_CHECKING, Any
+
 from .advice import Advice, AssetAdvice, advise, beyond_the_records
 from .base import Agent, EnvOrId, Planner
 from .by_draw import AgentByDraw
@@ -17,7 +19,7 @@ from .factory import agent_names, make_agent, make_baseline, run_to_failure_rule
 from .joint import JointPlanner, Losses
 from .learned.agent import LearnedAgent, block_size, load
 from .learned.run_folder import FILES_BEFORE_RECORD, ProgressRow, Run, RunRecord, Tensors
-from .learned.sharing import best_requests, largest_positive
+from .learned.sharing import best_requests, largest_positive, spending_of
 from .learned.shipped import SHIPPED_ALGORITHMS
 from .learned.teams import Team, team
 from .players import (
@@ -37,6 +39,7 @@ from .players import (
     wrong_answer,
 )
 from .solvers import TimeLimit
+from .solvers.knapsack import fund_by_gain
 from .toolkit import (
     RandomAgent,
     Toolkit,
@@ -48,6 +51,9 @@ from .toolkit import (
     solve,
     summary_label,
 )
+
+if TYPE_CHECKING:
+    from .portfolio.planning import Plan, plan
 
 check_fit = check_compatible  # its name in the first release
 
@@ -64,6 +70,7 @@ __all__ = [
     "LearnedAgent",
     "Losses",
     "Memory",
+    "Plan",
     "Planner",
     "Player",
     "ProgressRow",
@@ -88,6 +95,7 @@ __all__ = [
     "check_fit",
     "check_spaces",
     "default_planner",
+    "fund_by_gain",
     "global_generators_restored",
     "heuristic_names",
     "is_torch_module",
@@ -97,6 +105,7 @@ __all__ = [
     "make_baseline",
     "method_options",
     "pick_uniformly",
+    "plan",
     "player_for",
     "pomdp_lines",
     "problem_made_for",
@@ -106,7 +115,17 @@ __all__ = [
     "run_to_failure_rule",
     "shares_draws",
     "solve",
+    "spending_of",
     "summary_label",
     "team",
     "wrong_answer",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """A plan loads the readers of tables, for which scoring and training have no use."""
+    if name not in ("Plan", "plan"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .portfolio import planning
+
+    return getattr(planning, name)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         backtest,
         uncertainty_of,
         write_backtest_page,
+        write_plan_page,
         write_policy_page,
     )
 
@@ -44,6 +45,7 @@ __all__ = [
     "rendered",
     "uncertainty_of",
     "write_backtest_page",
+    "write_plan_page",
     "write_policy_page",
     "write_report",
 ]

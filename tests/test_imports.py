@@ -108,7 +108,7 @@ def test_no_two_files_import_each_other():
 
 def test_shared_code_imports_no_problem():
     planners = [f"agents.{'pomdp_problem' if name == 'pomdp' else name}" for name in PROBLEMS]
-    about_problems = ("envs", "records", "evaluation.papers", *planners)
+    about_problems = ("envs", "records", "evaluation.papers", "evaluation.decisions", *planners)
     known = [
         (module, other)
         for module, other in all_imports()

@@ -64,8 +64,8 @@ def advise(
     note_absent_roles(sheet, adviser_type.roles)
     planner = default_planner(adviser.problem)
     assets = adviser.advise(planner)
-    if table and table.time_unit:
-        in_unit = f"{table.time_unit}s"
+    if unit := adviser.timeline.unit:
+        in_unit = f"{unit}s"
         assets = [
             replace(each, advice=each.advice.replace("time units", in_unit)) for each in assets
         ]

@@ -32,6 +32,7 @@ def read_log(
     columns: Mapping[str, str] | None,
     options: Mapping[str, Any],
     table: FitTable | None,
+    more_roles: tuple[str, ...] = (),
 ) -> tuple[type[Adviser[Any]], Sheet]:
     """The first form of the problem's log that the table has, and the table in that form."""
     forms = sorted(forms, key=lambda form: not _fit_for(form, table))
@@ -39,7 +40,7 @@ def read_log(
     faults = []
     for form in forms:
         try:
-            sheet = _read_as(form, log, columns, options, table)
+            sheet = _read_as(form, log, columns, options, table, more_roles)
         except InputError as fault:
             faults.append(fault)
             continue
@@ -79,6 +80,7 @@ def _read_as(
     columns: Mapping[str, str] | None,
     options: Mapping[str, Any],
     table: FitTable | None,
+    more_roles: tuple[str, ...],
 ) -> Sheet:
     fit = _fit_for(form, table)
     inherited = {
@@ -93,4 +95,11 @@ def _read_as(
     headings = fit or table
     with blaming(source_name(log)):
         usual = headings.columns if headings else None
-        return read_sheet(log, form.roles, columns, parsed, usual, fallbacks)
+        roles = form.roles._replace(optional=(*form.roles.optional, *more_roles))
+        sheet = read_sheet(log, roles, columns, parsed, usual, fallbacks)
+    if fit and fit.options.get("last_row") == "failed" and "last_row" not in options:
+        sheet.notes.append(
+            "The fit took each asset's last row as its failure. Here it is today's sample; if it "
+            "is not, give --option last_row=failed."
+        )
+    return sheet

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -29,7 +30,7 @@ from ..base import Planner
 from ..solvers import TimeLimit
 from ..toolkit import Toolkit
 from . import heuristics, presentation
-from .solver import ErringReports, ExactReports, Seen, discount_of
+from .solver import ErringReports, ExactReports, Seen, discount_of, solved_exactly
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 _Z_95 = 1.96
 _LANES, _LIVES_SIMULATED, _MOST_STEPS = 200, 6, 3000
 _LONGEST_LOOK = 3  # mean lives, in the search for what is due next
+_ALL_BUT_GONE = 0.01
 _SELDOM_REACHED = 1e-6  # advice for an age that so few reach counts as never
 
 
@@ -60,19 +62,15 @@ def exact(problem: Asset, refine: bool = True) -> AssetPlanner:
     """
     if problem.dynamics.errors is not None:
         raise InputError('method: "exact" needs exact reports; use "sarsop"')
-    solved = _solved_exactly(problem.dynamics)
+    solved = solved_exactly(problem.dynamics)
     value, note, moved = (solved.lower + solved.upper) / 2, "", None
     if refine and (change := _refinement(problem.params)):
         with suppress(InputError):  # it may pass a limit, or have lists for the given levels
             finer = Asset(AssetParams.parse(problem.params.as_json() | change[1])).dynamics
-            moved = abs(_solved_exactly(finer).upper - value)
-            note = f"With {change[0]} it moves by {number(moved, 2)}."
+            moved = abs(solved_exactly(finer).upper - value)
+            note = f"With {change[0]} the value moves by {number(moved, 2)}."
     flags: Any = {"certified": True, "refinement_error": moved, "note": note}
     return AssetPlanner(problem, solved, value, solved.lower, solved.upper, **flags)
-
-
-def _solved_exactly(dynamics: Dynamics) -> Seen | ExactReports:
-    return Seen(dynamics) if dynamics.always_reports else ExactReports(dynamics)
 
 
 def _refinement(params: AssetParams) -> tuple[str, dict[str, Any]] | None:
@@ -101,11 +99,19 @@ def sarsop(problem: Asset, tolerance: float = 1e-3, time_limit: float = 10) -> S
     limit, dynamics = TimeLimit(options.time_limit), problem.dynamics
     if dynamics.errors is None:
         raise InputError('method: "sarsop" is for reports that err; use "exact"')
-    at_best = _solved_exactly(dynamics).upper  # were the reports exact
+    at_best = solved_exactly(dynamics).upper  # were the reports exact
     is_average = dynamics.period_discount == 1
     cost = abs(at_best) * (dynamics.period / (1 - discount_of(dynamics)) if is_average else 1)
     solved = ErringReports(dynamics, options.tolerance * cost, limit)
     return SearchPlanner(problem, solved, at_best)
+
+
+def _cautions(dynamics: Dynamics) -> Iterator[str]:
+    """On parameters that are possible, but more likely a slip."""
+    if dynamics.level_costs[-1] > dynamics.level_costs[int(dynamics.can_fail)]:
+        yield "Warning: level_costs are higher for new than for the worst; they start from level 0."
+    if dynamics.period_discount ** (dynamics.mean_life / 10) < _ALL_BUT_GONE:
+        yield "Warning: the discount is for one unit of time, so little of a life counts at all."
 
 
 class AssetPlanner(Planner):
@@ -121,6 +127,7 @@ class AssetPlanner(Planner):
         **flags: Any,
     ) -> None:
         super().__init__(problem, *bounds, **flags)
+        self.note = " ".join([self.note, *_cautions(problem.dynamics)]).strip()
         self._solved = solved
 
     def action_values(self, beliefs: Observations) -> Floats:
@@ -214,7 +221,7 @@ class SearchPlanner(AssetPlanner):
             self.note = (
                 f"The value is simulated, to within {number(margin, 2)}. With exact reports the "
                 f"optimum would be {number(at_best)}, and no policy does better.{stopped}"
-            )
+            ) + "".join(f" {each}" for each in _cautions(problem.dynamics))
             self.description = "The planner's best policy, which is not proven to be optimal."
 
     @property
@@ -267,7 +274,10 @@ TOOLKIT = Toolkit(
     heuristics=heuristics.HEURISTICS,
     default_method=_default_method,
     obstacle=heuristics.obstacle,
-    units={"replace_at": "age, wear or level", "first_inspection": "time units"},
+    units={
+        "replace_at": "age, wear, or level from 0 for the worst",
+        "first_inspection": "time units",
+    },
     run_to_failure="run-to-failure",
     adviser="maintenv.agents.asset.advice:AssetAdviser",
     no_export="a treatment both acts and reports, so write its matrices as a POMDP-v0",

@@ -11,13 +11,15 @@ from ..solvers.knapsack import fund_by_gain
 
 Scores: TypeAlias = NDArray[np.floating[Any]]
 
+_RETRIES = 8
+
 
 def joint_actions(parts: Parts, scores: Scores, observations: Observations) -> Ints:
     """`scores` is (observations, parts, choices). The limit is scaled to their number."""
     count, usual = scores.shape[1], len(parts.entries)
     limits = parts.limits(observations)
-    if parts.spending is None and not callable(parts.limit):
-        most = min(parts.limit, usual)
+    if not parts.has_budget:
+        most = min(float(limits.max(initial=0)), usual)
         choices, advantages = best_requests(scores)
         return choices * largest_positive(
             advantages, max(round(most * count / usual), int(most >= 1))
@@ -26,7 +28,7 @@ def joint_actions(parts: Parts, scores: Scores, observations: Observations) -> I
         raise InputError(f"observation: should be that of {usual} parts, whose spending is known")
     gains = (scores - scores[..., :1]).astype(np.float64)
     gains *= 1.0 if parts.sizes is None else parts.sizes[:, None]
-    return fund_by_gain(gains, spending_of(parts), limits)
+    return fund_by_gain(gains, spending_of(parts), limits, _RETRIES)
 
 
 def spending_of(parts: Parts) -> Floats:

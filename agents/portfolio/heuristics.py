@@ -1,5 +1,7 @@
 """Three simple rules for a portfolio. Each keeps to the budget."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from maintenv.core import Ints, Observations, Params, Probability, Whole, parameter
@@ -79,7 +81,7 @@ def _restoring_work(dynamics: Dynamics) -> Ints:
     """For each level, the cheapest work that leaves the asset in good condition."""
     restores = condition_scale(dynamics)[dynamics.to] >= _GOOD
     restores[: INSPECT + 1] = False
-    return np.where(restores, dynamics.action_costs[:, None], np.inf).argmin(axis=0)
+    return np.asarray(np.where(restores, dynamics.action_costs[:, None], np.inf).argmin(axis=0))
 
 
 def do_nothing(problem: Portfolio) -> Agent:
@@ -87,4 +89,8 @@ def do_nothing(problem: Portfolio) -> Agent:
     return IdleAgent(problem)
 
 
-HEURISTICS = {"each-alone": EachAlone, "worst-first": WorstFirst, "do-nothing": do_nothing}
+HEURISTICS: dict[str, Callable[..., Agent]] = {
+    "each-alone": EachAlone,
+    "worst-first": WorstFirst,
+    "do-nothing": do_nothing,
+}

@@ -18,20 +18,22 @@ from maintenv.core import (
     parameter,
     with_margin,
 )
-from maintenv.envs.portfolio import Portfolio
+from maintenv.envs.portfolio import Known, Portfolio
 
 from ..joint import Cause, JointPlanner, Losses
 from ..solvers import TimeLimit
 from ..toolkit import Toolkit
 from . import presentation
 from .heuristics import HEURISTICS
-from .solver import Relaxation, forecast_of
+from .solver import Forecast, Relaxation, forecast_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _Z_95 = 1.96
 _TOLERANCE, _TOLERANCE_ON_A_GRID = 1e-7, 1e-4
+_TOLERANCE_ANEW, _SECONDS_ANEW, _RUNS_ANEW = 1e-5, 10, 6
+_MANY_ASSETS = 10_000
 _STOPPED = "The search for prices stopped at its time_limit, so a tighter bound may exist."
 
 
@@ -39,6 +41,7 @@ class _Options(Params):
     tolerance: Positive | None = parameter(..., "Of the bound, relative to it")
     time_limit: Positive = parameter(..., "For the search for prices", unit="seconds")
     resolution: Whole | None = parameter(..., "Of the grid of beliefs", ge=1, le=1000)
+    reprice: bool = parameter(..., "Whether to find the prices anew at each decision")
 
 
 def index(
@@ -46,6 +49,7 @@ def index(
     tolerance: float | None = None,
     time_limit: float = 25,
     resolution: int | None = None,
+    reprice: bool = False,
 ) -> IndexPlanner:
     """The method `index`: the bound, and the policy that funds the largest gains for the money.
 
@@ -55,6 +59,8 @@ def index(
         time_limit: Seconds, after which the best prices so far are taken.
         resolution: Where reports err, that of the grid of beliefs. By default the prices are
             sought on a coarse grid, and the bound is proven on a finer one.
+        reprice: Whether to find the prices anew at each decision. It costs a little less, and
+            takes a thousand times as long.
 
     Returns:
         The planner.
@@ -63,13 +69,13 @@ def index(
         InputError: If an option is not valid, or a kind is past the planner's limit.
     """
     given = {"tolerance": tolerance, "time_limit": time_limit, "resolution": resolution}
-    options = _Options.parse(given, "option")
+    options = _Options.parse(given | {"reprice": reprice}, "option")
     limit = TimeLimit(options.time_limit)
     relaxation = Relaxation(problem, options.resolution)
     is_coarse = resolution is None and any(each.errors is not None for each in problem.kinds)
     usual = _TOLERANCE_ON_A_GRID if is_coarse else _TOLERANCE
     relaxation.find_prices(options.tolerance or usual, limit)
-    return IndexPlanner(relaxation)
+    return (RepricingPlanner if options.reprice else IndexPlanner)(relaxation)
 
 
 class IndexPlanner(JointPlanner):
@@ -87,7 +93,7 @@ class IndexPlanner(JointPlanner):
 
     def __init__(self, relaxation: Relaxation) -> None:
         problem, self._relaxation, self.prices = relaxation.problem, relaxation, relaxation.prices
-        self.forecast = forecast_of(relaxation)
+        self.forecast = self._simulated()
         self.stderr, value = self.forecast.stderr, relaxation.bound - self.forecast.distance
         is_ample = problem.budgets.min() >= problem.spending.max(axis=1).sum()
         super().__init__(
@@ -100,6 +106,18 @@ class IndexPlanner(JointPlanner):
             converged=relaxation.converged,
             note="" if relaxation.converged else _STOPPED,
         )
+
+    def _simulated(self) -> Forecast:
+        """Breaking ties by the relaxation's shares pays at large sizes, and not always at small."""
+        relaxation = self._relaxation
+        with_shares, shares = forecast_of(relaxation), relaxation.shares
+        if not shares or relaxation.problem.params.assets > _MANY_ASSETS:
+            return with_shares
+        relaxation.shares = {}
+        if (without := forecast_of(relaxation)).distance < with_shares.distance:
+            return without
+        relaxation.shares = shares
+        return with_shares
 
     @property
     def upper_is_proven(self) -> bool:
@@ -126,7 +144,8 @@ class IndexPlanner(JointPlanner):
             return Cause("the budget", "left some unspent", "spend it")
         kind, band, *choices = map(int, np.unravel_index(number - 1, self._relaxation.cause_shape))
         problem, names = self.problem, self.problem.kinds[kind].action_names
-        situation = f"kind: {problem.params.kinds[kind].name}; expected condition: {problem.band_names[band]}"
+        name, condition = problem.params.kinds[kind].name, problem.band_names[band]
+        situation = f"kind: {name}; expected condition: {condition}"
         return Cause(situation, *(names[min(choice, len(names) - 1)] for choice in choices))
 
     def guarantee(self) -> str:
@@ -151,6 +170,26 @@ class IndexPlanner(JointPlanner):
     def plot(self, figure: Figure) -> None:
         rows = presentation.forecast_rows(self.forecast, self.prices, self.problem.params.horizon)
         presentation.plot_forecast(figure, rows, self.problem.band_names)
+
+
+class RepricingPlanner(IndexPlanner):
+    """Each decision is the first of a portfolio that starts from today's beliefs."""
+
+    def _simulated(self) -> Forecast:
+        return forecast_of(self._relaxation, self._decide, _RUNS_ANEW)
+
+    def act(self, beliefs: Observations) -> Ints:
+        return self._decide(self.problem.decode(beliefs))
+
+    def _decide(self, known: Known) -> Ints:
+        problem, actions = self._relaxation.problem, np.zeros_like(known.level)
+        for row, period in enumerate(np.minimum(known.period, problem.params.horizon - 1).tolist()):
+            budgets = tuple(problem.budgets[period:].tolist())
+            today = known.level[row], known.since[row], known.chances[row].astype(np.float64)
+            rest = Relaxation(problem.starting_from(*today, horizon=len(budgets), budget=budgets))
+            rest.find_prices(_TOLERANCE_ANEW, TimeLimit(_SECONDS_ANEW))
+            actions[row] = presentation.first_gains(rest)[1]
+        return actions
 
 
 TOOLKIT = Toolkit(

@@ -55,7 +55,7 @@ def first_jobs_table(relaxation: Relaxation) -> Table:
         key = problem.params.kinds[problem.kind[asset]].name, action
         totals[key] = totals.get(key, 0.0) + np.array([1, cost, gain])
     rows = [(*key, *(number(each, 5) for each in sums)) for key, sums in totals.items()]
-    note = "A gain is what the jobs save over waiting, after their cost. The best for the money come first."
+    note = "A gain is what the jobs save over waiting, after their cost."
     return Table("The first period's work", ("kind", "job", "assets", "cost", "gain"), rows, note)
 
 
@@ -83,7 +83,7 @@ def forecast_table(forecast: list[Row], bands: Sequence[str]) -> Table:
     ]
     note = (
         "Means of a simulation. The price is what one more unit of that period's budget would "
-        "save, beyond its own cost. Then come the shares of the assets by condition, from the worst."
+        "save, beyond its own cost. Then come the assets' shares by condition, from the worst."
     )
     return Table("Forecast", ("period", *measures, *bands), rows, note)
 
@@ -110,7 +110,7 @@ def plot_forecast(figure: Figure, forecast: list[Row], bands: Sequence[str]) -> 
             periods, series["levels"][:, band], 1, below[:, band], color=colours[band], label=label
         )
     shares.set(xlabel="period", ylabel="share of the assets", ylim=(0, 1))
-    shares.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    shares.xaxis.get_major_locator().set_params(integer=True)
     shares.legend(
         title="condition",
         reverse=True,

@@ -62,7 +62,7 @@ def _corners(beliefs: Floats, numbering: Floats) -> tuple[Ints, Floats]:
         # From the base, each further corner adds 1 to the tail with the next largest remainder.
         above = 1.0
         for corner in range(places + 1):
-            place = remainders.argmax() if corner < places else 0
+            place = int(remainders.argmax()) if corner < places else 0
             below = remainders[place] if corner < places else 0.0
             if below < above:
                 corners[row, corner], weights[row, corner] = int(number), above - below

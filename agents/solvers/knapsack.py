@@ -85,7 +85,7 @@ def _retry(
     price: float,
     most: int,
 ) -> float:
-    """Try the choices that were left out and lose least at the marginal `price`. Gives what is left."""
+    """Try the choices left out that lose least at the marginal `price`. Gives what is left."""
     choices, losses = gains.shape[1], np.full(gains.size, np.inf)
     best, spent = 0.0, 0.0
     for part in range(len(gains)):

@@ -4,9 +4,10 @@ An average that never renews has no point at which an episode could stop without
 start is not typical of it. So its episodes follow one another in a few long runs. Each run opens
 with a warm-up that does not count, and the standard error comes from the runs' spread.
 
-An episode stops where that adds no bias: at termination; once its discount weight is negligible; or, for an average, at the first
-renewal after `MIN_AVERAGE_STEPS`, so that it is made of whole cycles. An average that never
-renews stops at the last step of its run. The env's step limit plays no part.
+An episode stops where that adds no bias: at termination; once its discount weight is negligible;
+or, for an average, at the first renewal after `MIN_AVERAGE_STEPS`, so that it is made of whole
+cycles. An average that never renews stops at the last step of its run. The env's step limit plays
+no part.
 """
 
 import math

@@ -10,7 +10,14 @@
 """
 
 from .backtesting import Backtest, backtest
-from .pages import write_backtest_page, write_policy_page
+from .pages import write_backtest_page, write_plan_page, write_policy_page
 from .uncertainty import uncertainty_of
 
-__all__ = ["Backtest", "backtest", "uncertainty_of", "write_backtest_page", "write_policy_page"]
+__all__ = [
+    "Backtest",
+    "backtest",
+    "uncertainty_of",
+    "write_backtest_page",
+    "write_plan_page",
+    "write_policy_page",
+]

@@ -10,7 +10,7 @@ import numpy as np
 from maintenv.agents import solve
 from maintenv.config import normalise_keys
 from maintenv.config.faults import blaming
-from maintenv.core import Bools, Floats, InputError, Table, number, task, whole_number
+from maintenv.core import Floats, InputError, Table, number, task, whole_number
 from maintenv.envs.asset import Asset, AssetParams, Dynamics
 from maintenv.records import Fit
 from maintenv.records.asset_log import asset_log_of
@@ -19,7 +19,7 @@ from maintenv.records.fitting.kind import Kind
 from maintenv.records.fitting.lives.laws import LAWS, Lives, fit_law
 from maintenv.records.fitting.lives.table import read_lives
 from maintenv.records.reading import Sheet, Source, read_sheet, source_name
-from maintenv.records.result import table_of
+from maintenv.records.result import settled_options
 
 from .cycles import Cycles, Rate, cost_rate, joined, rate_of
 from .replay import Histories, ages_replayed, histories_of
@@ -130,12 +130,13 @@ def backtest(
     _refuse_what_histories_cannot_show(chosen, given)
     with blaming(source):
         sheet = read_sheet(records, chosen.roles, columns, chosen.options.parse(options, "option"))
-    whole = fit_sheet(kind, chosen, _rows_of(sheet), given, source)
+    whole = fit_sheet(kind, chosen, sheet.only(), given, source)
     asset = Asset(AssetParams.parse(whole.params))
     notes, by_fold = list(whole.notes), []
+    notes += ["The groups are pooled, and share one law here."] * ("group" in sheet)
     with blaming(source), task("replaying the folds", folds) as report:
         if asset.dynamics.is_life:
-            replayed = _on_lives(read_lives(_rows_of(sheet)).lives, asset, folds)
+            replayed = _on_lives(read_lives(sheet.only()).lives, asset, folds)
         else:
             replayed = _on_readings(kind, chosen, sheet, whole, folds, notes)
         for fold in replayed:
@@ -168,21 +169,6 @@ def _refuse_what_histories_cannot_show(chosen: Kind, given: Mapping[str, Any]) -
         raise InputError(
             "failure_cost: missing; a backtest needs cycles that end, by a replacement or a failure"
         )
-
-
-def _rows_of(sheet: Sheet, kept: Bools | slice = slice(None)) -> Sheet:
-    """A copy to read, since reading writes on a sheet."""
-    return replace(
-        sheet,
-        texts={role: texts[kept].copy() for role, texts in sheet.texts.items()},
-        others={name: texts[kept] for name, texts in sheet.others.items()},
-        lines=sheet.lines[kept],
-        headings=dict(sheet.headings),
-        **{
-            name: getattr(sheet, name).copy()
-            for name in ("unused", "notes", "note_lines", "settled")
-        },
-    )
 
 
 def _on_lives(lives: Lives, whole: Asset, folds: int) -> Iterator[Fold]:
@@ -249,7 +235,7 @@ def _spread(top: float, most: int) -> Floats:
 def _on_readings(
     kind: str, chosen: Kind, sheet: Sheet, whole: Fit, folds: int, notes: list[str]
 ) -> Iterator[Fold]:
-    names, asset_of_row = _rows_of(sheet).assets()
+    names, asset_of_row = sheet.only().assets()
     if len(names) < folds:
         raise InputError(f"folds: {folds} need as many assets, and there are {len(names)}")
     fold_of = dict(
@@ -258,17 +244,19 @@ def _on_readings(
     fold_of_row = np.array([*fold_of.values(), -1])[asset_of_row]
     given = {name: value for name, value in whole.params.items() if name not in chosen.fitted}
     # The scale of the readings is the table's own, and is settled once for all folds.
-    sheet = replace(sheet, options=_options_of(whole, chosen))
+    # A health index is no such scale, since it is learnt from the records.
+    learnt = ("index", "bands") if "reading_1" in sheet else ()
+    sheet = replace(sheet, options=settled_options(whole, without=learnt))
     for fold in range(folds):
         try:
             fitted = fit_sheet(
-                kind, chosen, _rows_of(sheet, fold_of_row != fold), given, f"fold {fold + 1}"
+                kind, chosen, sheet.only(fold_of_row != fold), given, f"fold {fold + 1}"
             )
         except InputError as error:
             raise InputError(f"{error}; more folds leave more records to each fit") from None
         asset = Asset(AssetParams.parse(fitted.params))
         dynamics = asset.dynamics
-        read = replace(_rows_of(sheet), options=_options_of(fitted, chosen), notes=[])
+        read = replace(sheet.only(), options=settled_options(fitted), notes=[])
         log = asset_log_of(read, dynamics, refuses_unknown_work=False)
         histories = histories_of(log, dynamics, seed=fold)
         notes += [note for note in read.notes if "was not new" in note and note not in notes]
@@ -279,11 +267,6 @@ def _on_readings(
         test = histories.only(is_held_out)
         policy = test.by_policy(planner), None
         yield {"policy": policy, **_plain_rules(histories.only(~is_held_out), test, dynamics)}
-
-
-def _options_of(fitted: Fit, chosen: Kind) -> Any:
-    unit = {"time_unit": fitted.time_unit} if fitted.time_unit else {}
-    return chosen.options.parse(table_of(fitted).options | unit)
 
 
 def _plain_rules(training: Histories, test: Histories, dynamics: Dynamics) -> Fold:

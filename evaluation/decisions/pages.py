@@ -1,4 +1,4 @@
-"""One page for a manager: on a policy, or on a backtest."""
+"""One page for a manager: on a policy, a plan or a backtest."""
 
 from __future__ import annotations
 
@@ -16,9 +16,12 @@ from ..scoring.evaluate import gap_alone
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from maintenv.agents import Plan
+
     from .backtesting import Backtest
 
 _EPISODES = 1000  # for a rule whose value cannot be computed
+_MOST_JOBS = 40
 _ROUNDING = 1e-7  # relative
 
 Block = Table | str | tuple[str, str]  # a pair is a picture's heading and its source
@@ -76,6 +79,9 @@ def _headline(planner: Planner) -> str:
     worth = f"{'costs' if planner.value <= 0 else 'earns'} {number(abs(planner.value), 4)}"
     total = " in all, discounted" * (planner.objective.kind == "discounted")
     result = f"The best policy {worth} ({planner.objective.unit}{total})."
+    if law == "chain" and isinstance(age, float):
+        level = planner.problem.dynamics.label(int(age))  # type: ignore[attr-defined]
+        return f"Replace it once its level is known to be {level}. {result}"
     if law not in ("life", "wear"):
         return result
     if not isinstance(age, float):
@@ -104,6 +110,34 @@ def _draw_curve(curve: Curve, figure: Figure) -> None:
     if all(each % 1 == 0 for each in curve.x):
         axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     axes.legend()
+
+
+def write_plan_page(path: Path, plan: Plan) -> None:
+    *comparison, work, forecast = plan.tables(_MOST_JOBS)
+    blocks: list[Block] = [*comparison]
+    if plan.budgets:
+        blocks.append(
+            ("What each budget leads to", picture(partial(_draw_budgets, plan), 9.0, 3.4))
+        )
+    blocks += [("The forecast", picture(plan.plot, 9.0, 5.2)), work, forecast]
+    warnings = [note for note in plan.notes if note.startswith("Warning")]
+    others = [*plan.read, *(note for note in plan.notes if note not in warnings)]
+    write_page(path, "Maintenance plan", [plan.headline(), *warnings], blocks, others)
+
+
+def _draw_budgets(plan: Plan, figure: Figure) -> None:
+    spending, failures, poor = figure.subplots(1, 3)
+    for each in plan.budgets:
+        periods = [row["period"] for row in each.forecast]
+        label = "no limit" if each.budget is None else number(each.budget, 8)
+        spending.plot(periods, [row["spending"] for row in each.forecast], label=label)
+        failures.plot(periods, [row["failures"] for row in each.forecast])
+        poor.plot(periods, [sum(row["levels"][:2]) for row in each.forecast])
+    names = ("spending", "failures", "share in the two worst conditions")
+    for axes, name in zip((spending, failures, poor), names, strict=True):
+        axes.set(xlabel="period", ylabel=name, ylim=(0, None))
+        axes.xaxis.get_major_locator().set_params(integer=True)
+    spending.legend(title="budget")
 
 
 def write_backtest_page(path: Path, result: Backtest) -> None:

@@ -6,17 +6,20 @@ any other fit they are drawn from the estimates' normal law. The regret always c
 A slow planner gets fewer of both, in an order of which every beginning is evenly spread.
 """
 
+import copy
 import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from maintenv.agents import Planner, TimeLimit
+from maintenv.agents import Planner, TimeLimit, summary_label
 from maintenv.config import Covariance, FitTable
 from maintenv.core import Floats, InputError, Problem, Table, number, task
 
@@ -53,7 +56,7 @@ class Uncertainty:
     def table(self, planner: Planner) -> Table:
         figures = _figures(planner)
         rows = [
-            (name.replace("_", " "), *map(_shown, (figures[name], *ends)))
+            (summary_label(planner.problem, name), *map(_shown, (figures[name], *ends)))
             for name, ends in self.intervals.items()
         ]
         regret = (
@@ -124,7 +127,7 @@ def _errors_of(
             "--uncertainty needs a config that `maintenv fit --out` wrote, with its fitted values "
             "as they were"
         )
-    names = (_place(each.names[0])[0] for each in edited)
+    names = (_path(each.names[0])[0] for each in edited)
     notes = [f"{name} is no longer as fitted, and is taken as sure." for name in names]
     return [each for each in errors if each not in edited], notes
 
@@ -185,27 +188,26 @@ def _drawn(errors: Covariance, normal: Floats) -> Floats:
     return np.array([_FROM_SCALE[scale](_TO_SCALE[scale](x) + shift) for scale, x, shift in rows])
 
 
-def _place(name: str) -> tuple[str, tuple[int, ...]]:
-    return name.partition("[")[0], tuple(map(int, re.findall(r"\[(\d+)\]", name)))
+def _path(name: str) -> list[Any]:
+    """The keys and indices in such a name as "kinds[0].rates[2][1]"."""
+    return [int(part) if part.isdigit() else part for part in re.findall(r"\w+", name)]
 
 
 def _is_as_fitted(errors: Covariance, values: dict[str, Any]) -> bool:
     try:
-        now = [np.array(values[key], float)[place] for key, place in map(_place, errors.names)]
-    except (KeyError, IndexError, ValueError):
+        now: list[Any] = [reduce(getitem, _path(name), values) for name in errors.names]
+        return all(
+            math.isclose(*pair, rel_tol=1e-6) for pair in zip(now, errors.estimates, strict=True)
+        )
+    except (LookupError, TypeError):
         return False
-    return bool(
-        np.shape(now) == np.shape(errors.estimates)
-        and np.allclose(now, errors.estimates, rtol=1e-6, atol=0)
-    )
 
 
 def _with(values: dict[str, Any], errors: list[Covariance], points: list[Floats]) -> dict[str, Any]:
-    arrays: dict[str, Floats] = {}
+    changed: Any = copy.deepcopy(values)
     for each, point in zip(errors, points, strict=True):
-        for (key, place), value in zip(map(_place, each.names), point, strict=True):
-            array = arrays.setdefault(key, np.array(values[key], float))
-            array[place] = value
-            if key.endswith("_cov"):
-                array[place[::-1]] = value
-    return values | arrays
+        for path, value in zip(map(_path, each.names), point.tolist(), strict=True):
+            reduce(getitem, path[:-1], changed)[path[-1]] = value
+            if path[0].endswith("_cov"):  # which is symmetric
+                changed[path[0]][path[2]][path[1]] = value
+    return dict(changed)

@@ -1,7 +1,5 @@
 """`maintenv advise`."""
 
-import csv
-import io
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,10 +16,9 @@ from ..core import (
     write_atomically,
 )
 from .inputs import check_new, columns_from, options_from, setup_from
-from .output import TEXT_WIDTH, Answer, bullets
+from .output import TEXT_WIDTH, Answer, bullets, csv_text
 
 _MOST_CHOICES = 8  # that are shown for one asset; the JSON has all
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def advise_assets(
@@ -43,7 +40,7 @@ def advise_assets(
         advice = advise(holder, log, columns_from(columns), fit=setup.fit, **settings)
     if out:
         check_new(out, ".csv")  # again, since solving can take a while
-        write_atomically(out, _csv_text(advice))
+        write_atomically(out, _table_text(advice))
     unit = holder.problem.objective.reward_unit
     lines = [*bullets(advice.read), ""]
     lines += [f"{title_of(holder)}: what to do now, and what each other choice loses (in {unit})"]
@@ -70,20 +67,19 @@ def _lines(asset: AssetAdvice, action_names: tuple[str, ...]) -> Iterator[str]:
         yield f"    and {len(others) - len(shown):,} more, which lose no less"
 
 
-def _csv_text(advice: Advice) -> str:
-    """It starts with a byte order mark, without which Excel garbles accented names."""
-    text = io.StringIO()
-    writer = csv.writer(text)
+def _table_text(advice: Advice) -> str:
     losses = [f"loss: {name}" for name in advice.action_names]
     has_lives = any(each.remaining_life for each in advice.assets)
     lives = [f"remaining life: {share}%" for share in (5, 50, 95)] * has_lives
-    writer.writerow(["asset", "action", "advice", "due_in", *losses, *lives])
-    for each in advice.assets:
-        cells = [as_text(each.asset), each.action, as_text(each.advice), each.due_in, *each.losses]
-        writer.writerow([*cells, *(each.remaining_life or [])])
-    return f"\ufeff{text.getvalue()}"
-
-
-def as_text(name: str) -> str:
-    """A spreadsheet would run a name such as "=A1" as a formula."""
-    return f"'{printable(name)}" if name.startswith(_FORMULA_STARTS) else printable(name)
+    rows = (
+        [
+            each.asset,
+            each.action,
+            each.advice,
+            each.due_in,
+            *each.losses,
+            *(each.remaining_life or []),
+        ]
+        for each in advice.assets
+    )
+    return csv_text([["asset", "action", "advice", "due_in", *losses, *lives], *rows])

@@ -329,6 +329,32 @@ def advise(
 
 
 @app.command()
+def plan(
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="The register: the table that was fitted.")
+    ],
+    config: Config = None,
+    periods: Annotated[int, Option(metavar="N", help="Those of the forecast.")] = 20,
+    budget: Annotated[
+        str | None, Option(metavar="B[,B2,...]", help="For each period; several are compared.")
+    ] = None,
+    columns: Columns = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Write all of the work; never overwrites.")
+    ] = None,
+    report: Report = None,
+    options: TableOptions = None,
+    sets: Known = None,
+    as_json: AsJson = False,
+) -> None:
+    """Choose the assets that get this period's budget, and forecast what follows."""
+    from . import output, planning
+
+    arguments = (file, config, sets, columns, options, periods, budget, out, report)
+    output.run(as_json, planning.plan_work, *arguments)
+
+
+@app.command()
 def reproduce(
     env: AnyEnv = None,
     figures: Annotated[

@@ -28,9 +28,11 @@ def fit_records(
 ) -> Answer:
     check_plot(plot)
     check_new(out, ".toml")
+    named = columns_from(columns)
+    problem = problem or ("Asset" if "group" in named else None)
     chosen, settings, params, earlier = _request(kind, problem, config, sets, options)
     with task("fitting", None):
-        result = fit(kind, file, columns_from(columns), params, problem=problem, **settings)
+        result = fit(kind, file, named, params, problem=problem, **settings)
     result = after_earlier(result, None if chosen.other_laws else earlier)
     text = result.config() if out else ""
     if plot:
@@ -57,8 +59,11 @@ def backtest_records(
     from ..evaluation import backtest, write_backtest_page
 
     check_writable(report, ".html", ".htm")
-    _, settings, params, _ = _request(kind, problem, config, sets, options)
+    _, settings, params, earlier = _request(kind, problem, config, sets, options)
     named = columns_from(columns)
+    if earlier and earlier.kind == kind.strip().lower():  # so the table is read as it was then
+        unit = {"time_unit": earlier.time_unit} if earlier.time_unit else {}
+        named, settings = earlier.columns | named, earlier.options | unit | settings
     result = backtest(kind, file, named, params, folds=folds, problem=problem, **settings)
     if report:
         write_backtest_page(report, result)
@@ -109,7 +114,10 @@ def _table(result: Fit) -> Table:
 
 def _rows(name: str, value: Any, ends: Any) -> Iterator[tuple[str, ...]]:
     """A row for each number, but for those that the model fixes at 0."""
-    if isinstance(value, list):
+    if isinstance(value, dict):  # a group
+        for key in ends:
+            yield from _rows(f"{value['name']}: {key}", value[key], ends[key])
+    elif isinstance(value, list):
         for index, (item, item_ends) in enumerate(zip(value, ends, strict=True)):
             yield from _rows(f"{name}[{index}]", item, item_ends)
     elif ends[0] < ends[1]:

@@ -1,12 +1,13 @@
 """Any table of an `Asset` as one kind of log: at each row a report, some work, or a failure."""
 
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Annotated
 
 import numpy as np
 from pydantic import BeforeValidator
 
-from ..core import Bools, Floats, InputError, Ints, parameter
+from ..core import Bools, Floats, InputError, Ints, brief, parameter
 from ..envs.asset import INSPECT, WAIT, Dynamics
 from .fitting.sensors import SensorOptions
 from .levels import StateOptions, levels_of
@@ -23,7 +24,7 @@ from .reading import (
     times_of,
 )
 from .two_unit_log import FAILED, two_unit_log_of
-from .wear_log import WearOptions, is_treatment, wear_of
+from .wear_log import WearOptions, is_treatment, spellings, wear_of
 
 WEAR_ROLES = Roles(("time", "wear"), ("asset", "event"), wide="wear")
 STATE_ROLES = Roles(("time", "state"), ("asset", "event"), wide="state")
@@ -107,12 +108,22 @@ def asset_log_of(sheet: Sheet, dynamics: Dynamics, refuses_unknown_work: bool = 
     )
     work = np.where((event > INSPECT) & ~shows_work, event, WAIT)
     failed = (event == _FAILURE) | ((report == 0) & dynamics.can_fail & (dynamics.errors is None))
+    if dynamics.errors is None:
+        is_logged = (event > INSPECT) | (event == _UNKNOWN) | failed
+        logged_since = timeline.latest(is_logged) >= np.where(is_logged[before], before, before + 1)
+        timeline.note(
+            "Warning: in {} the asset is better than before, with no work logged. That is taken as "
+            "right, so check it for a slip",
+            shows_work & ~logged_since,
+        )
     return AssetLog(timeline, timeline.gap, report, reading, work, failed)
 
 
 def _reports(sheet: Sheet, dynamics: Dynamics, asset: Ints, times: Times) -> tuple[Ints, Floats]:
     if "wear" in sheet:
-        wear = np.maximum(wear_of(sheet, asset, times, needs_new=True), 0.0)
+        wear = wear_of(sheet, asset, times, needs_new=True)
+        sheet.note_rows("Took the wear in {} as 0, since it is less than new", wear < 0)
+        wear = np.maximum(wear, 0.0)
         return np.where(np.isnan(wear), BLANK, dynamics.law.levels_at(np.nan_to_num(wear))), wear
     report = (
         _states(sheet, dynamics, asset, times) if "state" in sheet else np.full(len(sheet), BLANK)
@@ -145,10 +156,13 @@ def _events(sheet: Sheet, dynamics: Dynamics) -> Ints:
     own = {name: action for action, name in enumerate(dynamics.action_names) if action > INSPECT}
     meanings = dict.fromkeys(_NO_WORK, WAIT) | dict.fromkeys(_FAILURES, _FAILURE)
     meanings |= dict.fromkeys(_RENEWALS, dynamics.replace)
-    meanings |= {f"{name.removesuffix('e')}ed": action for name, action in own.items()} | own
+    meanings |= {word: action for name, action in own.items() for word in spellings(name)} | own
     events = sheet.words("event", meanings, otherwise=_UNKNOWN)
     names, codes = sheet.labels("event")
     idle = [code for code in np.unique(codes[events == _UNKNOWN]) if not is_treatment(names[code])]
+    for code in idle:
+        for meant in get_close_matches(names[code].lower(), own, 1, cutoff=0.8):
+            sheet.refuse("event", codes == code, f"is not known; did you mean {brief(meant)}?")
     if idle:
         words = listed(names[code] for code in idle)
         sheet.notes.append(f"The events {words} are taken to leave the asset as it was.")

@@ -17,6 +17,10 @@ REGISTER_ROLES = Roles(("start",), ("asset", "count"), keeps_others=True)
 _MOST_WORK = 4e9  # periods without an exact report, times the moves of one
 
 
+class NoneInService(InputError):
+    """Every unit of a table has failed."""
+
+
 @dataclass(frozen=True)
 class Conditions:
     """The assets that are in service. Each array has one item, or one row, for each.
@@ -42,13 +46,13 @@ class Conditions:
     overview: Overview
 
 
-def conditions_of(sheet: Sheet, dynamics: Dynamics, at_latest: bool = False) -> Conditions:
-    """Read any table of an asset. With `at_latest`, today is by default the table's last time."""
+def conditions_of(sheet: Sheet, dynamics: Dynamics, latest: float | None = None) -> Conditions:
+    """Read any table of an asset. Today is `as_of`, or else `latest`, or each asset's last row."""
     if isinstance(sheet.options, LifeOptions):
         return _in_service(sheet, dynamics)
     log = asset_log_of(sheet, dynamics)
     timeline, last = log.timeline, log.timeline.is_last
-    unseen = _time_since_last_rows(timeline, at_latest)
+    unseen = _time_since_last_rows(timeline, latest)
     # Times are rounded to periods from each asset's start, so that the errors do not add up.
     elapsed = np.cumsum(log.gap)
     elapsed -= (elapsed - log.gap)[timeline.is_first][timeline.asset]
@@ -82,24 +86,26 @@ def conditions_of(sheet: Sheet, dynamics: Dynamics, at_latest: bool = False) -> 
     stays_failed = np.roll(log.failed & (log.work == WAIT), 1) & ~timeline.is_first
     failures = log.failed & ~(stays_failed & (log.report == 0))
     marked_by = "each failure or fall to level 0"
-    overview = timeline.overview(failures if dynamics.can_fail else None, marked_by)
+    overview = timeline.overview(
+        failures if dynamics.can_fail else None, marked_by, log.failed & (log.work == WAIT)
+    )
     return Conditions(
         today, status, chances, measure, unseen, is_past, np.ones(len(status)), overview
     )
 
 
-def _time_since_last_rows(timeline: Timeline, at_latest: bool) -> Floats:
+def _time_since_last_rows(timeline: Timeline, latest: float | None) -> Floats:
     sheet, lasts = timeline.sheet, timeline.time[timeline.is_last]
     if as_of := getattr(sheet.options, "as_of", None):
         today = time_like(as_of, timeline.times, sheet, "as_of")
         timeline.refuse(timeline.time > today + 1, "this row is after as_of")
         return np.maximum(today - lasts, 0.0)
-    if at_latest and (timeline.times.are_dates or timeline.times.resembles):
-        latest = timeline.times.shown(float(lasts.max()))
+    if latest is not None:
+        shown = timeline.times.shown(latest)
         sheet.notes.append(
-            f"Today is taken as {latest}, the table's last; --option as_of changes that."
+            f"Today is taken as {shown}, the table's last; --option as_of changes that."
         )
-        return np.asarray(lasts.max() - lasts)
+        return np.maximum(latest - lasts, 0.0)
     sheet.notes.append("Today is each asset's last row; --option as_of gives a later time.")
     return 0 * lasts
 
@@ -180,7 +186,8 @@ def _take_in_row(
         belief[:] = 0.0
         for level in range(kind.width):
             belief[model.to[level, work]] += before[level]
-        status.known, status.since, status.report = model.to[status.known, work], 0, NONE
+        status.known = belief.argmax() if kind.width else model.to[status.known, work]
+        status.since, status.report = 0, NONE
 
 
 def _in_service(sheet: Sheet, dynamics: Dynamics) -> Conditions:
@@ -214,7 +221,7 @@ def _in_service(sheet: Sheet, dynamics: Dynamics) -> Conditions:
         )
     running = lives.only(is_current & ~lives.failed)
     if not len(running.age):
-        raise InputError("every unit of this table has failed, so none is left to advise on")
+        raise NoneInService("every unit of this table has failed, so none is left to advise on")
     if gone := lives.units[is_current & lives.failed].sum():
         sheet.notes.append(f"There is no advice for the {counted(gone, 'unit')} that had failed.")
     if options.as_of:

@@ -1,12 +1,15 @@
 """`fit`: from a table to a problem's parameters."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from .._errors import InputError, brief, unknown_name
 from .._registry import resolve_id
 from ..config import FitTable, normalise_keys
 from ..config.faults import blaming
+from ..core import Params
+from ..envs.asset import Treatment
 from .fitting.for_asset import ASSET_KINDS
 from .fitting.kind import Estimate, Kind
 from .fitting.lives import LIVES
@@ -14,6 +17,7 @@ from .fitting.monitoring import MONITORING
 from .fitting.signals import SIGNALS
 from .fitting.states import STATES
 from .fitting.wear import WEAR
+from .groups import fit_groups
 from .reading import Sheet, Source, note_absent_roles, read_sheet, source_name
 from .result import MISFIT, Fit
 
@@ -28,6 +32,10 @@ _NEEDED_BY_THE_FIT = ("period", "life_distribution")
 _FEW_EVENTS = 30  # with fewer, a check of fit misses all but gross faults
 
 
+class _Work(Params):
+    treatments: tuple[Treatment, ...] = ()
+
+
 def kind_called(name: str, problem: str | None = None) -> Kind:
     """The kind of records, as it is fitted for `problem`."""
     key = str(name).strip().lower()
@@ -35,6 +43,7 @@ def kind_called(name: str, problem: str | None = None) -> Kind:
         raise unknown_name("kind of records", name, KINDS)
     takers = [KINDS[key], *([ASSET_KINDS[key]] if key in ASSET_KINDS else [])]
     wanted = resolve_id(problem or KINDS[key].env)
+    wanted = resolve_id("Asset") if wanted == resolve_id("Portfolio") else wanted
     for kind in takers:
         if resolve_id(kind.env) == wanted:
             return kind
@@ -62,7 +71,8 @@ def fit(
             "signals" needs `components` and `failure_level`. A fitted value replaces one that
             is given, and a note says so.
         problem: "Asset" makes the records the law of wear of an asset. By default they go to the
-            paper's problem that takes them.
+            paper's problem that takes them. With a column `group`, each group gets a law of its
+            own, as a kind of a `Portfolio`.
         **options: Those of the table, such as `time_unit="hour"`, and of the kind, such as
             `bands=[60, 70, 80]`.
 
@@ -73,13 +83,17 @@ def fit(
         InputError: If the table cannot be read or is ambiguous, if the model says that it is
             impossible, or if it cannot identify a parameter.
     """
-    chosen = kind_called(kind, problem)
+    has_groups = "group" in map(str.lower, map(str, columns or {}))
+    chosen = kind_called(kind, problem or ("Asset" if has_groups else None))
     parsed = chosen.options.parse(options, "option")
     asked = normalise_keys(params or {}, "params")
     _given(chosen, asked)  # a bad one is refused before any reading
     with blaming(source_name(records)):
         sheet = read_sheet(records, chosen.roles, columns, parsed)
-    return fit_sheet(kind, chosen, sheet, asked, source_name(records))
+    fit_part = partial(fit_sheet, kind, chosen)
+    if "group" in sheet:
+        return fit_groups(fit_part, sheet, asked, source_name(records))
+    return fit_part(sheet, asked, source_name(records))
 
 
 def _given(
@@ -89,7 +103,12 @@ def _given(
     given = {name: value for name, value in asked.items() if name not in chosen.fitted}
     if chosen.other_laws and fitted is None:
         early = {name: given[name] for name in given if name in _NEEDED_BY_THE_FIT}
-        return given | _given(chosen, early, {})
+        work = (
+            _Work.parse({"treatments": given["treatments"]}).as_json()
+            if "treatments" in given
+            else {}
+        )
+        return given | work | _given(chosen, early, {})
     checked = chosen.params.parse({**given, **(fitted or {})}).as_json()
     return {name: checked[name] for name in given}
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
 from ..config import FitTable, fitted_config
 from .fitting.kind import Estimate, Kind
+from .reading import ReadOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,6 +35,8 @@ class Fit:
         read: A few sentences on what the table was read as: its assets, failures, survivors and
             times.
         note_lines: For each note on some lines of the table, that `note` and all of its `lines`.
+        groups: With a column `group`: their `names`, the `p_value` of the test that they share one
+            law, and whether they `differ`. Else None.
     """
 
     kind: str
@@ -48,6 +52,7 @@ class Fit:
     _table: FitTable = field(repr=False, compare=False)
     _kind: Kind = field(repr=False, compare=False)
     _estimate: Estimate = field(repr=False, compare=False)
+    groups: dict[str, Any] | None = None
 
     def as_json(self) -> dict[str, Any]:
         """Give the attributes, as `maintenv fit --json` prints them.
@@ -77,7 +82,7 @@ class Fit:
         origins = {name: chosen for name in implied if name not in self._table.given}
         for name in self._estimate.values:
             origins[name] = "FITTED"
-            if name in self.intervals:
+            if name in self.intervals and not self.groups:
                 origins[name] += f", with the 95% interval {_rounded(self.intervals[name])}"
         left_out = set(self._kind.other_laws) - set(self.params)
         return fitted_config(self.env, params, self._table, origins, left_out)
@@ -96,6 +101,17 @@ class Fit:
 def table_of(result: Fit) -> FitTable:
     """What a config would remember of a fit."""
     return result._table
+
+
+def estimate_of(result: Fit) -> Estimate:
+    return result._estimate
+
+
+def settled_options(result: Fit, without: Collection[str] = ()) -> ReadOptions:
+    """The options with which any part of the table is read as the whole was."""
+    options = {name: each for name, each in result._table.options.items() if name not in without}
+    unit = {"time_unit": result.time_unit} if result.time_unit else {}
+    return result._kind.options.parse(options | unit)
 
 
 def after_earlier(result: Fit, earlier: FitTable | None) -> Fit:

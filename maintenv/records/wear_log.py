@@ -1,13 +1,15 @@
 """Tables of wear or states: which way a reading worsens, and the steps that a repair spoils."""
 
 import re
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from .._errors import InputError
 from ..core import Bools, Floats, Ints, Positive, Real, number, parameter
 from .reading import BLANK, AnyCase, ReadOptions, Sheet, Timeline, Times, listed
+from .reading.sheet import label_key
 
 _CLEAR_MAJORITY = 2  # of the falls over the rises, at which a reading is taken to fall with wear
 _TREATMENT = re.compile(
@@ -77,19 +79,32 @@ def is_treatment(event: str) -> bool:
     return bool(_TREATMENT.search(event.lower()))
 
 
-def treated_steps(timeline: Timeline, asset: Ints, improves: Bools) -> Bools:
+def spellings(treatment: str) -> tuple[str, str]:
+    """How a log may write it, such as "reseal" and "resealed"."""
+    return treatment, f"{treatment.removesuffix('e')}ed"
+
+
+def treated_steps(
+    timeline: Timeline, asset: Ints, improves: Bools, given: Mapping[str, Any]
+) -> Bools:
     """(entries,): whether the column `event` logs work in the step up to the entry.
 
     Args:
         timeline: The rows with a reading.
         asset: (rows of the sheet,), as `Sheet.assets` gives it.
         improves: (entries,), whether the asset is better than at the entry before.
+        given: The user's parameters. The names of their `treatments` are work too.
     """
     sheet, follows = timeline.sheet, ~timeline.is_first
     if "event" not in sheet:
         return np.zeros(len(timeline), np.bool_)
     names, codes = sheet.labels("event")
-    work = [is_treatment(name) for name in names]
+    own = {
+        label_key(word)
+        for each in given.get("treatments") or ()
+        for word in spellings(each["name"])
+    }
+    work = [is_treatment(name) or label_key(name) in own for name in names]
     others = [name for name, is_work in zip(names, work, strict=True) if not is_work]
     if unknown := [name for name in others if not _NO_TREATMENT.search(name.lower())]:
         sheet.notes.append(

@@ -9,7 +9,8 @@ from scipy import optimize, sparse
 
 from maintenv.agents.site_fleet.solver import relaxation_of
 from maintenv.agents.solvers.belief_grid import BeliefGrid, grid_size
-from maintenv.agents.solvers.lagrangian import Response, best_bound, fund_by_gain
+from maintenv.agents.solvers.knapsack import fund_by_gain
+from maintenv.agents.solvers.lagrangian import Response, best_bound
 from maintenv.agents.solvers.mdp import backward_induction, solve_mdp
 from maintenv.core import holder_of
 from maintenv.models.mdp import Mdp
@@ -97,3 +98,8 @@ def test_funding_keeps_to_the_limit_and_comes_within_one_part_of_the_best():
     gained = np.take_along_axis(gains, chosen[..., None], axis=2).sum(axis=(1, 2))
     assert (spending[parts, chosen].sum(axis=1) <= limits).all()
     assert (gained >= best - gains.max(axis=(1, 2))).all() and gained.sum() > 0.97 * best.sum()
+    retried = fund_by_gain(gains, spending, limits, 8)
+    assert (spending[parts, retried].sum(axis=1) <= limits).all()
+    assert np.take_along_axis(gains, retried[..., None], axis=2).sum() > max(
+        gained.sum(), 0.995 * best.sum()
+    )

@@ -16,11 +16,6 @@ from maintenv.core import Bools, Floats, Ints
 from .learner_env import LearnerEnv
 from .settings import DQNSettings
 
-_STORED = (
-    *("observations", "next_observations", "actions", "dones", "timeouts"),
-    *("raw_rewards", "durations", "next_masks", "follows_on"),
-)
-
 ANCHOR = 0.2  # for an average: the part of the values' mean that each target takes off
 _SB3_SETTINGS = {
     *("buffer_size", "learning_starts", "batch_size", "train_freq", "gradient_steps"),
@@ -39,6 +34,7 @@ class Returns(NamedTuple):
     next_observations: torch.Tensor
     next_masks: torch.Tensor
     lanes: torch.Tensor
+    last: torch.Tensor  # the place of its last step in the buffer
 
 
 class TimedReplay(ReplayBuffer):
@@ -46,6 +42,11 @@ class TimedReplay(ReplayBuffer):
 
     Rewards are kept raw and shaped when drawn, so that old steps get the current rate.
     """
+
+    stored: tuple[str, ...] = (
+        *("observations", "next_observations", "actions", "dones", "timeouts"),
+        *("raw_rewards", "durations", "next_masks", "follows_on"),
+    )
 
     def __init__(self, *args: Any, source: LearnerEnv, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -98,16 +99,17 @@ class TimedReplay(ReplayBuffer):
             _rows(self.next_observations, last),
             _rows(self.next_masks, last),
             first % self.n_envs,
+            last,
         )
         return Returns(*map(torch.from_numpy, arrays))
 
     def contents(self) -> Tensors:
-        filled = {name: getattr(self, name)[: self.size()] for name in _STORED}
+        filled = {name: getattr(self, name)[: self.size()] for name in self.stored}
         return {**filled, "position": np.array([self.pos])}
 
     def refill(self, contents: Tensors) -> None:
         rows = len(contents["actions"])
-        for name in _STORED:
+        for name in self.stored:
             getattr(self, name)[:rows] = contents[name]
         self.pos, self.full = int(contents["position"][0]), rows == self.buffer_size
 
@@ -149,6 +151,7 @@ class DuelingPolicy(DQNPolicy):
 class MaskedDQN(DQN):
     """Masks hold in warm-up, in exploration, in greedy play and in the target."""
 
+    replay_type = TimedReplay
     replay_buffer: TimedReplay
 
     def __init__(self, env: LearnerEnv, settings: DQNSettings, seed: int) -> None:
@@ -159,7 +162,7 @@ class MaskedDQN(DQN):
             DuelingPolicy,
             env,
             learning_rate=LinearSchedule(settings.learning_rate, 0.0, 1.0),
-            replay_buffer_class=TimedReplay,
+            replay_buffer_class=self.replay_type,
             replay_buffer_kwargs={"source": env},
             policy_kwargs={
                 "net_arch": list(settings.net_arch),
@@ -216,13 +219,20 @@ class MaskedDQN(DQN):
     def targets(self, batch: Returns) -> torch.Tensor:
         """The online network picks the best allowed action, and the target network values it."""
         with torch.no_grad():
-            ranked = self.q_net.q_net(batch.next_observations)
+            charges = self._charges(batch)
+            ranked = self.q_net.q_net(batch.next_observations) - charges
             best = ranked.masked_fill(~batch.next_masks, -torch.inf).argmax(dim=1, keepdim=True)
-            next_values = self.q_net_target.q_net(batch.next_observations).gather(1, best)
+            next_values = (self.q_net_target.q_net(batch.next_observations) - charges).gather(
+                1, best
+            )
             targets: torch.Tensor = batch.rewards + batch.discounts * next_values[:, 0]
             if self._learner_env.vector_env.objective.kind == "average":
                 targets -= self._excess_rates(batch, next_values) * batch.times
         return targets
+
+    def _charges(self, batch: Returns) -> torch.Tensor | float:
+        """What each next action pays beside the network's value of it."""
+        return 0.0
 
     def _excess_rates(self, batch: Returns, next_values: torch.Tensor) -> torch.Tensor:
         """The running rate is that of exploring play, below the greedy policy's, so all values

@@ -23,6 +23,7 @@ from stable_baselines3.common.logger import KVWriter, Logger
 from maintenv.agents import Tensors
 from maintenv.core import holder_of, lane_capacity
 
+from .budget import BudgetDQN, BudgetEnv
 from .dqn import DuelingHead, MaskedDQN
 from .learner_env import LearnerEnv, LearnerRewards, sample_play
 from .ppo import FallingEntropy, StepDiscounts, actor_layers, build_ppo
@@ -60,7 +61,9 @@ class Learner:
         _seed_generators(model_seed)
         self.env.seed(model_seed)
         self.model: Any
-        if isinstance(settings, DQNSettings) and isinstance(self.env, SharedEnv):
+        if isinstance(settings, DQNSettings) and isinstance(self.env, BudgetEnv):
+            self.model = BudgetDQN(self.env, settings, model_seed)
+        elif isinstance(settings, DQNSettings) and isinstance(self.env, SharedEnv):
             self.model = SharedDQN(self.env, settings, model_seed)
         elif isinstance(settings, DQNSettings):
             self.model = MaskedDQN(self.env, settings, model_seed)
@@ -79,7 +82,7 @@ class Learner:
         callbacks: list[BaseCallback] = [_BetweenUpdates(between_updates)]
         if isinstance(self.settings, PPOSettings):
             callbacks += [StepDiscounts(self.env), FallingEntropy(self.settings)]
-            callbacks += [RisingPrice(self.env)] if isinstance(self.env, SharedEnv) else []
+            callbacks += [RisingPrice(self.env)] if type(self.env) is SharedEnv else []
         else:
             remaining = 1 - self.model.num_timesteps / self.settings.steps
             self.model.exploration_rate = self.model.exploration_schedule(remaining)
@@ -171,7 +174,8 @@ def _calibrated_env(
     problem = holder.problem
     columns = used_columns(holder, settings.leave_out)
     if problem.action_shape:
-        return SharedEnv(PartLanes(envs), columns, settings, seed)
+        lanes = PartLanes(envs)
+        return (BudgetEnv if lanes.team.has_budget else SharedEnv)(lanes, columns, settings, seed)
     probe = SB3Env(make_envs(min(settings.calibration_lanes, lane_capacity(problem))))
     sample = sample_play(probe, settings, seed)
     rewards = LearnerRewards.calibrated(problem.objective, settings, sample)

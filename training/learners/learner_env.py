@@ -9,7 +9,7 @@ objective it makes steps of unequal length comparable. For a discounted one, t b
 decision. A total is centred only on request, as that is harmless only with a fixed horizon.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +61,7 @@ class LearnerRewards:
     recent_reward: float
     recent_time: float
     price: float = 0.0  # what a part of a joint action pays for being served
+    prices: list[float] = field(default_factory=list)  # or at each step, for a unit of spending
 
     @classmethod
     def calibrated(

@@ -1,5 +1,6 @@
 """SB3's PPO in its plain, masked and recurrent forms, with a discount for each step."""
 
+import math
 from itertools import chain
 from typing import Any
 
@@ -40,12 +41,18 @@ def build_ppo(env: LearnerEnv, settings: PPOSettings) -> OnPolicyAlgorithm:
         "policy_kwargs": network,
         "device": "cpu",
     }
+    model: OnPolicyAlgorithm
     if isinstance(settings, RecurrentPPOSettings):
         network["lstm_hidden_size"] = settings.lstm_hidden_size
-        return MaskedRecurrentPPO(env, **arguments)
-    if env.vector_env.problem.has_masks:
-        return MaskablePPO("MlpPolicy", env, **arguments)
-    return PPO("MlpPolicy", env, **arguments)
+        model = MaskedRecurrentPPO(env, **arguments)
+    else:
+        model = (MaskablePPO if env.vector_env.problem.has_masks else PPO)(
+            "MlpPolicy", env, **arguments
+        )
+    if chance := settings.first_idle_chance:
+        biases: Any = actor_layers(model)[-1].bias
+        biases.data[0] = math.log(chance / (1 - chance) * max(len(biases) - 1, 1))
+    return model
 
 
 def _even_batch_size(rollout: int, wanted: int) -> int:

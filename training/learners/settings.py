@@ -14,6 +14,7 @@ from maintenv.core import (
     Positive,
     Probability,
     ProblemHolder,
+    Real,
     Whole,
     parameter,
     unknown_name,
@@ -62,6 +63,9 @@ class PPOSettings(Settings):
     clip_range: Positive = parameter(0.2, "Clipping of the probability ratio")
     ent_coef: NonNegative = parameter(0.03, "Entropy bonus; it falls quadratically to 0")
     vf_coef: NonNegative = parameter(0.5, "Weight of the value loss")
+    first_idle_chance: Annotated[Real, Field(gt=0, lt=1)] | None = parameter(
+        None, "Chance that a fresh policy takes action 0; only waiting leads to worn states"
+    )
 
 
 class RecurrentPPOSettings(PPOSettings):

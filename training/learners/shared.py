@@ -23,6 +23,7 @@ from .learner_env import LearnerEnv, LearnerRewards
 from .sb3_env import Info, SB3Env, Transitions
 from .settings import CALIBRATION_STEPS, DQNSettings, Settings
 
+_FOR_SIZE_1 = "reward_for_size_1"  # a key of info
 _SHARE_ASKING = 0.03  # in the play that sets the scales
 _USUAL_SPAN = 3.0  # the `observation_span` at which an input has a standard deviation of 1
 _CONSTANT = 1e-6  # an entry that varies by less than this share of itself
@@ -40,6 +41,10 @@ class PartLanes(VectorWrapper):
     Attributes:
         parts: How many each lane of the env has.
         limit: How many of them can be served in one step.
+        sizes: (parts,), by which their costs are divided for a learner.
+        steps: For each lane of the env, those of its episode so far.
+        limits: For each, what its parts may spend in the next step.
+        highest_limit: Of all steps so far.
     """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
@@ -51,6 +56,9 @@ class PartLanes(VectorWrapper):
         self.limit = (
             self.parts if callable(self.team.limit) else int(min(self.team.limit, self.parts))
         )
+        sizes = np.ones(self.parts) if self.team.sizes is None else self.team.sizes
+        self.sizes: Floats = np.where(sizes > 0, sizes, 1.0)
+        self.steps, self.highest_limit = np.zeros(envs.num_envs, np.int64), 0.0
         self.single_observation_space = spaces.Box(-np.inf, np.inf, (width,), np.float32)
         self.single_action_space = spaces.Discrete(len(problem.action_names))
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -67,6 +75,7 @@ class PartLanes(VectorWrapper):
         if options and "reset_mask" in options:
             options = {**options, "reset_mask": options["reset_mask"][:: self.parts]}
         observations, _ = self.env.reset(seed=seed and seed[:: self.parts], options=options)
+        self.steps[(options or {}).get("reset_mask", slice(None))] = 0
         return self._by_part(observations), {}
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Bools, Bools, Info]:
@@ -80,10 +89,14 @@ class PartLanes(VectorWrapper):
             "served": (info[served] if served else actions > 0).ravel(),
         }
         rewards = -info[costs].ravel() if costs else reward.repeat(self.parts) / self.parts
+        own_info[_FOR_SIZE_1] = (rewards.reshape(-1, self.parts) / self.sizes).ravel()
+        self.steps += 1
         flags = terminated.repeat(self.parts), truncated.repeat(self.parts)
         return self._by_part(observations), rewards, *flags, own_info
 
     def _by_part(self, observations: Observations) -> Observations:
+        self.limits = self.team.limits(observations)
+        self.highest_limit = max(self.highest_limit, self.limits.max())
         return observations[:, self.team.entries.ravel()].reshape(self.num_envs, -1)
 
     def action_masks(self) -> Bools:
@@ -113,7 +126,7 @@ class SharedEnv(LearnerEnv):
         discount = objective.discount if settings.gamma is None else settings.gamma
         usual_cost = float(np.abs(costs).mean()) or 1.0
         rewards = LearnerRewards(discount, objective.kind != "total", False, usual_cost, 0.0, 0.0)
-        super().__init__(envs, columns, scale.astype(np.float32), rewards)
+        super().__init__(envs, columns, scale.astype(np.float32), rewards, _FOR_SIZE_1)
         self.parts, self.limit = envs.parts, envs.limit
         self.meter.parts = envs.parts
 
@@ -146,10 +159,10 @@ def _sample_play(env: SB3Env, seed: int) -> tuple[Floats, Floats]:
         asks = generator.random(env.num_envs) < _SHARE_ASKING
         step = env.advance(pick_uniformly(env.action_masks(), generator) * asks)
         observations.append(step.observations)
-        costs.append(-step.rewards[step.info["served"]])
+        costs.append(-step.info[_FOR_SIZE_1][step.info["served"]])
     served_costs = np.concatenate(costs)
     return np.concatenate(observations, dtype=np.float64), (
-        served_costs if len(served_costs) else -step.rewards
+        served_costs if len(served_costs) else -step.info[_FOR_SIZE_1]
     )
 
 

@@ -21,6 +21,7 @@ from maintenv.core import (
     ProblemHolder,
     ids_of_problem,
     lane_capacity,
+    parts_of,
     problem_with,
     unknown_name,
     whole_number,
@@ -104,6 +105,7 @@ def _recipe(algo: str, env_id: str, env: ProblemHolder, limit: int | None) -> di
     kind = problem.objective.kind
     recipe: dict[str, Any] = {}
     joint = ["joint"] if problem.action_shape else []
+    joint += ["budget"] if joint and parts_of(problem.plain, env.observation).has_budget else []
     scarce = ["scarce"] if limit is not None and limit <= _SCARCE_STEPS and not joint else []
     for section in ("any", kind, *joint, *_own_sections(env_id, problem), *scarce):
         for key in ("all", algo):

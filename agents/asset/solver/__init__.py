@@ -11,8 +11,15 @@
 For a life or for gamma wear, all of this is about the chain of levels that the env simulates.
 """
 
+from maintenv.envs.asset import Dynamics
+
 from .erring_reports import ErringReports, discount_of
 from .exact_reports import ExactReports
 from .seen import Seen
 
-__all__ = ["ErringReports", "ExactReports", "Seen", "discount_of"]
+__all__ = ["ErringReports", "ExactReports", "Seen", "discount_of", "solved_exactly"]
+
+
+def solved_exactly(dynamics: Dynamics) -> Seen | ExactReports:
+    """The optimum, as if the reports did not err."""
+    return Seen(dynamics) if dynamics.always_reports else ExactReports(dynamics)

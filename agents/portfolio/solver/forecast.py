@@ -1,13 +1,17 @@
 """A seeded simulation of the index policy: its distance from the bound, and what it does when."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from maintenv.core import RESET, Floats, Lanes, lane_capacity, task
+from maintenv.core import RESET, Floats, Ints, Lanes, lane_capacity, task
+from maintenv.envs.portfolio import Known
 from maintenv.envs.portfolio.problem import condition_scale
 
 from .relaxation import Relaxation
+
+Policy = Callable[[Known], Ints]
 
 _ASSET_STEPS = 1_500_000
 _FEWEST_RUNS, _MOST_RUNS = 2, 2000
@@ -30,11 +34,14 @@ class Forecast(NamedTuple):
     shares: Floats
 
 
-def forecast_of(relaxation: Relaxation) -> Forecast:
+def forecast_of(
+    relaxation: Relaxation, policy: Policy | None = None, most_runs: int = _MOST_RUNS
+) -> Forecast:
+    """By default the policy is that of the relaxation's own prices."""
     problem = relaxation.problem
     horizon, bands = problem.params.horizon, len(problem.band_names)
     runs = int(np.clip(_ASSET_STEPS // (problem.params.assets * horizon), _FEWEST_RUNS, _MOST_RUNS))
-    runs = min(runs, lane_capacity(problem))
+    runs = min(runs, most_runs, lane_capacity(problem))
     lanes = Lanes(problem, runs, "belief")
     lanes.set_keys(np.random.default_rng(0).bit_generator.random_raw(runs))
     beliefs, _ = lanes.run(np.full(runs, RESET))
@@ -49,7 +56,9 @@ def forecast_of(relaxation: Relaxation) -> Forecast:
             shares[period] = np.bincount(in_bands.ravel(), minlength=bands) / in_bands.size
             known = problem.decode(beliefs)
             action_values = relaxation.action_values(known)
-            actions = relaxation.best_within_budget(known, action_values)
+            actions = (
+                policy(known) if policy else relaxation.best_within_budget(known, action_values)
+            )
             losses = relaxation.losses(known, action_values, actions).totals
             distances += problem.kinds[0].period_discount ** period * losses
             beliefs, outcomes = lanes.run(actions)

@@ -45,6 +45,8 @@ class Relaxation:
         prices: (horizon,), what one more unit of each period's budget would save.
         bound: No policy has a higher value.
         converged: Whether no other prices prove a bound that is lower by the tolerance.
+        shares: For each kind with exact reports, the (periods, states, actions) share of its assets
+            that take each action or an earlier one, where budgets hold only on average.
     """
 
     def __init__(
@@ -63,7 +65,7 @@ class Relaxation:
             float
         )
         self._processes = self._processes_for(_FINE_WORK)
-        self._shares: dict[int, Floats] = {}
+        self.shares: dict[int, Floats] = {}
         self._settle(np.zeros(len(self._limits)))
         self.converged = True
 
@@ -80,10 +82,9 @@ class Relaxation:
         self.converged = found.converged
         for (kind, process), mixture in zip(self._processes.items(), found.mixtures, strict=True):
             if process.dynamics.errors is None:
-                self._shares[kind] = self._mixed(kind, mixture)
+                self.shares[kind] = self._mixed(kind, mixture)
 
     def _mixed(self, kind: int, mixture: Sequence[tuple[float, Floats]]) -> Floats:
-        """(periods, states, actions): the share of the assets that take each action or an earlier."""
         process = self._processes[kind]
         taken, ends = np.zeros((self._horizon, *process.mdp.rewards.shape)), self._ends(process)
         for weight, prices in mixture:
@@ -111,7 +112,7 @@ class Relaxation:
 
     def _start(self, kind: int) -> Beliefs:
         status, chances = self.problem.start
-        start = Known(chances[None], status["known"][None], status["since"][None], np.zeros(1, int))  # type: ignore[arg-type]
+        start = Known(chances[None], status["known"][None], status["since"][None], np.zeros(1, int))
         return self._beliefs(start, kind, np.zeros(1, np.int64))
 
     def _beliefs(self, known: Known, kind: int, rows: Ints) -> Beliefs:
@@ -198,9 +199,12 @@ class Relaxation:
     def best_within_budget(
         self, known: Known, action_values: Floats, retries: int = _RETRIES
     ) -> Ints:
-        budgets = self.problem.budgets[self._periods(known)]
-        gains = self.gains(known, action_values)
-        gains *= 1 + _TIE_BREAK * self._leanings(known)
+        budgets, gains = (
+            self.problem.budgets[self._periods(known)],
+            self.gains(known, action_values),
+        )
+        if self.shares:
+            gains *= 1 + _TIE_BREAK * self._leanings(known)
         return fund_by_gain(gains, self.problem.spending, budgets, retries)
 
     def _leanings(self, known: Known) -> Floats:
@@ -212,8 +216,8 @@ class Relaxation:
         choices = np.arange(len(self.problem.action_names))
         leanings = np.zeros((*known.level.shape, len(choices)))
         for kind, period, places, beliefs in self._groups(known):
-            if kind in self._shares:
-                shares = self._processes[kind].locate(beliefs) @ self._shares[kind][period]
+            if kind in self.shares:
+                shares = self._processes[kind].locate(beliefs) @ self.shares[kind][period]
                 shares = shares.reshape(len(places[0]), -1, shares.shape[1])
                 turns = (np.arange(shares.shape[1]) + period + 0.5) * _GOLDEN_RATIO % 1
                 leans_to = (shares > turns[:, None]).argmax(axis=2, keepdims=True)
@@ -245,7 +249,7 @@ class Relaxation:
         return len(self.problem.kinds), len(self.problem.band_names), choices, choices
 
     def _off_the_grid(self, known: Known, actions: Ints, regrets: Floats) -> Floats:
-        """Where reports err, the losses add up only if they come from an exact step of the belief."""
+        """Where reports err, the losses add up only with an exact step of the belief."""
         if not any(each.errors is not None for each in self.problem.kinds):
             return regrets
         losses = regrets.copy()

@@ -66,6 +66,11 @@ class Parts:
         """Each part's name as an agent, such as "site_0"."""
         return [f"{self.noun}_{part}" for part in range(len(self.entries))]
 
+    @property
+    def has_budget(self) -> bool:
+        """Whether the limit is more than a fixed number of parts that can be served."""
+        return self.spending is not None or callable(self.limit)
+
     def limits(self, observations: Observations) -> Floats:
         """Give the limit of the next step.
 

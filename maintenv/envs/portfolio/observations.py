@@ -25,7 +25,7 @@ class Known(NamedTuple):
         period: (rows,), the periods that have passed.
     """
 
-    chances: Observations
+    chances: Observations | Floats
     level: Ints
     since: Ints
     period: Ints

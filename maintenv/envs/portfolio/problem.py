@@ -2,6 +2,7 @@
 
 from functools import cached_property, partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,7 @@ from .model import (
     start_of,
 )
 from .observations import Known
-from .params import PortfolioParams
+from .params import MAX_PERIODS, PortfolioParams
 
 _MOST_PANELS = 6  # of a policy map; further kinds share the last
 _ASSETS_SHOWN = 12
@@ -113,6 +114,29 @@ class Portfolio(Problem[PortfolioParams]):
     def start(self) -> Start:
         """What is known of each asset at first."""
         return start_of(self.params, self.kinds, self.kind)
+
+    def starting_from(
+        self, level: Ints, since: Ints, chances: Floats, **changes: Any
+    ) -> "Portfolio":
+        """Make the same portfolio with other knowledge of its assets.
+
+        Args:
+            level: For each asset, its level when that was last known.
+            since: The periods since then.
+            chances: (assets, `width`). They count where reports err, since a belief then rests on
+                all of them.
+            **changes: Other parameters. They are not checked.
+
+        Returns:
+            The new problem.
+        """
+        is_life = np.array([each.is_life for each in self.kinds])[self.kind]
+        since = np.minimum(since, MAX_PERIODS) * ~is_life
+        start = {"level": tuple(level.tolist()), "since": tuple(since.tolist())}
+        problem = Portfolio(self.params.model_copy(update=start | changes))
+        errs = np.array([each.errors is not None for each in self.kinds])[self.kind]
+        problem.start.chances[errs] = chances[errs]
+        return problem
 
     def _block_features(self, observation: str) -> tuple[Feature, ...]:
         if observation not in OBSERVATION_MODES:
@@ -252,7 +276,7 @@ class Portfolio(Problem[PortfolioParams]):
         status, period = state.status, int(state.time.period)
         known = Known(
             state.belief[None], status["known"][None], status["since"][None], np.zeros(1, int)
-        )  # type: ignore[arg-type]
+        )
         believed, scales = self.conditions(known)[0], list(map(condition_scale, self.kinds))
         truth = np.array(
             [scales[kind][level] for kind, level in zip(self.kind, status["level"], strict=True)]

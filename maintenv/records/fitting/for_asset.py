@@ -77,7 +77,10 @@ def _for_asset(
     others += ("levels",) * (law != "wear") + ("level_names",) * (law != "chain")
     others += ("inspection_cost", "inspection_error", "level_costs") * (law == "life")
     estimate = partial(_with_period, kind.estimate, period_of)
-    return replace(kind, env="Asset", params=AssetParams, estimate=estimate, other_laws=others)
+    roles = kind.roles._replace(optional=(*kind.roles.optional, "group"))
+    return replace(
+        kind, env="Asset", roles=roles, params=AssetParams, estimate=estimate, other_laws=others
+    )
 
 
 ASSET_KINDS = {

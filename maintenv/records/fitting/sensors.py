@@ -228,6 +228,22 @@ def _health_index(chain: _Chain, shares: Floats) -> Floats:
     return np.asarray(weights * (1 if (chain.means[-1] - chain.means[0]) @ weights > 0 else -1))
 
 
+def _reports(
+    options: SensorOptions, chain: _Chain, expected: _Expected, centre: Floats
+) -> tuple[Floats, Floats]:
+    """The weights of the health index and the edges of its bands, unless the options give them."""
+    index = _health_index(chain, normalised(expected.weights.sum(axis=0)))
+    if options.index and (len(options.index) != len(index) or not any(options.index)):
+        raise InputError(f"--option index: should have a weight for each of {len(index)} readings")
+    index = np.array(options.index or index)
+    if options.bands:
+        return index, np.sort(options.bands)
+    means, scatter = (chain.means + centre) @ index, math.sqrt(index @ chain.covariance @ index)
+    count = math.ceil((np.ptp(means) / scatter + 2 * _MARGIN) / _BAND) + 1
+    ends = means.min() - _MARGIN * scatter, means.max() + _MARGIN * scatter
+    return index, np.linspace(*ends, min(count, _MOST_BANDS - 1))
+
+
 def estimate_sensors(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
     options = sheet.options
     assert isinstance(options, SensorOptions)
@@ -244,11 +260,10 @@ def estimate_sensors(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
     tried = [options.levels] if options.levels else _LEVELS_TRIED
     chain, expected = max((_fitted_chain(grid, levels) for levels in tried), key=criterion)
     levels, failures = len(chain.rates), int(grid.fails.sum())
-    index = _health_index(chain, normalised(expected.weights.sum(axis=0)))
-    means = (chain.means + centre) @ index
-    low, high = means.min() - _MARGIN, means.max() + _MARGIN
-    bands = np.linspace(low, high, min(math.ceil((high - low) / _BAND) + 1, _MOST_BANDS - 1))
-    chances = np.diff(special.ndtr(bands - means[[0, *range(levels)], None]), prepend=0, append=1)
+    index, bands = _reports(options, chain, expected, centre)
+    means, scatter = (chain.means + centre) @ index, math.sqrt(index @ chain.covariance @ index)
+    scores = (bands - means[[0, *range(levels)], None]) / scatter
+    chances = np.diff(special.ndtr(scores), prepend=0, append=1)
     errors = normalised(np.maximum(chances, _LEAST_CHANCE))
     sheet.settled |= {"levels": levels, "index": index.tolist(), "bands": bands.tolist()}
     terms = ", ".join(
@@ -295,6 +310,7 @@ def estimate_sensors(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
         draw=partial(_draw, curve, grid, (grid.readings + centre) @ index, means, period),
         curve=curve,
         usual_gap=period,
+        unknowns=levels * size + size * (size + 1) // 2,
     )
 
 

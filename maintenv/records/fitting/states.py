@@ -105,7 +105,7 @@ def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
     # Of two states at one moment, the worse is taken as the one before a repair.
     timeline = timeline_of(sheet, times, [level], {"state": level == BLANK}, assets)
     level = level[timeline.rows]
-    steps = _steps(timeline, level, assets[1])
+    steps = _steps(timeline, level, assets[1], given)
     moved = steps.end < steps.start
     for start in range(len(names) - 1, 0, -1):
         if not np.any(moved & (steps.start == start)):
@@ -141,7 +141,9 @@ def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
         intervals={"rates": intervals.tolist()},
         covariance=covariance_of(fitted, "sqrt", top.root_spread),
         log_likelihood=top.value,
-        overview=timeline.overview(reaches_worst, f"each fall to the state {brief(names[0])}"),
+        overview=timeline.overview(
+            reaches_worst, f"each fall to the state {brief(names[0])}", level == 0
+        ),
         time_unit=timeline.unit,
         oldest=timeline.longest,
         checked="the moves out of each state, by the length of the step and by the step before",
@@ -164,10 +166,12 @@ def _curve(steps: Steps, rates: Floats) -> Curve:
     return curve_of(labels, np.arange(1.0, len(rates)), seen / counts, fitted / counts)
 
 
-def _steps(timeline: Timeline, level: Ints, asset: Ints) -> Steps:
+def _steps(timeline: Timeline, level: Ints, asset: Ints, given: Mapping[str, Any]) -> Steps:
     follows = ~timeline.is_first
     duration, start = np.diff(timeline.time, prepend=0.0), np.roll(level, 1)
-    timed = follows & (duration > 0) & ~treated_steps(timeline, asset, follows & (level > start))
+    timed = (
+        follows & (duration > 0) & ~treated_steps(timeline, asset, follows & (level > start), given)
+    )
     timeline.note(
         "Took {} at the same time as a worse one as the state after a repair",
         follows & (duration == 0),

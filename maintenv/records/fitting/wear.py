@@ -52,7 +52,7 @@ def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
     # Of two readings at one moment, the higher is taken as the one before a repair.
     timeline = timeline_of(sheet, times, [-wear], {"wear": np.isnan(wear)}, assets)
     wear = wear[timeline.rows]
-    rises = _rises(timeline, wear, assets[1])
+    rises = _rises(timeline, wear, assets[1], given)
     count = int(np.count_nonzero(rises.size))
     if count < 2:
         reason = f"wear rises {counted(count, 'time')} from one reading of an asset to its next"
@@ -97,6 +97,7 @@ def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
         events=count,
         draw=partial(_draw, timeline, wear, chances, shape, rate),
         curve=_curve(rises, shape / rate, timeline.unit),
+        is_rounded=bool(gauge),
         usual_gap=float(np.median(rises.duration)),
     )
 
@@ -137,6 +138,7 @@ def _gauge_of(rises: Rises, sheet: Sheet) -> Gauge | None:
         f"The readings are taken as rounded to {number(rises.resolution)}, so the "
         f"{counted(np.sum(rises.size == 0), 'step')} with no change count as evidence."
     )
+    sheet.settled["resolution"] = rises.resolution
     return Gauge(rises.duration, rises.size, rises.continues, rises.resolution)
 
 
@@ -151,10 +153,10 @@ def _resolution(sheet: Sheet, sizes: Floats) -> float | None:
     return resolution_of(sizes) if level > max(_MOST_LEVEL * len(sizes), 2) else None
 
 
-def _rises(timeline: Timeline, wear: Floats, asset: Ints) -> Rises:
+def _rises(timeline: Timeline, wear: Floats, asset: Ints, given: Mapping[str, Any]) -> Rises:
     follows = ~timeline.is_first
     duration, size = np.diff(timeline.time, prepend=0.0), np.diff(wear, prepend=0.0)
-    timed = follows & (duration > 0) & ~treated_steps(timeline, asset, follows & (size < 0))
+    timed = follows & (duration > 0) & ~treated_steps(timeline, asset, follows & (size < 0), given)
     resolution = _resolution(timeline.sheet, size[timed & (size >= 0)])
     used = timed & (size >= 0 if resolution else size > 0)
     timeline.note(

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -65,6 +65,28 @@ class Sheet:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def only(self, rows: Bools | Ints | slice = slice(None)) -> "Sheet":
+        """A copy of some rows, or of all. Reading a sheet writes on it."""
+        own = ("headings", "unused", "notes", "note_lines", "settled")
+        return replace(
+            self,
+            texts={role: texts[rows].copy() for role, texts in self.texts.items()},
+            others={name: texts[rows] for name, texts in self.others.items()},
+            lines=self.lines[rows],
+            **{name: getattr(self, name).copy() for name in own},
+        )
+
+    def groups(self) -> dict[str, Ints]:
+        """The rows of each value in the column `group`. An asset is in one group."""
+        names, group = self.labels("group")
+        self.refuse("group", group == BLANK, "is blank; give each row its group")
+        if "asset" in self and ("failed" not in self or self.is_wide):  # a life's name may recur
+            asset = self.only().assets()[1]
+            _, first_rows, of_row = np.unique(asset, return_index=True, return_inverse=True)
+            differs = (group != group[first_rows][of_row]) & (asset != BLANK)
+            self.refuse("group", differs, "is not that of the asset's first row")
+        return {name: np.flatnonzero(group == code) for code, name in enumerate(names)}
 
     def note_rows(self, sentence: str, rows: Ints | Bools, noun: str = "row") -> None:
         """Add a note on some rows, if there are any. Their count takes the place of "{}"."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ...core import Bools, Floats, Ints
-from .notes import Overview, counted
+from .notes import Overview, counted, listed
 from .sheet import BLANK, Sheet
 from .times import Times
 
@@ -64,14 +64,21 @@ class Timeline:
         """For each entry, the last `marked` one of its asset up to it, or else its first."""
         return np.maximum.accumulate(np.where(marked | self.is_first, np.arange(len(self)), 0))
 
-    def overview(self, failed: Bools | None, mark: str = "") -> Overview:
-        """What was read. `failed` has the entries that are failures, and `mark` what shows that."""
+    def overview(
+        self, failed: Bools | None, mark: str = "", is_down: Bools | None = None
+    ) -> Overview:
+        """What was read. `failed` has the entries that are failures, and `mark` what shows that.
+
+        Where a failure lasts for several entries, `is_down` has them all.
+        """
         noun = "cell" if self.sheet.is_wide else "row"
         assets = f"{len(self.names):,}, in {counted(len(self), noun)}"
         span = self.times._replace(values=self.time).span
         if failed is None:
             return Overview(assets, "none, as these records mark none", "every asset", span)
-        lasting = counted(int(np.sum(self.is_last & ~failed)), "asset")
+        lasting = counted(
+            int(np.sum(self.is_last & ~(failed if is_down is None else is_down))), "asset"
+        )
         failures = f"{failed.sum():,}, counting {mark}"
         return Overview(assets, failures, f"{lasting} with no failure in the last row", span)
 
@@ -127,5 +134,8 @@ def timeline_of(
     rows = rows[np.append(True, ~repeats)]
 
     present, asset = np.unique(asset[rows], return_inverse=True)
+    if len(lost := np.setdiff1d(np.arange(len(names)), present)):
+        who = listed(names[index] for index in lost.tolist())
+        sheet.notes.append(f"No row is left of {counted(len(lost), 'asset')}: {who}.")
     names = [names[index] for index in present]
     return Timeline(sheet, names, asset, times.values[rows], times, rows)
