@@ -53,6 +53,7 @@ def parts(pomdpsol, files=()):
         "uncertainty": Part(
             "How sure a decision is", "--uncertainty", "solve alone", speed.uncertainty_rows
         ),
+        "plan": Part("A plan", "all assets", "a tenth of them", speed.plan_rows),
         "growth": Part("Ten times the size", "larger case", "smaller case", speed.growth_rows),
         "memory": Part(
             "Peak memory", "ten million steps", "five million steps", speed.steady_memory_rows

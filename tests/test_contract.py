@@ -121,13 +121,13 @@ def test_a_masked_action_acts_as_action_zero(env_id):
         info = play(env, [action])[-1][-1]
 
 
-def test_only_a_total_terminates(env_id):
+def test_only_a_total_or_a_horizon_terminates(env_id):
     env = gym.make(env_id)
     env.reset(seed=0)
     steps = [step for step in play(env, sparse_actions(env, 210)) if len(step) == 5]
-    is_total = env.unwrapped.objective.kind == "total"
-    assert any(step[2] for step in steps) == is_total
-    assert any(step[3] for step in steps) != is_total
+    ends = env.unwrapped.objective.kind == "total" or "Portfolio" in env_id
+    assert any(step[2] for step in steps) == ends
+    assert any(step[3] for step in steps) != ends
 
 
 def test_observations_masks_and_situations_are_valid(env_id):

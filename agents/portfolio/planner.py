@@ -30,8 +30,6 @@ from .solver import Forecast, Relaxation, forecast_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_Z_95 = 1.96
-_TOLERANCE, _TOLERANCE_ON_A_GRID = 1e-7, 1e-4
 _TOLERANCE_ANEW, _SECONDS_ANEW, _RUNS_ANEW = 1e-5, 10, 6
 _MANY_ASSETS = 10_000
 _STOPPED = "The search for prices stopped at its time_limit, so a tighter bound may exist."
@@ -72,9 +70,7 @@ def index(
     options = _Options.parse(given | {"reprice": reprice}, "option")
     limit = TimeLimit(options.time_limit)
     relaxation = Relaxation(problem, options.resolution)
-    is_coarse = resolution is None and any(each.errors is not None for each in problem.kinds)
-    usual = _TOLERANCE_ON_A_GRID if is_coarse else _TOLERANCE
-    relaxation.find_prices(options.tolerance or usual, limit)
+    relaxation.find_prices(limit, options.tolerance)
     return (RepricingPlanner if options.reprice else IndexPlanner)(relaxation)
 
 
@@ -99,7 +95,7 @@ class IndexPlanner(JointPlanner):
         super().__init__(
             problem,
             value=value,
-            lower=value - _Z_95 * self.stderr,
+            lower=value - self.forecast.margin,
             upper=relaxation.bound,
             certified=bool(is_ample) and all(each.errors is None for each in problem.kinds),
             exact_q=False,
@@ -151,7 +147,7 @@ class IndexPlanner(JointPlanner):
     def guarantee(self) -> str:
         if self.certified:
             return super().guarantee()
-        distance, margin = with_margin(self.forecast.distance, _Z_95 * self.stderr)
+        distance, margin = with_margin(self.forecast.distance, self.forecast.margin)
         share = f", or {self.forecast.distance / abs(self.upper):.2%}" if self.upper else ""
         return (
             f"Not certified: the value is simulated. No policy does better than the proven bound "
@@ -187,7 +183,7 @@ class RepricingPlanner(IndexPlanner):
             budgets = tuple(problem.budgets[period:].tolist())
             today = known.level[row], known.since[row], known.chances[row].astype(np.float64)
             rest = Relaxation(problem.starting_from(*today, horizon=len(budgets), budget=budgets))
-            rest.find_prices(_TOLERANCE_ANEW, TimeLimit(_SECONDS_ANEW))
+            rest.find_prices(TimeLimit(_SECONDS_ANEW), _TOLERANCE_ANEW)
             actions[row] = presentation.first_gains(rest)[1]
         return actions
 

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 MAX_PERIODS_SHOWN, MAX_BUDGETS = 1000, 20
 _LEAST_BEYOND, _MOST_BEYOND = 10, 400  # periods, after those that are shown
 _FADED = 0.02  # a discount beyond which there is no need to look
-_TOLERANCE, _SECONDS = 1e-5, 20
+_SECONDS = 20
 
 
 class _Request(Params):
@@ -140,7 +140,7 @@ def _plan_for(problem: Portfolio, assets: Register, periods: int, notes: list[st
     limit, params = TimeLimit(_SECONDS), problem.params
     relaxation = Relaxation(problem, end_values=_wear_left)
     unaffordable = [assets.names[at] for at in _unaffordable(relaxation)]
-    relaxation.find_prices(_TOLERANCE, limit)
+    relaxation.find_prices(limit)
     planner = IndexPlanner(relaxation)
     work = [
         {
@@ -163,7 +163,7 @@ def _plan_for(problem: Portfolio, assets: Register, periods: int, notes: list[st
         work=work,
         forecast=presentation.forecast_rows(planner.forecast, planner.prices, periods),
         cost=0.0 - planner.value,
-        cost_stderr=planner.stderr,
+        cost_margin=planner.forecast.margin,
         bound=0.0 - planner.upper,
         price=float(planner.prices[0]),
         unaffordable=unaffordable,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from maintenv.core import Table, number
+from maintenv.core import Table, number, with_margin
 
 from . import presentation
 
@@ -25,7 +25,7 @@ class Plan:
             shares of the assets by condition as `levels`, and the `price` of its budget.
         cost: That of the plan over `horizon` periods, by simulation: its spending, the users' costs
             and the failures, and what the assets' wear at the end will still cost.
-        cost_stderr: The standard error of that.
+        cost_margin: Half of its 95% interval.
         bound: No plan within the budget costs less.
         price: What one more unit of this period's budget would save, beyond its own cost.
         unaffordable: The assets whose every useful job exceeds the budget.
@@ -42,7 +42,7 @@ class Plan:
     work: list[dict[str, Any]] = field(repr=False)
     forecast: list[dict[str, Any]] = field(repr=False)
     cost: float
-    cost_stderr: float
+    cost_margin: float
     bound: float
     price: float
     unaffordable: list[str]
@@ -72,13 +72,14 @@ class Plan:
             A few sentences.
         """
         budget = "no limit" if self.budget is None else f"a budget of {number(self.budget, 8)}"
+        cost = " ± ".join(with_margin(self.cost, self.cost_margin)).removesuffix(" ± 0")
         spent = number(sum(job["cost"] for job in self.work), 6)
         worth = f" One more unit of budget now would save {number(self.price, 3)}." * (
             self.price > 0
         )
         return (
             f"With {budget}, this period has {len(self.work):,} jobs, for {spent}. Over "
-            f"{self.horizon:,} periods the plan costs {number(self.cost, 5)}, and none can cost "
+            f"{self.horizon:,} periods the plan costs {cost}, and none can cost "
             f"less than {number(self.bound, 5)}.{worth}"
         )
 
@@ -114,7 +115,7 @@ class Plan:
         rows: list[tuple[Any, ...]] = []
         for each in self.budgets:
             failures = sum(row["failures"] for row in each.forecast)
-            figures = (each.cost, 1.96 * each.cost_stderr, each.bound, failures, each.price)
+            figures = (each.cost, each.cost_margin, each.bound, failures, each.price)
             shown = (
                 number(figure, digits)
                 for figure, digits in zip(figures, (5, 2, 5, 4, 3), strict=True)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from maintenv.agents import Planner, heuristic_names, make_agent
 from maintenv.config import Curve, FitTable, Wording, draw_worded, table_worded
@@ -126,18 +128,20 @@ def write_plan_page(path: Path, plan: Plan) -> None:
 
 
 def _draw_budgets(plan: Plan, figure: Figure) -> None:
-    spending, failures, poor = figure.subplots(1, 3)
-    for each in plan.budgets:
-        periods = [row["period"] for row in each.forecast]
-        label = "no limit" if each.budget is None else number(each.budget, 8)
-        spending.plot(periods, [row["spending"] for row in each.forecast], label=label)
-        failures.plot(periods, [row["failures"] for row in each.forecast])
-        poor.plot(periods, [sum(row["levels"][:2]) for row in each.forecast])
-    names = ("spending", "failures", "share in the two worst conditions")
-    for axes, name in zip((spending, failures, poor), names, strict=True):
+    measures: dict[str, Callable[[dict[str, Any]], float]] = {
+        "spending": itemgetter("spending"),
+        "failures": itemgetter("failures"),
+        "share in the two worst conditions": lambda row: sum(row["levels"][:2]),
+    }
+    if not any(row["failures"] for each in plan.budgets for row in each.forecast):
+        del measures["failures"]
+    for axes, (name, of) in zip(figure.subplots(1, len(measures)), measures.items(), strict=True):
+        for each in plan.budgets:
+            label = "no limit" if each.budget is None else number(each.budget, 8)
+            axes.plot(range(1, len(each.forecast) + 1), list(map(of, each.forecast)), label=label)
         axes.set(xlabel="period", ylabel=name, ylim=(0, None))
         axes.xaxis.get_major_locator().set_params(integer=True)
-    spending.legend(title="budget")
+    figure.legend(*axes.get_legend_handles_labels(), title="budget", loc="outside right upper")
 
 
 def write_backtest_page(path: Path, result: Backtest) -> None:

@@ -90,7 +90,8 @@ def fitted_config(
     papers = params.papers_values()
     origins = dict.fromkeys(type(params).model_fields, "NOT GIVEN")
     origins |= dict.fromkeys(papers, "PAPER'S VALUE: not from your records")
-    to_do = "replace the paper's values with your own" if papers else "fill in any missing cost"
+    has_papers = papers.keys() - {*left_out, *fit.fitted, *fit.given}
+    to_do = "replace the paper's values with your own" if has_papers else "fill in any missing cost"
     for earlier in fit.earlier:
         origins |= dict.fromkeys(earlier.fitted, f"FITTED earlier, to {earlier.kind} records")
     origins |= dict.fromkeys(fit.given, "GIVEN by you")

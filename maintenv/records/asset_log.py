@@ -112,9 +112,10 @@ def asset_log_of(sheet: Sheet, dynamics: Dynamics, refuses_unknown_work: bool = 
         is_logged = (event > INSPECT) | (event == _UNKNOWN) | failed
         logged_since = timeline.latest(is_logged) >= np.where(is_logged[before], before, before + 1)
         timeline.note(
-            "Warning: in {} the asset is better than before, with no work logged. That is taken as "
-            "right, so check it for a slip",
-            shows_work & ~logged_since,
+            "The last reading of {} is better than the one before, with no work logged. It is "
+            "taken as right, so check it for a slip",
+            shows_work & ~logged_since & (np.arange(len(report)) == last_read[timeline.asset]),
+            "asset",
         )
     return AssetLog(timeline, timeline.gap, report, reading, work, failed)
 

@@ -35,7 +35,7 @@ def fit_groups(fit_part: FitPart, sheet: Sheet, asked: Mapping[str, Any], source
         if len(rows) > MAX_KINDS:
             raise InputError(f"there are {len(rows):,} groups, and the limit is {MAX_KINDS}")
     whole = fit_part(sheet.only(), asked, source)
-    sheet = replace(sheet, options=settled_options(whole))
+    sheet = replace(sheet, options=settled_options(whole), fallbacks={"resolution": None})
     given = {name: each for name, each in whole.params.items() if name not in whole._kind.fitted}
     own, notes = {}, whole.notes[:-1]  # the last is the verdict on one law for all
     for name, its_rows in rows.items():
@@ -62,11 +62,9 @@ def fit_groups(fit_part: FitPart, sheet: Sheet, asked: Mapping[str, Any], source
     return replace(_as_portfolio(whole, fits, warning), notes=notes, groups=groups)
 
 
-def _p_value(pooled: Fit, own: dict[str, Fit]) -> float | None:
-    """By the likelihood ratio test. A coarse gauge's likelihood cannot be set against a density."""
+def _p_value(pooled: Fit, own: dict[str, Fit]) -> float:
+    """By the likelihood ratio test."""
     estimate = estimate_of(pooled)
-    if any(estimate_of(each).is_rounded != estimate.is_rounded for each in own.values()):
-        return None
     gain = sum(each.log_likelihood for each in own.values()) - pooled.log_likelihood
     unknowns = len(estimate.covariance.names) + estimate.unknowns
     return float(special.chdtrc((len(own) - 1) * unknowns, max(2 * gain, 0.0)))

@@ -4,6 +4,7 @@ from .envs import batch_rows, evaluation_rows, ranges_rows, single_rows
 from .growth import growth_rows, second_core_rows, steady_memory_rows
 from .measure import Row, isolated
 from .planners import file_rows, planner_rows, pomdp_rows
+from .portfolios import plan_rows
 from .records import records_rows, uncertainty_rows
 from .startup import compile_rows, startup_rows
 from .training import benchmark_rows, training_rows
@@ -17,6 +18,7 @@ __all__ = [
     "file_rows",
     "growth_rows",
     "isolated",
+    "plan_rows",
     "planner_rows",
     "pomdp_rows",
     "ranges_rows",

@@ -23,7 +23,7 @@ _RANGES = {
     "maintenv/KOutOfN-v0": {"failure_cost": [300, 3000], "setup_cost": [10, 100]},
 }
 _LEAST_RATIOS = {
-    **dict.fromkeys(("PVString", "PVStringHard"), 0.5),
+    **dict.fromkeys(("PVString", "PVStringHard", "Portfolio", "PortfolioHard"), 0.5),
     **dict.fromkeys(("MachiningCenter", "MachiningCenterHard"), 0.25),
     "SignalSite": 1,
     "SiteFleet": 2,
@@ -122,9 +122,9 @@ def _evaluation_times(env_id: str) -> list[float]:
 
 
 def _per_part(env_id: str, rate: float) -> tuple[str, float]:
-    """A row's name and its rate. A step of a fleet counts once for each of its sites."""
+    """A row's name and its rate. A joint action's step counts once for each of its parts."""
     parts = math.prod(holder_of(env_id).problem.action_shape)
-    return short_name(env_id) + (", steps of a site" if parts > 1 else ""), rate * parts
+    return short_name(env_id) + (", steps of a part" if parts > 1 else ""), rate * parts
 
 
 def single_rows() -> Iterator[Row]:

@@ -73,6 +73,11 @@ def _solved_sites(size: int) -> float:
     return solve_seconds("SiteFleet", {"sites": size, "crews": size // 20})[0]
 
 
+def _stepped_assets(size: int) -> float:
+    stepper = batch_stepper("maintenv/Portfolio-v0", 16, 100, assets=size, budget=2 * size)
+    return least_seconds([stepper], 3)[0]
+
+
 def _file_lines(lines: int) -> float:
     """Reading a chain of states, of which each takes four lines."""
     states = lines // 4
@@ -99,6 +104,7 @@ _CASES: list[tuple[str, Callable[[int], float], int]] = [
     ("evaluating the site's planner: episodes", _episodes, 1000),
     ("fleet, 100 steps of 16 lanes: sites", _stepped_sites, 1000),
     ("fleet planner: sites", _solved_sites, 10_000),
+    ("portfolio, 100 steps of 16 lanes: assets", _stepped_assets, 1000),
     ("reading a .pomdp file: lines", _file_lines, 20_000),
 ]
 

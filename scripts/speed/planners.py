@@ -39,6 +39,8 @@ _WARM_UPS: dict[str, dict[str, Any]] = {
     "KOutOfN": {"components": 2},
     "SiteFleet": {"sites": 5, "wear_probability": 0.3},
     "Asset": {},
+    "Portfolio": {"assets": 3, "horizon": 3, "budget": 10},
+    "PortfolioHard": {"assets": 3, "horizon": 3, "budget": 10},
 }
 _COSTS = {"replacement_cost": 1000, "failure_cost": 5000}
 _LIFE = {"life_distribution": "weibull", "life_shape": 3.5, "life_scale": 80, **_COSTS}
@@ -62,6 +64,8 @@ _TIMED: list[tuple[str, str, dict[str, Any], float | None]] = [
     ("fleet, 10,000 sites", "SiteFleet", {"sites": 10_000, "crews": 500}, 1),
     ("asset, a life of 200 ages", "Asset", _LIFE, 1),
     ("asset, wear in 200 bins", "Asset", _WEAR | {"levels": 200}, 1),
+    ("portfolio", "Portfolio", {}, 30),
+    ("portfolio whose reports err", "PortfolioHard", {}, 30),
 ]
 
 

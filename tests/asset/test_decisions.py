@@ -74,6 +74,37 @@ def test_a_log_of_an_episode_gives_that_episodes_belief():
     assert asset.belief["levels"] == pytest.approx(belief[:5], abs=1e-6)
 
 
+def test_a_doubtful_row_of_a_log_is_pointed_out():
+    env = gym.make(ID, **WEAR, **COSTS)
+    log = {"asset": list("aabbcc"), "time": [0, 9] * 3, "wear": [9.5, 0.95, 0, -3, "", ""]}
+    notes = " ".join(advise(env, log).notes)
+    assert "of 1 asset is better than the one before" in notes
+    assert "Took the wear in 1 row as 0" in notes
+    assert "No row is left of 1 asset: 'c'" in notes
+    with pytest.raises(InputError, match="did you mean 'overhaul'"):
+        advise(ID, {"time": [0, 3], "state": [4, 2], "event": ["", "ovrhaul"]})
+
+
+def test_an_asset_that_stays_past_its_limit_is_one_failure_and_no_survivor():
+    log = {"asset": list("aaab"), "time": [0, 1, 2, 0], "wear": [0, 13, 14, 1]}
+    read = advise(gym.make(ID, **WEAR, **COSTS), log).read
+    assert read[1].startswith("Failures: 1,")
+    assert read[2].startswith("Survivors: 1 asset ")
+
+
+def test_a_fit_knows_the_users_own_treatments_as_work():
+    records = simulated_records.states(0, assets=60)
+    work = {"treatments": [{"name": "reseal", "cost": 1, "to": [0, 2, 3, 4, 4]}]}
+
+    def rates(word):
+        events = np.where(np.arange(600) % 7 == 3, word, "")
+        return fit("states", records | {"event": events}, None, work, problem="Asset").params[
+            "rates"
+        ]
+
+    assert rates("Resealed") == rates("repair") != rates("")
+
+
 def test_a_treatments_name_stays_text(cli):
     name = "=1+1<b>"
     treatment = f'{{name: "{name}", cost: 1, to: [4,4,4,4,4]}}'
@@ -85,6 +116,7 @@ def test_a_treatments_name_stays_text(cli):
     assert ",=" not in Path("a.csv").read_text()
 
 
+@pytest.mark.long
 def test_sensors_give_their_chain_and_a_policy_that_beats_a_fixed_age():
     records = simulated_records.sensors(0, assets=60)
     result = fit("monitoring", records, None, COSTS, problem="Asset", last_row="failed")
@@ -92,6 +124,28 @@ def test_sensors_give_their_chain_and_a_policy_that_beats_a_fixed_age():
     assert rates == pytest.approx([0.1] * 4, rel=0.3)
     rules = backtest("monitoring", records, None, COSTS, folds=2, last_row="failed", levels=4).rules
     assert rules["policy"]["cost_rate"] < 0.8 * rules["age"]["cost_rate"]
+
+
+def test_sensors_give_a_health_index_by_which_a_log_is_read():
+    records = simulated_records.sensors(1, assets=30)
+    result = fit(
+        "monitoring",
+        records,
+        None,
+        COSTS | {"discount": 0.9},
+        problem="Asset",
+        last_row="failed",
+        levels=4,
+    )
+    log = {
+        "asset": list("aabb"),
+        "time": [1, 20] * 2,
+        "reading_1": [0, 0, 0, 7],
+        "reading_2": [0, 0, 0, -3],
+    }
+    healthy, worn = advise(made(result), log, fit=result).assets
+    assert (healthy.belief["level"], healthy.action) == (4, 0)
+    assert (worn.belief["level"], worn.action) == (1, 2)
 
 
 def test_records_that_end_early_do_not_flatter_a_rule():

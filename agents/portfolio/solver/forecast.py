@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from maintenv.core import RESET, Floats, Ints, Lanes, lane_capacity, task
 from maintenv.envs.portfolio import Known
@@ -14,7 +15,7 @@ from .relaxation import Relaxation
 Policy = Callable[[Known], Ints]
 
 _ASSET_STEPS = 1_500_000
-_FEWEST_RUNS, _MOST_RUNS = 2, 2000
+_FEWEST_RUNS, _MOST_RUNS = 3, 2000
 _MEASURES = ("spending", "replacements", "failures")
 
 
@@ -24,12 +25,14 @@ class Forecast(NamedTuple):
     Attributes:
         distance: The bound less the policy's value.
         stderr: The standard error of that.
+        margin: Half of its 95% interval. A large portfolio has few runs, so it is Student's.
         measures: By name, the spending, the replacements and the failures of each period.
         shares: (periods, bands), of the assets in each band of condition as a period begins.
     """
 
     distance: float
     stderr: float
+    margin: float
     measures: dict[str, Floats]
     shares: Floats
 
@@ -66,4 +69,5 @@ def forecast_of(
                 means[period] = outcomes[name].mean()
             report(period + 1, "")
     stderr = distances.std(ddof=1) / np.sqrt(runs) if runs > 1 else 0.0
-    return Forecast(max(float(distances.mean()), 0.0), float(stderr), measures, shares)
+    margin = float(special.stdtrit(max(runs - 1, 1), 0.975) * stderr)
+    return Forecast(max(float(distances.mean()), 0.0), float(stderr), margin, measures, shares)

@@ -25,6 +25,7 @@ from .kinds import Beliefs, KindProcess
 MOST_PRICES, _OWN_PRICES = 48, 32  # the first periods have a price each, and later ones share
 # For all the kinds whose reports err: the grids on which prices are sought, and then proven.
 _COARSE_WORK, _FINE_WORK = 3e7, 6e8
+_TOLERANCE, _FOR_MANY_KINDS, _ON_A_COARSE_GRID = 1e-7, 1e-5, 1e-4  # of the bound
 _RETRIES = 8
 _TIE_BREAK = 1e-3  # of a gain; more than the prices are off by
 _GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread evenly
@@ -69,15 +70,18 @@ class Relaxation:
         self._settle(np.zeros(len(self._limits)))
         self.converged = True
 
-    def find_prices(self, tolerance: float, time_limit: TimeLimit) -> None:
+    def find_prices(self, time_limit: TimeLimit, tolerance: float | None = None) -> None:
         is_coarse = self._resolution is None and any(
             k.errors is not None for k in self.problem.kinds
         )
         parts = self._parts(self._processes_for(_COARSE_WORK) if is_coarse else self._processes)
         if np.all(sum(part(0 * self._limits).spending for part in parts) <= self._limits):
             return
+        usual = (
+            _ON_A_COARSE_GRID if is_coarse else _TOLERANCE if len(parts) <= 3 else _FOR_MANY_KINDS
+        )
         time_limit.keep_back(0.1 * time_limit.seconds)  # for the finer grid and the simulation
-        found = best_bound(parts, self._limits, tolerance=tolerance, time_limit=time_limit)
+        found = best_bound(parts, self._limits, tolerance=tolerance or usual, time_limit=time_limit)
         self._settle(found.prices)
         self.converged = found.converged
         for (kind, process), mixture in zip(self._processes.items(), found.mixtures, strict=True):

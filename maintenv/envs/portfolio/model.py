@@ -73,7 +73,7 @@ def check_start(params: PortfolioParams, kinds: list[Dynamics], kind: Ints) -> N
         ]
         (low, high), values = np.array(ranges)[kind].T, np.resize(given, len(kind))
         for at in np.flatnonzero((values < low) | (values > high))[:1]:
-            failure = "; level 0 is a failure, which leaves a new asset" * (values[at] == 0)
+            failure = "; level 0 is a failure, which leaves a new asset" * int(values[at] == 0)
             raise InputError(
                 f"{name}: for asset {at}, a {brief(params.kinds[kind[at]].name)}, it should be "
                 f"from {low[at]:.0f} to {high[at]:.0f} (got {values[at]}){failure}"

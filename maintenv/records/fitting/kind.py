@@ -39,7 +39,6 @@ class Estimate:
         curve: The records against the fit, for a config to keep.
         usual_gap: The median time between two readings of an asset, where there are readings.
         level_names: For a table of states, what it calls each level.
-        is_rounded: Whether the likelihood is that of a coarse gauge.
         unknowns: The numbers that were fitted beside those of `covariance`.
     """
 
@@ -58,7 +57,6 @@ class Estimate:
     curve: Curve | None = None
     usual_gap: float = 0.0
     level_names: list[str] = field(default_factory=list)
-    is_rounded: bool = False
     unknowns: int = 0
 
 

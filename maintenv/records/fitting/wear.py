@@ -97,7 +97,6 @@ def _estimate(sheet: Sheet, given: Mapping[str, Any]) -> Estimate:
         events=count,
         draw=partial(_draw, timeline, wear, chances, shape, rate),
         curve=_curve(rises, shape / rate, timeline.unit),
-        is_rounded=bool(gauge),
         usual_gap=float(np.median(rises.duration)),
     )
 
@@ -149,6 +148,8 @@ def _resolution(sheet: Sheet, sizes: Floats) -> float | None:
         if not np.allclose(sizes / given, np.rint(sizes / given), rtol=0, atol=0.01):
             raise InputError(f"the readings do not all change by multiples of {number(given)}")
         return given
+    if "resolution" in sheet.fallbacks:  # the whole table, of which this is a part, has none
+        return None
     level = np.sum(sizes == 0)
     return resolution_of(sizes) if level > max(_MOST_LEVEL * len(sizes), 2) else None
 
