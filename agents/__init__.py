@@ -9,6 +9,7 @@ from .advice import Advice, AssetAdvice, advise, beyond_the_records
 from .base import Agent, EnvOrId, Planner
 from .by_draw import AgentByDraw
 from .compatibility import (
+    as_believed_by,
     belief_caution,
     changed_parameters,
     check_compatible,
@@ -41,6 +42,7 @@ from .players import (
 from .solvers import TimeLimit
 from .solvers.knapsack import fund_by_gain
 from .toolkit import (
+    IdleAgent,
     RandomAgent,
     Toolkit,
     default_planner,
@@ -66,6 +68,7 @@ __all__ = [
     "AssetAdvice",
     "Copier",
     "EnvOrId",
+    "IdleAgent",
     "JointPlanner",
     "LearnedAgent",
     "Losses",
@@ -85,6 +88,7 @@ __all__ = [
     "advise",
     "after_probing",
     "agent_names",
+    "as_believed_by",
     "batch_of",
     "belief_caution",
     "best_requests",

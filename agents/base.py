@@ -12,18 +12,19 @@ from numpy.typing import ArrayLike
 
 from maintenv.core import (
     Floats,
-    InputError,
     Ints,
     Observations,
     OwnsArrays,
     Problem,
     ProblemHolder,
     Table,
-    brief,
+    checked_observations,
     holder_of,
     number,
     overridden_methods,
 )
+
+from .from_raw import FromRaw
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,23 +41,6 @@ class AnyEnv(Protocol):
 
 
 EnvOrId: TypeAlias = AnyEnv | ProblemHolder | Problem[Any] | str | PathLike[str]
-
-
-def as_batch(observation: ArrayLike, sizes: dict[str, int]) -> tuple[Observations, bool]:
-    """`observation` as a batch, and whether it was a single one. `sizes` maps modes to widths."""
-    try:
-        array = np.asarray(observation, np.float32)
-    except (TypeError, ValueError):
-        raise InputError(f"observation: should be an array (got {brief(observation)})") from None
-    if array.ndim not in (1, 2) or array.shape[-1] not in sizes.values():
-        mode, size = next(iter(sizes.items()))
-        raise InputError(
-            f"observation: this agent takes {mode!r} observations of {size} entries, one or a "
-            f"batch, but got shape {array.shape}"
-        )
-    if not np.isfinite(array).all():
-        raise InputError("observation: holds NaN or infinity")
-    return np.atleast_2d(array), array.ndim == 1
 
 
 def problem_of(env: EnvOrId) -> Problem[Any]:
@@ -96,6 +80,7 @@ class Agent(OwnsArrays, ABC):
     name = "agent"
     description = "Your agent."
     observation = "belief"
+    _from_raw: FromRaw | None = None
 
     def __init__(self, problem: EnvOrId) -> None:
         self.problem: Problem[Any] = problem_of(problem)
@@ -149,24 +134,48 @@ class Agent(OwnsArrays, ABC):
         """Choose actions, with the signature of Stable-Baselines3's `predict`.
 
         Args:
-            observation: One belief observation, or a batch of them.
-            state: Not used, since the belief holds all that there is to remember.
-            episode_start: Not used.
+            observation: One belief observation, or a batch of them. A raw one, if it differs from
+                those in its size, is played as by `from_raw`.
+            state: With raw observations, what the last call gave.
+            episode_start: With raw observations, the rows that start an episode.
             deterministic: Not used.
             action_masks: Not used, since the masks follow from the belief.
 
         Returns:
-            One action or a batch of them, and None for the state.
+            One action or a batch of them, and the state. With beliefs that is None.
 
         Raises:
             InputError: If an observation has the wrong shape, or cannot occur.
         """
+        if self._is_raw(observation):
+            return self.from_raw().predict(observation, state, episode_start)
         beliefs, single = self._beliefs(observation)
         actions = self.act(beliefs)
         return (actions[0, ...] if single else actions), None
 
+    def from_raw(self) -> FromRaw:
+        """The same policy for raw observations. It keeps the belief by its own parameters.
+
+        Returns:
+            An object with Stable-Baselines3's `predict`, whose state holds the beliefs.
+
+        Raises:
+            InputError: If the problem has `ranges`, or is one of your own.
+        """
+        if self._from_raw is None:
+            self._from_raw = FromRaw(self.act, self.problem)
+        return self._from_raw
+
+    def _is_raw(self, observation: Any) -> bool:
+        shape = getattr(observation, "shape", ())
+        if not shape or shape[-1] in self._sizes.values():
+            return False
+        problem = self.problem
+        has_filter = bool(problem.belief_filter)
+        return has_filter and bool(shape[-1] == problem.observation_size("raw"))
+
     def _beliefs(self, observation: ArrayLike) -> tuple[Observations, bool]:
-        batch, single = as_batch(observation, self._sizes)
+        batch, single = checked_observations(observation, self._sizes)
         beliefs = np.require(self.problem.beliefs_in(batch), requirements=["C", "W"])
         self.problem.check_observations(beliefs, "belief")
         return beliefs, single

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 from gymnasium import spaces
 
-from maintenv.core import OBSERVATION_MODES, InputError, Problem
+from maintenv.core import OBSERVATION_MODES, InputError, Problem, can_believe
 
 from .base import Agent
 from .learned.agent import LearnedAgent, block_size
@@ -70,17 +70,34 @@ def changed_parameters(first: Problem[Any], second: Problem[Any]) -> str:
     return ", ".join(_changed(first.arguments, second.arguments))
 
 
-def belief_caution(made_for: Problem[Any], played: Problem[Any], observation: str) -> str:
-    """A caution where the env's beliefs are better than the agent's own model would give, or ""."""
-    changed = _changed(made_for.params.as_json(), played.params.as_json())
-    changed += _changed(made_for.arguments.get("ranges", {}), played.arguments.get("ranges", {}))
-    names = [name for name in dict.fromkeys(changed) if _may_change_beliefs(played, name)]
-    if observation == "raw" or not names:
+def as_believed_by(agent: Agent, problem: Problem[Any]) -> Problem[Any]:
+    """`problem`, with the belief that a planner or a rule would keep by its own parameters."""
+    own = agent.problem.believed or agent.problem
+    keeps_its_own = bool(_belief_changes(own, problem)) and can_believe(problem, own)
+    return problem.believing(own if keeps_its_own else None)
+
+
+def belief_caution(agent: Agent, given: Problem[Any], played: Problem[Any]) -> str:
+    """Whose belief the agent gets on `played`, where the env `given` leaves room for doubt."""
+    if agent.observation == "raw":
+        return ""
+    believed = [(each.believed or each).identity for each in (given, played)]
+    if believed[0] != believed[1]:
+        return f"{agent.name} keeps the belief by its own parameters, and not by the env's"
+    names = _belief_changes(problem_made_for(agent), played)
+    if played.believed or not names:
         return ""
     return (
         f"The agent's beliefs still come from the env's true {', '.join(names)}. With beliefs "
         "from its own model it may lose far more"
     )
+
+
+def _belief_changes(made_for: Problem[Any], played: Problem[Any]) -> list[str]:
+    """The parameters in which two problems differ, and on which a belief may depend."""
+    changed = _changed(made_for.params.as_json(), played.params.as_json())
+    changed += _changed(made_for.arguments.get("ranges", {}), played.arguments.get("ranges", {}))
+    return [name for name in dict.fromkeys(changed) if _may_change_beliefs(played, name)]
 
 
 def _changed(first: dict[str, Any], second: dict[str, Any]) -> list[str]:

@@ -78,8 +78,12 @@ def make_baseline(name: str, env: EnvOrId, **options: Any) -> Agent:
 
 def run_to_failure_rule(problem: Problem[Any]) -> Agent:
     """The rule whose gap is a relative gap of 1."""
-    name = toolkit_of(problem).run_to_failure
-    return IdleAgent(problem) if name is None else make_baseline(name, problem)
+    rule = toolkit_of(problem).run_to_failure
+    if rule is None:
+        return IdleAgent(problem)
+    if isinstance(rule, str):
+        return make_baseline(rule, problem)
+    return AgentByDraw(problem, rule) if isinstance(problem, VariedProblem) else rule(problem)
 
 
 def _description_of(name: str, toolkit: Toolkit) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 from maintenv.core import (
     InputError,
     Ints,
+    Masks,
     Observations,
     Problem,
     VariedProblem,
@@ -52,7 +53,11 @@ class RandomAgent(Agent):
         self.generator = np.random.default_rng(seed and whole_number("seed", seed, 0))
 
     def act(self, beliefs: Observations) -> Ints:
-        return pick_uniformly(self.problem.masks(beliefs), self.generator)
+        return pick_uniformly(self.candidates(beliefs), self.generator)
+
+    def candidates(self, beliefs: Observations) -> Masks:
+        """The actions among which it picks."""
+        return self.problem.masks(beliefs)
 
 
 def pick_uniformly(masks: Any, generator: np.random.Generator) -> Ints:
@@ -78,8 +83,8 @@ class Toolkit:
         export: Gives the lines of a problem in Cassandra's .pomdp format.
         units: The unit of each number in a planner's summary, by its key without a final number.
         descriptions: What each heuristic does, in one plain sentence.
-        run_to_failure: The heuristic whose gap is a relative gap of 1, where that is not the rule
-            that always takes action 0.
+        run_to_failure: The best rule that does no preventive work, whose gap is a relative gap of
+            1: a heuristic's name, or what makes the rule. By default it always takes action 0.
         adviser: Where the class is that reads the problem's logs for `advise`, as "module:name".
         no_export: Why the problem has no .pomdp form, where it has no `export`.
         no_advice: Why it cannot advise, where it has no `adviser`.
@@ -93,7 +98,7 @@ class Toolkit:
     export: Callable[[Any], Iterable[str]] | None = None
     units: Mapping[str, str] = field(default_factory=dict)
     descriptions: Mapping[str, str] = field(default_factory=dict)
-    run_to_failure: str | None = None
+    run_to_failure: str | Callable[[Any], Agent] | None = None
     adviser: str | None = None
     no_export: str = "its toolkit has no export"
     no_advice: str = "it has no form of log"
@@ -120,7 +125,7 @@ def solve(env: EnvOrId, method: str | None = None, **options: Any) -> Planner:
     Raises:
         InputError: If the method or an option is unknown, or the problem is past its limit.
     """
-    problem = problem_of(env)
+    problem = problem_of(env).believing(None)  # the optimum is that of the true parameters
     if isinstance(problem, VariedProblem):
         planner: Planner = PlannerByDraw(problem, partial(solve, method=method, **options))
         return planner if method or options else _kept(planner)

@@ -1,4 +1,4 @@
-"""Scoring against the optimum, comparisons and reports."""
+"""Scoring against the optimum, comparisons, reports and logs."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,13 +6,16 @@ from maintenv.agents import raised_by_agent
 
 from .adapters.agents import agent_from
 from .adapters.sb3 import is_sb3_file, load_trusted
+from .offline.collecting import collect
+from .offline.dataset import Dataset
+from .offline.minari import new_minari_folder
 from .papers import PaperTable, drawings_of, paper_of
 from .reports.comparison import Comparison, Named, compare, own_env_of
 from .reports.pages import picture, rendered
 from .reports.plots import draw_variation
 from .reports.report import write_report
-from .scoring.evaluate import evaluate
-from .scoring.result import Result
+from .scoring.evaluate import evaluate, gaps_of
+from .scoring.result import Result, shown_share
 
 if TYPE_CHECKING:
     from .decisions import (
@@ -27,22 +30,27 @@ if TYPE_CHECKING:
 __all__ = [
     "Backtest",
     "Comparison",
+    "Dataset",
     "Named",
     "PaperTable",
     "Result",
     "agent_from",
     "backtest",
+    "collect",
     "compare",
     "draw_variation",
     "drawings_of",
     "evaluate",
+    "gaps_of",
     "is_sb3_file",
     "load_trusted",
+    "new_minari_folder",
     "own_env_of",
     "paper_of",
     "picture",
     "raised_by_agent",
     "rendered",
+    "shown_share",
     "uncertainty_of",
     "write_backtest_page",
     "write_plan_page",

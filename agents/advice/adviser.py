@@ -8,7 +8,6 @@ the way, and the hidden part of the state plays no role.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -21,10 +20,9 @@ from maintenv.core import (
     Ints,
     Lanes,
     Problem,
-    compile_with,
     lane_capacity,
+    loop_of,
 )
-from maintenv.core.jit.intrinsics import kernel_state_of_lane
 from maintenv.records.reading import Overview, ReadOptions, Roles, Sheet, Timeline
 
 from ..base import Planner
@@ -34,7 +32,6 @@ ProblemT = TypeVar("ProblemT", bound=Problem[Any])
 
 MAX_REPLAY_WORK = 2e9  # steps of all assets together, times the numbers that one step changes
 _ESTIMATED = "The planner's action values are not exact here, so the losses are estimates."
-_ALL_POSSIBLE = -1
 
 
 class Wording(NamedTuple):
@@ -165,21 +162,9 @@ class Adviser(ABC, Generic[ProblemT]):
         """
         lanes = self.new_lanes(len(timeline.names))
         model = self.problem.model_for_thread(len(timeline.names))
-        stopped_at = _loop_of(take_in)(model, lanes.states, timeline.asset, entries)
+        stopped_at = loop_of(take_in)(model, lanes.states, timeline.asset, entries)
         timeline.refuse(np.arange(len(timeline)) == stopped_at, impossible)
         return lanes
-
-
-@cache
-def _loop_of(take_in: Callable[..., bool]) -> Callable[..., int]:
-    def run(model: Any, states: Any, assets: Ints, entries: Any) -> int:
-        for entry in range(len(assets)):
-            if not take_in(model, kernel_state_of_lane(states, assets[entry]), entries, entry):
-                return entry
-        return _ALL_POSSIBLE
-
-    run.__qualname__ = take_in.__module__.replace(".", "_")  # names the problem's cache files
-    return compile_with(run, _nrt=False)
 
 
 def check_work(steps: Ints, size: int) -> None:

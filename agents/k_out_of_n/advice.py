@@ -5,44 +5,19 @@ replaced. Steps with neither may be left out. An asset's first row has the chanc
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from maintenv.core import Bools, Ints, Lanes, jitable
-from maintenv.envs.k_out_of_n import INSPECT, NOTHING, REPLACE, KOutOfN
-from maintenv.envs.k_out_of_n.belief import update_belief
-from maintenv.envs.k_out_of_n.model import NO_REPORT, Model, State
+from maintenv.core import Ints, Lanes
+from maintenv.envs.k_out_of_n import KOutOfN
+from maintenv.envs.k_out_of_n.filtering import Entries, take_in
+from maintenv.envs.k_out_of_n.model import NO_REPORT
 from maintenv.records.parts import levels_of_parts, parts_listed
 from maintenv.records.periods import periods_between, require_known_period
 from maintenv.records.reading import BLANK, Overview, Roles, Sheet, Timeline, timeline_of, times_of
 
 from ..advice.adviser import Adviser, Wording, check_work, note_decided
 from ..base import Planner
-
-
-class Entries(NamedTuple):
-    steps: Ints  # (entries,), since the entry before
-    replaced: Bools  # (entries, components), in the first of those steps
-    reports: Ints  # (entries, components), at the end of the last
-
-
-@jitable
-def _take_in(model: Model, state: State, entries: Entries, entry: int) -> bool:
-    steps, is_possible = entries.steps[entry], True
-    for component in range(model.components):
-        belief = state.beliefs[component]
-        for step in range(steps):
-            report = entries.reports[entry, component] if step == steps - 1 else NO_REPORT
-            choice = NOTHING if report == NO_REPORT else INSPECT
-            if step == 0 and entries.replaced[entry, component]:
-                choice = REPLACE
-            chance = update_belief(model, component, choice, report, belief, state.scratch)
-            is_possible &= chance > 0.0
-            state.choices[component], state.reports[component] = choice, report
-            since = state.since_inspection[component] + 1
-            state.since_inspection[component] = since if report == NO_REPORT else 0
-    return is_possible
 
 
 class SystemAdviser(Adviser[KOutOfN]):
@@ -68,7 +43,7 @@ class SystemAdviser(Adviser[KOutOfN]):
         reports = np.where(found == BLANK, NO_REPORT, found)
         entries = Entries(steps, np.roll(replaced, 1, axis=0), reports)
         impossible = "the parameters rule out this report, after the rows before; level 0 is new"
-        lanes = self.take_in_all(_take_in, timeline, entries, impossible)
+        lanes = self.take_in_all(take_in, timeline, entries, impossible)
         self._chances = lanes.states.beliefs
         return timeline, lanes
 

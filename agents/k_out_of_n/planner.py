@@ -5,6 +5,8 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from maintenv.core import (
     Floats,
     Ints,
@@ -27,10 +29,10 @@ from .solver import (
     Bracket,
     Policy,
     System,
-    cheapest,
     check_size,
     cost_ahead,
     costs_ahead_of_every_action,
+    least_costs,
     stored_solution,
 )
 
@@ -102,7 +104,8 @@ class SystemPlanner(Planner):
         self._system, self._policy = system, policy
 
     def act(self, beliefs: Observations) -> Ints:
-        return self._policy.actions(self.problem.decode(beliefs).beliefs)
+        firsts, copies = _distinct(self._chances_in(beliefs))
+        return self._policy.actions(self.problem.decode(beliefs[firsts]).beliefs)[copies]
 
     def choose(self, beliefs: Observations, values: Floats) -> Ints:
         return self.act(beliefs)
@@ -113,8 +116,13 @@ class SystemPlanner(Planner):
 
     def lookahead(self, beliefs: Observations, actions: Ints) -> tuple[Floats, Floats]:
         """V is what the policy is sure to earn, and Q sums it over every outcome of the action."""
-        chances, vectors = self.problem.decode(beliefs).beliefs, self._policy.vectors
-        return -cheapest(vectors, chances)[1], -cost_ahead(self._system, vectors, chances, actions)
+        firsts, copies = _distinct(np.column_stack([self._chances_in(beliefs), actions]))
+        chances, vectors = self.problem.decode(beliefs[firsts]).beliefs, self._policy.vectors
+        ahead = cost_ahead(self._system, vectors, chances, actions[firsts])
+        return -least_costs(vectors, chances)[copies], -ahead[copies]
+
+    def _chances_in(self, beliefs: Observations) -> Observations:
+        return beliefs[:, : self._system.components * self._system.levels]
 
     @cached_property
     def _sample(self) -> presentation.Sample:
@@ -134,6 +142,13 @@ class SystemPlanner(Planner):
 
     def plot(self, figure: Figure) -> None:
         presentation.plot_policy(figure, self._sample)
+
+
+def _distinct(rows: Observations | Floats) -> tuple[Ints, Ints]:
+    """Where each distinct row first stands, and which of those each row is. Episodes share many."""
+    whole_rows = np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}")[:, 0]
+    _, firsts, copies = np.unique(whole_rows, return_index=True, return_inverse=True)
+    return firsts, copies
 
 
 TOOLKIT = Toolkit(

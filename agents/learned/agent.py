@@ -14,13 +14,14 @@ from maintenv.core import (
     Ints,
     Observations,
     Problem,
+    checked_observations,
     holder_of,
     make_env,
     parts_of,
     unknown_name,
 )
 
-from ..base import Agent, as_batch
+from ..base import Agent
 from .network import Memory, Network
 from .run_folder import POLICY_FILE, Run
 from .sharing import joint_actions
@@ -85,7 +86,7 @@ class LearnedAgent(Agent):
         Without `deterministic`, PPO samples its action; DQN is always greedy. Given another
         number of parts than `problem` has, it scales the limit on serving them in proportion.
         """
-        batch, single = as_batch(observation, self._sizes_like(observation))
+        batch, single = checked_observations(observation, self._sizes_like(observation))
         self.problem.check_observations(batch, self.observation)
         if state is not None and episode_start is not None:
             going_on = ~np.asarray(episode_start, np.bool_).reshape(1, -1, 1)
@@ -109,13 +110,30 @@ class LearnedAgent(Agent):
         action_masks: ArrayLike | None = None,
     ) -> tuple[Ints, Memory | None]:
         """`predict` for a batch that comes straight from an env, and so needs no checks."""
+        scores, state = self.scores(batch, state, action_masks)
+        if not deterministic and self.samples:
+            scores = scores + self._generator.gumbel(size=scores.shape).astype(np.float32)
+        if self._team:
+            shape = (len(batch), len(scores) // max(len(batch), 1), scores.shape[1])
+            return joint_actions(self._team, scores.reshape(shape), batch), state
+        return scores.argmax(axis=1), state
+
+    @property
+    def samples(self) -> bool:
+        """Whether its scores are logits, and not action values."""
+        return not self.run.record.algo.endswith("dqn")
+
+    def scores(
+        self,
+        batch: Observations,
+        state: Memory | None = None,
+        action_masks: ArrayLike | None = None,
+    ) -> tuple[Observations, Memory | None]:
+        """The network's outputs for each row, or each part of each. Masked ones are -inf."""
         read = batch[:, : batch.shape[1] - self._unread]
         if self._team and batch.shape[1] == self._sizes[self.observation]:
             read = read[:, self._team.entries.ravel()]
-        blocks = read.reshape(-1, self._width)
-        scores, state = self._network(blocks, state)
-        if not deterministic and self.run.record.algo != "dqn":
-            scores = scores + self._generator.gumbel(size=scores.shape).astype(np.float32)
+        scores, state = self._network(read.reshape(-1, self._width), state)
         if action_masks is None and self.observation != "raw" and self.problem.has_masks:
             action_masks = self.problem.masks(self.problem.beliefs_in(batch))
         if action_masks is not None and self._network.obeys_masks:
@@ -125,10 +143,7 @@ class LearnedAgent(Agent):
                     f"action_masks: expected shape {scores.shape}, not {allowed.shape}"
                 )
             scores = np.where(allowed.reshape(scores.shape), scores, -np.inf)
-        if self._team:
-            shape = (len(batch), len(blocks) // max(len(batch), 1), scores.shape[1])
-            return joint_actions(self._team, scores.reshape(shape), batch), state
-        return scores.argmax(axis=1), state
+        return scores, state
 
     def _checked_network(self) -> Network:
         try:

@@ -16,6 +16,7 @@ from maintenv.core import (
     Lanes,
     Observations,
     ProblemHolder,
+    checked_observations,
     holder_of,
     is_harmless,
     is_name,
@@ -24,7 +25,7 @@ from maintenv.core import (
     unknown_name,
 )
 
-from ..base import Agent, EnvOrId, as_batch
+from ..base import Agent, EnvOrId
 from ..players import Copier, Memory, Player, after_probing, player_for, require_playable
 
 _PROBED_ROWS = 7
@@ -102,7 +103,7 @@ class Team(Agent):
         action_masks: ArrayLike | None = None,
     ) -> tuple[Ints, Any]:
         """Stable-Baselines3's signature. `state` carries the memories of the policies."""
-        batch, single = as_batch(observation, self._sizes)
+        batch, single = checked_observations(observation, self._sizes)
         if len(batch) > 1 and any(player.restart for player, _ in self._members):
             raise InputError("observation: a policy with a reset plays one episode at a time")
         shape = (len(batch), len(self._parts.entries))

@@ -6,54 +6,16 @@ readings are the parameter `history`.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from maintenv.core import Floats, Ints, Lanes, jitable, number
+from maintenv.core import Floats, Ints, Lanes, number
 from maintenv.envs.mission_inspection import ALLOWANCE, MissionInspection
-from maintenv.envs.mission_inspection.kernel import Model, State, add_to_plan, believe_reading
-from maintenv.envs.mission_inspection.metric.posterior import (
-    Forecast,
-    expected_score,
-    split_by_state,
-)
+from maintenv.envs.mission_inspection.filtering import NO_PICK, Entries, take_in
 from maintenv.records.reading import BLANK, Roles, Sheet, Timeline, Times, timeline_of
 
 from ..advice.adviser import Adviser, Wording
 from ..base import Planner
-
-_NO_PICK = 0
-
-
-class Entries(NamedTuple):
-    """Each array is (entries,)."""
-
-    pick: Ints
-    reading: Ints  # from 0
-
-
-@jitable
-def _take_in(model: Model, state: State, entries: Entries, entry: int) -> bool:
-    pick = entries.pick[entry]
-    if pick == _NO_PICK:
-        return True
-    is_possible = _take_in_reading(model, model.forecast, state, pick, entries.reading[entry])
-    add_to_plan(state, model.actions[pick], pick)
-    return is_possible
-
-
-@jitable
-def _take_in_reading(
-    model: Model, forecast: Forecast | None, state: State, pick: int, reading: int
-) -> bool:
-    if forecast is None:  # the open loop sees no readings
-        return True
-    site = model.actions[pick].site
-    split_by_state(model.diagram, forecast, state.plan, state.readings, site)
-    expected_score(model.diagram, forecast, model.weights, site, pick)
-    believe_reading(forecast, state, site, reading)
-    return bool(forecast.by_reading[reading, -1] > 0.0)
 
 
 class MissionAdviser(Adviser[MissionInspection]):
@@ -71,20 +33,20 @@ class MissionAdviser(Adviser[MissionInspection]):
             "this site has another row, but is inspected at most once between two missions; "
             "earlier readings belong in the parameter history",
         )
-        price = np.where(pick == _NO_PICK, 0, study.actions["price"][pick]) / ALLOWANCE
+        price = np.where(pick == NO_PICK, 0, study.actions["price"][pick]) / ALLOWANCE
         spent = np.bincount(timeline.asset, price)[timeline.asset]
         self.set_past_limit(
             timeline,
             timeline.is_last & (spent > 1),
-            _NO_PICK,
+            NO_PICK,
             f"the inspections cost more than the budget of {number(study.params.budget)}; stop "
             "inspecting, or raise budget",
         )
         self._is_overspent = (spent > 1)[timeline.is_last]
-        pick = np.where(spent > 1, _NO_PICK, pick)  # the env has no state for such a plan
+        pick = np.where(spent > 1, NO_PICK, pick)  # the env has no state for such a plan
         entries = Entries(pick, np.nan_to_num(reading - 1).astype(np.int64))
         impossible = "the parameters rule out this reading, given the asset's other readings"
-        lanes = self.take_in_all(_take_in, timeline, entries, impossible)
+        lanes = self.take_in_all(take_in, timeline, entries, impossible)
         self._states = lanes.states
         return timeline, lanes
 
@@ -98,7 +60,7 @@ class MissionAdviser(Adviser[MissionInspection]):
             "technique", is_named & ~is_offered, "is not one of the site's, counted from 1"
         )
         first_pick = 1 + np.searchsorted(study.actions["site"][1:], site)
-        return np.where(is_named, first_pick + technique - 1, _NO_PICK).astype(np.int64)
+        return np.where(is_named, first_pick + technique - 1, NO_PICK).astype(np.int64)
 
     def _readings(self, sheet: Sheet, site: Ints) -> Floats:
         study = self.problem.study
@@ -126,7 +88,7 @@ class MissionAdviser(Adviser[MissionInspection]):
                 continue
             pick, left = study.actions[action], max(study.params.budget - study.cost(plan), 0.0)
             advice = "Stop inspecting."
-            if action != _NO_PICK:
+            if action != NO_PICK:
                 advice = f"Inspect {study.sites[pick.site].name} with technique {pick.technique}."
             advice += f" Of the budget, {number(left)} is left."
             if study.params.adaptive:

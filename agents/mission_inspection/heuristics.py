@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from maintenv.core import Bools, Floats, InputError, Ints, Observations, brief, number
+from maintenv.core import Bools, Floats, InputError, Ints, Masks, Observations, brief, number
 from maintenv.envs.mission_inspection import (
     WHOLE_BUDGET,
     MissionInspection,
@@ -15,7 +15,7 @@ from maintenv.envs.mission_inspection import (
     scores_after,
 )
 
-from ..toolkit import RandomAgent, pick_uniformly
+from ..toolkit import RandomAgent
 from .policy import Policy
 from .solver.fixed_plan import next_of_plan
 from .solver.fractal import SearchOptions, search
@@ -94,10 +94,10 @@ class RandomPicks(RandomAgent):
 
     problem: MissionInspection
 
-    def act(self, beliefs: Observations) -> Ints:
+    def candidates(self, beliefs: Observations) -> Masks:
         masks = self.problem.masks(beliefs)
-        masks[:, 0] = 0
-        return pick_uniformly(masks, self.generator)
+        masks[:, 0] = ~masks[:, 1:].any(axis=1)
+        return masks
 
     def computed_value(self) -> float | None:
         study = self.problem.study

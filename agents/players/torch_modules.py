@@ -13,7 +13,7 @@ from typing import Any, cast
 import numpy as np
 from gymnasium import spaces
 
-from maintenv.core import InputError, Ints
+from maintenv.core import Floats, InputError, Ints
 
 from .player import Memory, Player, choices_of_each_part, wrong_answer
 
@@ -55,6 +55,13 @@ class _ModulePlayer(Player):
         return True
 
     def actions(self, observations: Any, masks: Any, rows: int, memory: Memory) -> Ints:
+        scores = self.logits(observations, masks, rows, memory)
+        if not self.deterministic:  # the largest after Gumbel noise is a draw from the softmax
+            scores = scores + self.generator.gumbel(size=scores.shape)
+        actions: Ints = scores.argmax(axis=-1) + self.action_space.start
+        return actions
+
+    def logits(self, observations: Any, masks: Any, rows: int, memory: Memory) -> Floats:
         import torch
 
         outputs = self.answer(observations, masks, rows, memory)
@@ -71,13 +78,10 @@ class _ModulePlayer(Player):
         has_nan = np.isnan(scores).any(axis=-1)
         if has_nan.any():
             raise wrong_answer(memory.steps, scores[has_nan][0], "its outputs should hold no NaN")
-        if not self.deterministic:  # the largest after Gumbel noise is a draw from the softmax
-            scores = scores + self.generator.gumbel(size=expected)
         if masks is not None:  # even an allowed output of minus infinity must beat a masked one
             allowed = np.reshape(masks, expected)
             scores = np.where(allowed, np.maximum(scores, np.finfo(float).min), -np.inf)
-        actions: Ints = scores.argmax(axis=-1) + space.start
-        return actions
+        return np.asarray(scores)
 
 
 def _outputs(module: Any, observations: Any) -> Any:

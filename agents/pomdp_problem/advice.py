@@ -5,37 +5,18 @@ at its start.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from maintenv.core import Bools, Ints, Lanes, jitable
+from maintenv.core import Bools, Ints, Lanes
 from maintenv.envs.pomdp import POMDP
-from maintenv.envs.pomdp.kernel import condition, predict
-from maintenv.envs.pomdp.model import Model, State
+from maintenv.envs.pomdp.filtering import Entries, take_in
 from maintenv.records.reading import BLANK, Roles, Sheet, Timeline, timeline_of, times_of
 
 from ..advice.adviser import Adviser, Wording, check_work
 from ..base import Planner
 
 _UNEVEN = 1.5  # times a step's length; months differ by less
-
-
-class Entries(NamedTuple):
-    """Each array is (entries,)."""
-
-    action: Ints
-    observation: Ints
-
-
-@jitable
-def _take_in(model: Model, state: State, entries: Entries, entry: int) -> bool:
-    if entries.action[entry] == BLANK:
-        return True
-    first_row = entries.action[entry] * model.states
-    predict(model, state, first_row)
-    state.status.steps += 1
-    return condition(model, state, first_row, entries.observation[entry]) > 0.0
 
 
 class POMDPAdviser(Adviser[POMDP]):
@@ -65,7 +46,7 @@ class POMDPAdviser(Adviser[POMDP]):
         )
         check_work(steps, len(matrices.names.states))
         impossible = "the model rules out this observation, after the rows before"
-        lanes = self.take_in_all(_take_in, timeline, entries, impossible)
+        lanes = self.take_in_all(take_in, timeline, entries, impossible)
         if horizon:
             lanes.states.status["steps"] = np.minimum(steps, horizon - 1)
         self._chances = lanes.states.belief

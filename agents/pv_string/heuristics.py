@@ -36,6 +36,7 @@ from .solver.chain import BY_INSPECTION, BY_MAINTAINING_ALL, WHICHEVER_IS_BEST
 from .solver.renewal import Renewal
 
 _TIE = 1e-11  # relative; so that rounding, and with it the currency, decides nothing
+_NEVER = -1  # a limit that no reading reaches
 _TRIAL_EPISODES = 1000
 _TRIAL_STEPS = 400
 _TRIAL_BELIEF_ENTRIES = 250_000
@@ -208,6 +209,15 @@ def tbma(problem: PVString, threshold: int | None = None) -> ReadingRule:
         return ReadingRule(problem, renewal, level, way=BY_MAINTAINING_ALL)
 
     return _tuned(problem, threshold, build)
+
+
+def run_to_failure(problem: PVString) -> ReadingRule:
+    """The best of ticbm and tbma once the string has failed, and of never acting at all."""
+    renewal, ways = Renewal(problem.dynamics), [BY_INSPECTION]
+    ways += [BY_MAINTAINING_ALL] * problem.params.uninspected_maintenance
+    rules = [ReadingRule(problem, renewal, _NEVER)]
+    rules += [ReadingRule(problem, renewal, 0, way=way) for way in ways]
+    return rules[int(_first_best(np.array([_trial_value(rule) for rule in rules])))]
 
 
 def qmdp(problem: PVString) -> QmdpRule:

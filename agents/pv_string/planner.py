@@ -205,5 +205,6 @@ TOOLKIT = Toolkit(
         "tbma": "Maintains all panels, without inspecting them, once the string's output has "
         "fallen to a threshold.",
     },
+    run_to_failure=heuristics.run_to_failure,
     adviser="maintenv.agents.pv_string.advice:StringAdviser",
 )

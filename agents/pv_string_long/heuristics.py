@@ -12,6 +12,7 @@ from maintenv.core import Ints, Observations, Params, Whole, parameter, whole_nu
 from maintenv.envs.pv_string_long import INSPECT, RUN, PVStringLong
 
 from ..base import Agent, first_best
+from ..toolkit import IdleAgent
 from .solver import Renewal, fixed_point
 
 _MOST_STEPS = 5000  # for a rule's value
@@ -89,6 +90,12 @@ def pitbm(problem: PVStringLong, threshold: int | None = None) -> ReadingRule:
     """Inspect after every reading, and maintain the panels at level `threshold` or below."""
     top = problem.params.levels - 1
     return _tuned(problem, threshold, lambda level: ReadingRule(problem, top, level))
+
+
+def run_to_failure(problem: PVStringLong) -> Agent:
+    """The better of ticbm once the string has failed, and of never acting at all."""
+    rule = ReadingRule(problem, 0)
+    return rule if rule.value > Renewal(problem.dynamics).never[0] else IdleAgent(problem)
 
 
 HEURISTICS: dict[str, Callable[..., Agent]] = {"ticbm": ticbm, "picbm": picbm, "pitbm": pitbm}

@@ -25,7 +25,7 @@ from maintenv.envs.pv_string_long import INSPECT, RUN, PVStringLong
 from ..base import Planner
 from ..solvers import TimeLimit
 from ..toolkit import Toolkit
-from .heuristics import DESCRIPTIONS, HEURISTICS
+from .heuristics import DESCRIPTIONS, HEURISTICS, run_to_failure
 from .presentation import Sample, plot_policy, policy_summary, policy_tables, sample_of
 from .solver import Outlooks, Renewal, Solution, Solver
 
@@ -167,5 +167,6 @@ TOOLKIT = Toolkit(
         "panels_per_inspection": "count",
     },
     descriptions=DESCRIPTIONS,
+    run_to_failure=run_to_failure,
     adviser="maintenv.agents.pv_string_long.advice:LongStringAdviser",
 )

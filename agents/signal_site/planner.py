@@ -119,5 +119,6 @@ TOOLKIT = Toolkit(
     HEURISTICS,
     units={"visit_at": "periods since green", "spares": "count", "up_time": "share of time"},
     descriptions=DESCRIPTIONS,
+    run_to_failure="h4",
     adviser="maintenv.agents.signal_site.advice:SiteAdviser",
 )

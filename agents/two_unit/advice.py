@@ -87,13 +87,12 @@ class TwoUnitAdviser(Adviser[TwoUnit]):
     def _log_ratios(self, log: TwoUnitLog) -> Floats:
         is_read = log.used_samples()
         params = self.problem.params
-        shifts, spreads, mixing = channels_of(params)
-        # Each sample in standard deviations from the mean of each state's law.
-        healthy_scores = np.linalg.solve(mixing, (log.readings[is_read] - params.healthy_mean).T).T
-        warning_scores = (healthy_scores - shifts) / spreads
+        channels = channels_of(params)
+        healthy_scores, warning_scores = channels.scores(
+            log.readings[is_read] - params.healthy_mean
+        )
         log_ratios = np.zeros(len(is_read))
-        log_ratios[is_read] = 0.5 * (healthy_scores**2 - warning_scores**2).sum(axis=1)
-        log_ratios[is_read] -= np.log(spreads).sum()
+        log_ratios[is_read] = channels.log_ratios(healthy_scores, warning_scores)
         log.timeline.note(
             "The readings of {} lie far from both states' means; check their order and their units",
             np.flatnonzero(is_read)[_are_far(healthy_scores) & _are_far(warning_scores)],

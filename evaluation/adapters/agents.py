@@ -15,6 +15,7 @@ from maintenv.agents import (
     Team,
     after_probing,
     agent_names,
+    as_believed_by,
     belief_caution,
     check_compatible,
     check_spaces,
@@ -22,7 +23,6 @@ from maintenv.agents import (
     load,
     make_agent,
     player_for,
-    problem_made_for,
     require_playable,
     shares_draws,
 )
@@ -92,7 +92,7 @@ def adapter_for(
         agent = owner
     if is_ours(agent):
         return our_adapter(agent, stack, deterministic)
-    notes = _cautions(agent, stack) if isinstance(agent, Agent) else []
+    notes = _cautions(agent, stack, stack.problem) if isinstance(agent, Agent) else []
     if sb3.is_sb3_model(agent):
         stack = sb3.stack_for(agent, stack)
         notes += sb3.cautions_for(agent, stack)
@@ -121,11 +121,14 @@ def is_ours(agent: Any) -> bool:
 
 
 def our_adapter(agent: Agent, given: Stack, deterministic: bool) -> AgentAdapter:
-    notes = _cautions(agent, given)
+    played = given.problem
+    if not isinstance(agent, LearnedAgent) and type(agent.problem) is type(played):
+        played = as_believed_by(agent, played)
+    notes = _cautions(agent, given, played)
     if given.wrappers:
         names = ", ".join(given.wrapper_names)
         notes.append(f"{agent.name} was made for the problem itself, so it played without {names}")
-    stack = given.bare(agent.observation)
+    stack = given.on(played).bare(agent.observation)
     player = None
     if isinstance(agent, LearnedAgent):
         keywords = frozenset(("state", "deterministic", "action_masks"))
@@ -137,11 +140,11 @@ def our_adapter(agent: Agent, given: Stack, deterministic: bool) -> AgentAdapter
     return AgentAdapter(agent, agent.name, description, WrapperProbe(stack), player, tuple(notes))
 
 
-def _cautions(agent: Agent, stack: Stack) -> list[str]:
+def _cautions(agent: Agent, stack: Stack, played: Problem[Any]) -> list[str]:
     """Refuse an agent made for other spaces, and warn of one made for other parameters."""
     return [
         check_compatible(agent, stack.problem, stack.observation),
-        belief_caution(problem_made_for(agent), stack.problem, agent.observation),
+        belief_caution(agent, stack.problem, played),
     ]
 
 

@@ -247,3 +247,30 @@ def _same_statistics(first: Any, second: Any) -> bool:
         return [part.mean.tolist() for part in parts]
 
     return means(first.obs_rms) == means(second.obs_rms)
+
+
+def has_logits(agent: Any) -> bool:
+    """Whether `agent` is a model that samples from a policy with no memory, such as PPO."""
+    policy = getattr(agent, "policy", None)
+    is_plain = hasattr(policy, "get_distribution") and not hasattr(policy, "lstm_actor")
+    return is_sb3_model(agent) and is_plain
+
+
+def logits_of(model: Any, normaliser: Any, observations: Any, masks: Any, *_: Any) -> Any:
+    """Those from which such a model samples. The parts of a joint action follow one another."""
+    import torch
+
+    policy = model.policy
+    policy.set_training_mode(False)
+    inputs, _is_batch = policy.obs_to_tensor(
+        normaliser.normalize_obs(observations) if normaliser else observations
+    )
+    takes_masks = "action_masks" in inspect.signature(policy.get_distribution).parameters
+    with torch.no_grad():
+        found = policy.get_distribution(inputs, *[masks] * takes_masks)
+    parts = getattr(found, "distributions", None) or found.distribution
+    return (
+        torch.cat([each.logits for each in (parts if isinstance(parts, list) else [parts])], 1)
+        .cpu()
+        .numpy()
+    )

@@ -1,4 +1,4 @@
-"""Plots that any problem gets: learning curves, an episode's timeline, and a sensitivity plot."""
+"""Plots that any problem gets: gaps, returns, learning curves, an episode, and sensitivity."""
 
 from __future__ import annotations
 
@@ -10,11 +10,64 @@ import numpy as np
 from maintenv.agents import Planner, ProgressRow
 from maintenv.core import BLUE, ORANGE, RESET, VERMILION, Lanes, Objective, printable
 
+from ..scoring.result import Result
+
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _TIMELINE_STEPS = 80
+WORST_SHARE = 0.05
+_WIDEST_LINEAR_SPAN = 30  # of the largest gap over the smallest
 _LINE_STYLES = ("-", "--", "-.")
+
+
+def draw_gaps(figure: Figure, results: Mapping[str, Result], objective: Objective) -> None:
+    """Each agent's gap with its 95% interval. Gaps of very different sizes get a log scale."""
+    axes = _axes_of_agents(figure, list(results))
+    gaps = np.array([each.gap for each in results.values()], float)
+    margins = 1.96 * np.nan_to_num([each.gap_stderr or 0.0 for each in results.values()])
+    axes.errorbar(
+        gaps, range(len(gaps)), xerr=margins, fmt="o", color=BLUE, capsize=3, clip_on=False
+    )
+    for row, each in enumerate(results.values()):
+        place = {"xycoords": ("axes fraction", "data"), "va": "center", "fontsize": "small"}
+        axes.annotate(" ± ".join(each.interval("gap")), (1.03, row), **place)  # type: ignore[arg-type]
+    label = f"{next(iter(results.values())).gap_label} ({objective.unit})"
+    clear = gaps[gaps > np.maximum(margins, 1e-4 * gaps.max())]
+    if len(clear) and clear.max() > _WIDEST_LINEAR_SPAN * clear.min():
+        axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(clear.min())), linscale=0.5)
+        axes.xaxis.set_major_formatter("{x:g}")  # the default writes maths, which our style leaves
+        label += ", on a log scale"
+    axes.set_xlim(left=min(0.0, (gaps - margins).min()))
+    axes.set_xlabel(label)
+
+
+def draw_returns(figure: Figure, results: Mapping[str, Result], objective: Objective) -> None:
+    """A box of each agent's returns, from the quartiles, with lines out to 5% and 95%."""
+    axes = _axes_of_agents(figure, list(results))
+    rows = np.arange(len(results))
+    quantiles = [
+        np.quantile(each.returns, (0.05, 0.25, 0.5, 0.75, 0.95)) for each in results.values()
+    ]
+    lowest, low, median, high, highest = np.transpose(quantiles)
+    axes.hlines(rows, lowest, highest, color=BLUE, label="5% to 95%")
+    axes.barh(rows, high - low, 0.55, low, color=BLUE, alpha=0.45, label="middle half")
+    axes.plot(median, rows, "|", color="black", markersize=11, label="median")
+    tails = [each.cvar(WORST_SHARE) for each in results.values()]
+    axes.plot(tails, rows, "d", color=VERMILION, label=f"mean of the worst {WORST_SHARE:.0%}")
+    axes.use_sticky_edges = False
+    axes.set_xlabel(f"an episode's value ({objective.unit})")
+    figure.legend(loc="outside lower center", ncols=4)
+
+
+def _axes_of_agents(figure: Figure, names: Sequence[str]) -> Axes:
+    axes = figure.subplots()
+    axes.set_yticks(range(len(names)), [printable(name)[-30:] for name in names])
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.grid(axis="y", color="0.92")
+    axes.set_axisbelow(True)
+    return axes
 
 
 def draw_learning_curves(

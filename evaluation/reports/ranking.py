@@ -7,7 +7,7 @@ from maintenv.agents import Planner
 from maintenv.core import ProblemHolder, Table, id_of
 
 from ..adapters.agents import AgentAdapter
-from ..scoring.result import Result, shown
+from ..scoring.result import Result, shown, shown_share
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,13 @@ class Ranking:
             A row for each agent, which ends by saying what the agent is.
         """
         first = next(iter(self.results.values()))
-        gap_columns = ("relative gap", first.gap_label, "± 95%") if self.planner else ()
+        gap_columns = (
+            ("relative gap", "gap share", first.gap_label, "± 95%") if self.planner else ()
+        )
         rows = []
         for name, result in self.results.items():
-            gaps = (shown(result.relative_gap, 3), *result.interval("gap")) if self.planner else ()
+            shares = shown(result.relative_gap, 3), shown_share(result.gap_share)
+            gaps = (*shares, *result.interval("gap")) if self.planner else ()
             rows.append((name, *gaps, *result.interval("value"), result.description))
         sentences = [
             f"In {self.env.objective.unit}; {first.episodes} episodes each, seed {first.seed}."

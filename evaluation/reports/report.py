@@ -14,7 +14,7 @@ from maintenv.core import Table, number, task, title_of, write_atomically
 from ..scoring.draws import adapter_on, planner_on
 from ..scoring.result import shown
 from .pages import TEMPLATES, picture, rendered
-from .plots import draw_learning_curves, draw_timeline
+from .plots import draw_gaps, draw_learning_curves, draw_returns, draw_timeline
 from .policy_map import PolicyMap
 from .ranking import Ranking
 
@@ -48,6 +48,9 @@ def _section(comparison: Ranking) -> dict[str, Any]:
             report(len(agents), "")
     params = [(name, json.dumps(value)) for name, value in env.params.as_shown().items()]
     params += [(f"range of {name}", json.dumps(ends)) for name, ends in env.ranges.items()]
+    params += [(f"believed {name}", json.dumps(value)) for name, value in env.believed.items()]
+    by_agent: dict[str, Any] = {"results": comparison.results, "objective": env.objective}
+    height = 1.0 + 0.3 * len(comparison.results)
     return {
         "title": title_of(env),
         "objective": str(env.objective),
@@ -55,7 +58,9 @@ def _section(comparison: Ranking) -> dict[str, Any]:
         "optimum": shown(first.optimum, 6),
         "against_bound": first.against_bound,
         "is_optimal": first.optimum_is_known and not first.against_bound,
+        "gaps": picture(partial(draw_gaps, **by_agent), 7.0, height) if planner else None,
         "table": comparison.table(),
+        "returns": picture(partial(draw_returns, **by_agent), 7.0, height + 0.4),
         "metrics": _metrics_table(comparison),
         "curves": picture(learning, 6.0, 4.2) if curves else None,
         "agents": agents,

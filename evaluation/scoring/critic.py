@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from maintenv.agents import JointPlanner, Losses, Planner
-from maintenv.core import Floats, Ints, Masks, Observations
+from maintenv.core import Floats, Ints, Observations, carried_out
 
 GapMethod: TypeAlias = Literal["decisions", "lookahead", "values"]
 
@@ -42,15 +42,20 @@ class Critic:
     """A planner that has exact action values, a lookahead, or the losses of joint actions."""
 
     planner: Planner
+    finds_mistakes: bool = True  # a rule that only scales a gap needs its losses alone
 
     @classmethod
-    def of(cls, planner: Planner | None) -> "Critic | None":
+    def of(cls, planner: Planner | None, finds_mistakes: bool = True) -> "Critic | None":
         if planner is None:
             return None
         if isinstance(planner, JointPlanner):
             return cls(planner)
         has_values = planner.exact_q or planner.has_lookahead
-        return cls(planner) if has_values and not planner.problem.action_shape else None
+        return (
+            cls(planner, finds_mistakes)
+            if has_values and not planner.problem.action_shape
+            else None
+        )
 
     @property
     def is_joint(self) -> bool:
@@ -82,8 +87,11 @@ class Critic:
         self, beliefs: Observations, actions: Ints | None, is_first: bool
     ) -> DecisionLosses:
         planner = self.planner
-        best = carried_out(planner.act(beliefs), planner.problem.masks(beliefs))
-        actions = best if actions is None else actions
+        if actions is None or self.finds_mistakes:
+            best = carried_out(planner.act(beliefs), planner.problem.masks(beliefs))
+            actions = best if actions is None else actions
+        else:
+            best = actions
         values, ahead = planner.lookahead(beliefs, actions)
         losses = values - ahead
         if is_first and planner.objective.kind != "average":
@@ -98,9 +106,3 @@ class Critic:
     def _without_ties(self, losses: Floats) -> Floats:
         losses[losses <= ROUNDING * abs(self.planner.value)] = 0.0
         return losses
-
-
-def carried_out(actions: Ints, masks: Masks) -> Ints:
-    """`actions` as the env takes them: a masked action acts as action 0."""
-    allowed: Ints = actions * np.take_along_axis(masks, actions[..., None], axis=-1)[..., 0]
-    return allowed

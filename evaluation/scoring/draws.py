@@ -5,6 +5,8 @@ from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+
 from maintenv.agents import Planner, problem_made_for
 from maintenv.core import Problem
 
@@ -61,6 +63,7 @@ def mean_of(results: list[Result], seed: int) -> Result:
         steps=sum(result.steps for result in results),
         seed=seed,
         notes=tuple(notes),
+        returns=np.column_stack([result.returns for result in results]).ravel(),
     )
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from os import PathLike
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -53,8 +53,16 @@ class Predictor(Protocol):
 
 AnyAgent: TypeAlias = Agent | Predictor | Callable[..., Any] | str | PathLike[str]
 
-# For each planner, the latest results of the two rules that scale a gap.
-_references: WeakKeyDictionary[Planner, dict[str, Result]] = WeakKeyDictionary()
+
+class Played(NamedTuple):
+    """A result, and what each episode adds to the error of its gap, or else of its value."""
+
+    result: Result
+    deviations: Floats
+
+
+# For each planner, the latest results of the rules that scale a gap.
+_references: WeakKeyDictionary[Planner, dict[str, Played]] = WeakKeyDictionary()
 # For each planner that has only bounds, the latest episodes, seed and losses of its own policy.
 _own_losses: WeakKeyDictionary[Planner, tuple[int, int, Estimate]] = WeakKeyDictionary()
 
@@ -102,7 +110,19 @@ def evaluate(
 def gap_alone(agent: Agent, planner: Planner, episodes: int, seed: int) -> float:
     """The agent's gap on the planner's problem, without the rules that scale it."""
     stack = Stack(env_of(planner.problem))
-    return _played(adapter_for(agent, stack, episodes, seed), planner, episodes, seed).gap or 0.0
+    adapter = adapter_for(agent, stack, episodes, seed)
+    return _played(adapter, planner, episodes, seed, finds_mistakes=False).result.gap or 0.0
+
+
+def gaps_of(
+    agent: AnyAgent, env: EnvOrId, episodes: int, seed: int, scale: Agent | None = None
+) -> Result:
+    """`evaluate` without `score` and `mistakes`. `scale` is the rule whose relative gap is 1."""
+    stack = Stack(env)
+    rows, planner = batch_size(stack.problem, episodes), default_planner(stack.problem)
+    adapter = adapter_for(agent_from(agent, stack.holder), stack, rows, seed)
+    played = _played(adapter, planner, episodes, seed, finds_mistakes=False)
+    return _with_relative_gap(played, adapter, planner, scale)
 
 
 def check_counts(episodes: int, seed: int) -> tuple[int, int]:
@@ -124,15 +144,15 @@ def planner_for(problem: Problem[Any], given: Planner | bool | None) -> Planner 
 
 def score(adapter: AgentAdapter, planner: Planner | None, episodes: int, seed: int) -> Result:
     """The agent's whole result; without a planner, its value and metrics alone."""
-    result = _played(adapter, planner, episodes, seed)
+    played = _played(adapter, planner, episodes, seed)
+    result = played.result
     notes = [*adapter.notes, *result.notes]
     if planner is not None and result.gap is not None and result.optimum is not None:
         notes.append("" if planner.converged else planner.note)
         to_bound = planner.upper - result.optimum
         result = replace(
-            result,
+            _with_relative_gap(played, adapter, planner),
             score=_score(result.gap, adapter, planner, episodes, seed),
-            relative_gap=_relative_gap(result.gap, adapter, planner, episodes, seed),
             gap_at_most=result.gap + to_bound if planner.upper_is_proven else None,
             optimum_is_known=planner.is_optimal,
         )
@@ -157,60 +177,88 @@ def _score(gap: float, adapter: AgentAdapter, planner: Planner, episodes: int, s
     if gap == 0:
         return 1.0
     rule = make_agent("random", planner.problem)
-    random_gap = _reference(rule, adapter, planner, episodes, seed).gap or 0.0
+    random_gap = _reference(rule, adapter, planner, episodes, seed).result.gap or 0.0
     return 1 - gap / random_gap if random_gap > 0 else math.nan
 
 
-def _relative_gap(
-    gap: float, adapter: AgentAdapter, planner: Planner, episodes: int, seed: int
-) -> float | None:
-    rule = _reference(run_to_failure_rule(planner.problem), adapter, planner, episodes, seed)
+def _with_relative_gap(
+    played: Played, adapter: AgentAdapter, planner: Planner, scale: Agent | None = None
+) -> Result:
+    result, gap = played.result, played.result.gap or 0.0
+    result = replace(result, gap_share=gap / abs(result.optimum) if result.optimum else None)
+    reference = _reference(scale, adapter, planner, result.episodes, result.seed)
+    rule = reference.result
     rule_gap, rule_stderr = rule.gap or 0.0, rule.gap_stderr or 0.0
     # By exact action values any loss is real; the other estimates must stand out from their noise.
     is_noise = rule.gap_method != "decisions" and rule_gap <= _CLEAR_STANDARD_ERRORS * rule_stderr
     if is_noise or rule_gap <= ROUNDING * abs(planner.value):
-        return None
-    return gap / rule_gap
+        return result
+    ratio = gap / rule_gap
+    # Both played the same episodes, so the delta method pairs them. A surplus is common to both.
+    paired = _variance(played.deviations - ratio * reference.deviations)
+    of_surplus = max((result.gap_stderr or 0.0) ** 2 - _variance(played.deviations), 0.0)
+    stderr = math.sqrt(paired + (1 - ratio) ** 2 * of_surplus) / rule_gap
+    return replace(result, relative_gap=ratio, relative_gap_stderr=stderr)
+
+
+def _variance(deviations: Floats) -> float:
+    """`deviations` is (draws, episodes of each)."""
+    count = deviations.shape[1]
+    return float((deviations**2).sum() * count / (count - 1)) if count > 1 else math.nan
+
+
+def running_to_failure(like: AgentAdapter, planner: Planner, episodes: int, seed: int) -> Result:
+    """The result of the rule whose relative gap is 1."""
+    return _reference(None, like, planner, episodes, seed).result
 
 
 def _reference(
-    rule: Agent, like: AgentAdapter, planner: Planner, episodes: int, seed: int
-) -> Result:
-    """The result of `rule` on the problem that `like` plays, on the same episodes."""
-    results = _references.setdefault(planner, {})
-    latest = results.get(rule.name)
-    if latest is None or (latest.episodes, latest.seed) != (episodes, seed):
+    rule: Agent | None, like: AgentAdapter, planner: Planner, episodes: int, seed: int
+) -> Played:
+    """`rule`, by default running to failure, on the problem that `like` plays."""
+    results, name = _references.setdefault(planner, {}), rule.name if rule else ""
+    latest = results.get(name)
+    if latest is None or (latest.result.episodes, latest.result.seed) != (episodes, seed):
+        rule = rule or run_to_failure_rule(planner.problem)
         adapter = adapter_for(rule, like.probe.stack.bare("belief"), episodes, seed)
-        latest = results[rule.name] = _played(adapter, planner, episodes, seed)
+        latest = results[name] = _played(adapter, planner, episodes, seed, finds_mistakes=False)
     return latest
 
 
-def _played(adapter: AgentAdapter, planner: Planner | None, episodes: int, seed: int) -> Result:
+def _played(
+    adapter: AgentAdapter,
+    planner: Planner | None,
+    episodes: int,
+    seed: int,
+    finds_mistakes: bool = True,
+) -> Played:
     """The figures that come from the agent's own episodes."""
     draws = adapter.problem.scoring_problems()
     each = max(math.ceil(episodes / len(draws)), min(_FEWEST_EPISODES_A_DRAW, len(draws)))
     seeds = range(seed * len(draws), (seed + 1) * len(draws))
     played = [
-        _played_on_one(adapter_on(draw, adapter), planner_on(draw, planner), each, own_seed)
+        _played_on_one(
+            adapter_on(draw, adapter), planner_on(draw, planner), each, own_seed, finds_mistakes
+        )
         for draw, own_seed in zip(draws, seeds, strict=True)
     ]
-    result = replace(mean_of([own for own, _ in played], seed), episodes=episodes)
-    deviations = np.concatenate([own for _, own in played])
+    result = mean_of([own for own, _ in played], seed)
+    result = replace(result, episodes=episodes, returns=result.returns[:episodes])
+    deviations = np.array([own for _, own in played]) / len(draws)
     stderr = result.stderr if result.gap_stderr is None else result.gap_stderr
-    if stderr > _NEGLIGIBLE_ERROR * abs(result.value) and rests_on_few(deviations):
+    if stderr > _NEGLIGIBLE_ERROR * abs(result.value) and rests_on_few(deviations.ravel()):
         note = (
             f"A few episodes carry most of the {'gap' if planner else 'value'}'s variance, so its "
             "interval may be far too narrow, mostly on the flattering side. Play more episodes"
         )
         result = replace(result, notes=(*result.notes, note))
-    return result
+    return Played(result, deviations)
 
 
 def _played_on_one(
-    adapter: AgentAdapter, planner: Planner | None, episodes: int, seed: int
-) -> tuple[Result, Floats]:
-    """The result, and what each episode adds to the error of its gap, or else of its value."""
-    critic = None if adapter.knows_more_than_beliefs else Critic.of(planner)
+    adapter: AgentAdapter, planner: Planner | None, episodes: int, seed: int, finds_mistakes: bool
+) -> Played:
+    critic = None if adapter.knows_more_than_beliefs else Critic.of(planner, finds_mistakes)
     totals, mistakes, cut = _add_up(Simulation(adapter, episodes, critic), seed)
     value = totals.value()
     result = Result(
@@ -229,22 +277,26 @@ def _played_on_one(
         seed=seed,
         notes=tuple(_warnings_of_bias(cut, totals.drift())),
         description=adapter.description,
+        returns=totals.returns()[:episodes],
     )
-    deviations = totals.deviations(of_losses=critic is not None)
+    deviations = (
+        totals.deviations(of_losses=True) if critic else -totals.deviations(of_losses=False)
+    )
     if planner is None:
-        return result, deviations
+        return Played(result, deviations)
     gap = totals.loss() if critic else Estimate(planner.target - value.mean, value.stderr)
     if critic and adapter.agent is planner:
         _own_losses[planner] = episodes, seed, gap
     surplus = _surplus(planner, adapter, episodes, seed)
-    return replace(
+    result = replace(
         result,
         optimum=planner.target + surplus.mean,
         against_bound=planner.scores_against_bound,
         gap=gap.mean + surplus.mean,
         gap_stderr=math.hypot(gap.stderr, surplus.stderr),
         gap_method=critic.method if critic else "values",
-    ), deviations
+    )
+    return Played(result, deviations)
 
 
 def _surplus(planner: Planner, like: AgentAdapter, episodes: int, seed: int) -> Estimate:

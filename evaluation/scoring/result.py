@@ -1,16 +1,20 @@
 """An agent's score, and the tables that show it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from numbers import Real
 from typing import Any, Literal
 
-from maintenv.core import Table, number, with_margin
+import numpy as np
+
+from maintenv.core import Floats, InputError, Table, brief, number, with_margin
 
 from .critic import GapMethod
 from .mistakes import Mistake
 
 _GAP_MEANS = (
     "The gap is the optimum minus the value. The relative gap is 0 for an optimal agent, and 1 for "
-    "one that loses as much as running to failure."
+    "one that loses as much as running to failure. The gap share is the gap over the "
+    "optimum's size."
 )
 _DISTANCE_MEANS = (
     "The optimum is not known, so the gap is a distance from a bound: the proven bound minus the "
@@ -54,6 +58,11 @@ class Result:
         description: What the agent is, in words.
         against_bound: Whether the gap is a distance from a bound, as the optimum is not known.
         optimum_is_known: False if the planner has only bounds on the optimum.
+        returns: Each episode's value: its discounted or total reward, or for an average its reward
+            over its time. Under one seed, two agents' entries belong to the same random numbers.
+        relative_gap_stderr: The standard error of `relative_gap`.
+        gap_share: The gap over the size of `optimum`: 0.39 costs 39% too much, or earns 39% too
+            little. None where the optimum is 0.
     """
 
     agent: str
@@ -75,6 +84,29 @@ class Result:
     description: str = ""
     against_bound: bool = False
     optimum_is_known: bool = True
+    returns: Floats = field(default_factory=lambda: np.zeros(0), compare=False, repr=False)
+    relative_gap_stderr: float | None = None
+    gap_share: float | None = None
+
+    def cvar(self, share: float = 0.05) -> float:
+        """The conditional value at risk: the mean of the worst returns.
+
+        Args:
+            share: Of the episodes, above 0 and up to 1. The episode at its edge counts in part.
+
+        Returns:
+            That mean, in the units of `value`.
+
+        Raises:
+            InputError: If `share` is out of that range, or the result has no returns.
+        """
+        if isinstance(share, bool) or not isinstance(share, Real) or not 0 < float(share) <= 1:
+            raise InputError(f"share: should be above 0 and at most 1 (got {brief(share)})")
+        if not len(self.returns):
+            raise InputError("this result was stored without its returns; evaluate the agent again")
+        count = len(self.returns)
+        weights = np.clip(float(share) * count - np.arange(count), 0, 1)
+        return float(np.sort(self.returns) @ weights / weights.sum())
 
     @property
     def gap_meaning(self) -> str:
@@ -101,9 +133,9 @@ class Result:
         """The fields as plain values.
 
         Returns:
-            A dict with a key for each attribute.
+            A dict with a key for each attribute but `returns`.
         """
-        return asdict(self)
+        return {name: value for name, value in asdict(self).items() if name != "returns"}
 
     def interval(self, quantity: Literal["value", "gap", "gap_at_most"]) -> tuple[str, str]:
         """An estimate and half its 95% interval, with the digits that mean something.
@@ -129,7 +161,8 @@ class Result:
             A row for each figure that is known.
         """
         rows = [
-            ("relative gap", shown(self.relative_gap, 3), ""),
+            ("relative gap", shown(self.relative_gap, 3), self._relative_margin),
+            ("gap share", shown_share(self.gap_share), ""),
             (self.gap_label, *self.interval("gap")),
             ("gap at most", *(("", "") if self.against_bound else self.interval("gap_at_most"))),
             ("value", *self.interval("value")),
@@ -142,6 +175,10 @@ class Result:
         sentences = filter(None, (self.description, note, self.gap_meaning, *self.notes))
         known = [row for row in rows if row[1]]
         return Table(title or self.agent, ("", "estimate", "± 95%"), known, " ".join(sentences))
+
+    @property
+    def _relative_margin(self) -> str:
+        return shown(self.relative_gap_stderr and _Z_95 * self.relative_gap_stderr, 2)
 
     def mistakes_table(self) -> Table:
         """The costliest decisions.
@@ -166,3 +203,7 @@ class Result:
 def shown(figure: float | None, digits: int) -> str:
     """`figure` to `digits` significant digits, or nothing where it is not known."""
     return "" if figure is None else number(figure, digits)
+
+
+def shown_share(share: float | None) -> str:
+    return "" if share is None else f"{number(100 * share, 3)}%"

@@ -18,6 +18,7 @@ from maintenv.core import (
     Observations,
     Problem,
     Record,
+    carried_out,
     checked_actions,
     lane_capacity,
 )
@@ -25,7 +26,7 @@ from maintenv.core import (
 from ..adapters import Action, record_episodes
 from ..adapters.agents import AgentAdapter
 from ..adapters.episodes import NEGLIGIBLE_WEIGHT, STEPS_TO_FORECAST, Ending, Runs, runs_for
-from .critic import Critic, DecisionLosses, carried_out
+from .critic import Critic, DecisionLosses
 
 MAX_EPISODE_STEPS = 500_000
 _BATCH_LANES = 4096
@@ -35,8 +36,8 @@ _FEW_LANES, _BACKLOG_ROWS = 64, 2048
 _EVALUATION_STREAM = 0xE7A1  # keeps these episodes apart from those of training under one seed
 
 Playing: TypeAlias = Ints | slice  # the lanes whose episodes have not ended
-# From the step's number, all lanes' observations, and the beliefs of those playing, to the actions
-# of those playing. None leaves the choice to the critic.
+# From the step's number, all lanes' observations, and the true beliefs of those playing, to the
+# actions of those playing. None leaves the choice to the critic.
 Chooser: TypeAlias = Callable[[int, Observations, Observations, Playing], Ints | None]
 
 
@@ -77,10 +78,12 @@ class Simulation:
             self.adapter.agent.set_random_seed(seed)
         keys = np.random.default_rng([_EVALUATION_STREAM, seed]).bit_generator
         size, runs = batch_size(self.adapter.problem, self.episodes), self.runs.number
-        mode = "belief" if self._is_recorded else self.adapter.observation
+        problem, mode = self.adapter.problem, self.adapter.observation
+        if self._is_recorded:
+            problem, mode = problem.believing(None), "belief"
         for first in range(0, runs, size):
             count = min(size, runs - first)
-            lanes = Lanes(self.adapter.problem, count, mode)
+            lanes = Lanes(problem, count, mode)
             lanes.set_keys(keys.random_raw(count))
             yield lanes
 
@@ -95,13 +98,14 @@ class Simulation:
         objective, runs = problem.objective, self.runs
         ending = Ending(objective, MAX_EPISODE_STEPS, runs.last_step)
         choose = self._chooser(lanes, ending, report)
+        shows_true_beliefs = lanes.observation == "belief" and problem.believed is None
         observations, all_outcomes = lanes.buffers()
         commands = np.full((count, *problem.action_shape), RESET)
         lanes.run_into(commands, observations, all_outcomes)
         playing: Playing = slice(None)
         weights, backlog = np.ones(count), _Backlog(self.critic, watch)
         for step in range(1, ending.most_steps + 1):
-            beliefs = (observations if lanes.observation == "belief" else lanes.beliefs())[playing]
+            beliefs = (observations if shows_true_beliefs else lanes.beliefs())[playing]
             if isinstance(playing, slice):
                 beliefs = beliefs.copy()  # the next step overwrites the buffer
             actions = choose(step, observations, beliefs, playing)
@@ -201,8 +205,10 @@ class _Backlog:
 def _by_beliefs(agent: Agent, problem: Problem[Any]) -> Chooser:
     choices, shape = len(problem.action_names), problem.action_shape
 
-    def choose(step: int, _: Any, beliefs: Observations, playing: Playing) -> Ints:
-        answer = agent.act(beliefs)
+    def choose(
+        step: int, observations: Observations, beliefs: Observations, playing: Playing
+    ) -> Ints:
+        answer = agent.act(observations[playing].copy() if problem.believed else beliefs)
         try:
             return checked_actions(answer, len(beliefs), choices, shape)
         except InputError as error:

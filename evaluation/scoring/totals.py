@@ -7,7 +7,7 @@ import numpy as np
 
 from maintenv.core import Floats, Problem
 
-from ..adapters.episodes import Runs
+from ..adapters.episodes import MIN_AVERAGE_STEPS, Runs
 from .simulation import Step
 
 _LEAST_RUNS_TO_SEE_DRIFT = 8
@@ -53,12 +53,15 @@ class Totals:
         self._early_rewards, self._early_times, _ = self._sums[3:]
         # The counted steps of a long run's first half.
         self._early_steps = ((runs.last_step or 0) - runs.warm_up - runs.stagger) // 2
+        # A long run's reward and time when each of its episodes ends, after a first 0.
+        self._marks = np.zeros((2, runs.number, 2 * self._early_steps // MIN_AVERAGE_STEPS + 1))
         self._measures = dict.fromkeys(problem.metrics, 0.0)
         self._is_staggered = bool(runs.stagger)
         self._opened = self.steps = 0
 
     def open_batch(self, lanes: int) -> None:
         self._batch = self._sums[:, self._opened : self._opened + lanes]
+        self._batch_marks = self._marks[:, self._opened : self._opened + lanes]
         self._opened += lanes
 
     def add(self, step: Step) -> None:
@@ -72,6 +75,9 @@ class Totals:
             counted[step.playing] += step.weights
             halfway = counted == self._early_steps
             early_rewards[halfway], early_times[halfway] = rewards[halfway], times[halfway]
+            episodes, rest = np.divmod(counted.astype(np.int64), MIN_AVERAGE_STEPS)
+            if len(ended := np.flatnonzero(rest == 0)):
+                self._batch_marks[:, ended, episodes[ended]] = rewards[ended], times[ended]
         for metric in self._measures:
             amounts = step.outcomes[metric.field]
             weighted = metric.per == "objective" or self._is_staggered
@@ -85,6 +91,13 @@ class Totals:
 
     def value(self) -> Estimate:
         return ratio_estimate(self._rewards, self.sizes)
+
+    def returns(self) -> Floats:
+        """Each episode's value. Of long runs, all first episodes come first, and so on."""
+        if not self._early_steps:
+            return np.asarray(self._rewards / self.sizes)
+        rewards, times = np.diff(self._marks, axis=2)
+        return np.asarray((rewards / times).T.ravel())
 
     def loss(self) -> Estimate:
         return ratio_estimate(self._losses, self.sizes)

@@ -194,6 +194,38 @@ def compare(
 
 
 @app.command()
+def collect(
+    env: Env,
+    agent: Annotated[
+        str, Option(metavar="NAME|RUN_DIR|module:name|FILE.zip", help="The agent to log.")
+    ],
+    steps: Annotated[float, Option(metavar="N", help="Steps to log.")] = 100_000,
+    epsilon: Annotated[float, Option(metavar="E", help="The chance of a random action.")] = 0.0,
+    sample: Annotated[bool, Option("--sample", help="Let a trained policy sample.")] = False,
+    out: Annotated[
+        Path | None, Option(metavar="FILE.npz", help="The log; never overwrites.")
+    ] = None,
+    minari: Annotated[str | None, Option(metavar="ID", help="Or a Minari data set.")] = None,
+    episodes: Episodes = 1000,
+    seed: Seed = 0,
+    no_planner: NoPlanner = False,
+    trust_pickle: TrustPickle = False,
+    options: Options = None,
+    config: Config = None,
+    sets: Sets = None,
+    as_json: AsJson = False,
+) -> None:
+    """Log an agent's steps, with each action's probability and the policy's true value."""
+    from . import agent_input, output, scoring
+
+    sb3 = agent_input.SB3Flags(trust_pickle, None, None)
+    flags = scoring.Scoring(episodes, seed, not no_planner, sb3)
+    logging = {"steps": steps, "epsilon": epsilon, "deterministic": not sample}
+    arguments = (env, config, sets, agent, options, flags, logging, out, minari)
+    output.run(as_json, scoring.collect_log, *arguments)
+
+
+@app.command()
 def sweep(
     plan: Annotated[Path, Argument(metavar="PLAN", help="A config: envs, algos and seeds.")],
     out: Annotated[Path | None, Option(metavar="DIR", help="Else runs/<plan's name>.")] = None,

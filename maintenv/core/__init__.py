@@ -21,13 +21,17 @@ from .gym.lookup import (
     library_of,
     make_env,
     overridden_methods,
+    step_limit_of,
+    tightest,
     title_of,
     unaltered_holder_of,
 )
+from .gym.simulator import Simulator
 from .gym.vector import MaintenanceVectorEnv
 from .jit.compiling import compile_with, compiled, jitable
 from .problem.base import Problem, parts_of
 from .problem.features import OBSERVATION_MODES, OBSERVATION_TOLERANCE, Feature, require_possible
+from .problem.filter import Filter, Seen, can_believe
 from .problem.kernel import Kernel, outcome_record
 from .problem.objective import Metric, Objective
 from .problem.params import (
@@ -45,6 +49,7 @@ from .problem.varied import VariedProblem, problem_with
 from .problem.views import Axis, Gauge, Scene, Table
 from .runtime.driver import RESET, SKIP
 from .runtime.lanes import Lanes, lane_capacity
+from .runtime.runner import carried_out, loop_of
 from .runtime.step_budget import BudgetExceededError, StepBudget
 from .sampling import scrambled
 from .support.arrays import Bools, Floats, Ints, Masks, Observations, Record, record
@@ -53,11 +58,12 @@ from .support.chances import (
     check_distribution,
     check_rate_matrix,
     check_stochastic_matrix,
+    drawn,
     normalised,
     transition_matrix,
     without_diagonal,
 )
-from .support.checks import checked_actions, whole_number
+from .support.checks import checked_actions, checked_observations, whole_number
 from .support.figures import BLUE, GREEN, IDLE, ORANGE, PALETTE, VERMILION, new_figure
 from .support.files import cache_folder, retry_while_held, write_atomically
 from .support.pickling import OwnsArrays
@@ -79,6 +85,7 @@ __all__ = [
     "Bools",
     "BudgetExceededError",
     "Feature",
+    "Filter",
     "Floats",
     "Gauge",
     "InputError",
@@ -103,21 +110,27 @@ __all__ = [
     "Real",
     "Record",
     "Scene",
+    "Seen",
     "Sharing",
+    "Simulator",
     "StepBudget",
     "Table",
     "VariedProblem",
     "Whole",
     "brief",
     "cache_folder",
+    "can_believe",
+    "carried_out",
     "cell_text",
     "check_distribution",
     "check_rate_matrix",
     "check_stochastic_matrix",
     "checked_actions",
+    "checked_observations",
     "command_line",
     "compile_with",
     "compiled",
+    "drawn",
     "env_of",
     "file_of",
     "holder_of",
@@ -132,6 +145,7 @@ __all__ = [
     "lane_capacity",
     "layers_of",
     "library_of",
+    "loop_of",
     "make_env",
     "new_figure",
     "normalised",
@@ -150,7 +164,9 @@ __all__ = [
     "scrambled",
     "short_name",
     "show_progress",
+    "step_limit_of",
     "task",
+    "tightest",
     "title_of",
     "transition_matrix",
     "unaltered_holder_of",

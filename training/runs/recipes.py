@@ -87,8 +87,7 @@ def problem_of_id(env_id: str, params: Mapping[str, Any] | None = None) -> Probl
     values = {**spec.kwargs, **(params or {})}
     for argument in ("observation", "render_mode"):
         values.pop(argument, None)
-    ranges = values.pop("ranges", None)
-    return problem_with(problem_type, values, ranges)
+    return problem_with(problem_type, values)
 
 
 def _hard_limit(env: ProblemHolder, overrides: Mapping[str, Any]) -> int | None:

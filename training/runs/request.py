@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import Any
@@ -14,16 +14,15 @@ import maintenv
 from maintenv.agents import RunRecord
 from maintenv.core import (
     InputError,
-    MaintenanceVectorEnv,
     Problem,
     brief,
     command_line,
     file_of,
     id_of,
-    inner_layers,
-    is_name,
     resolve_id,
     short_name,
+    step_limit_of,
+    tightest,
     unaltered_holder_of,
     whole_number,
 )
@@ -63,7 +62,7 @@ class Request:
             env_id=env_id,
             params=holder.problem.arguments,
             observation=holder.observation,
-            step_limit=None if is_average else _step_limit_of(env, env_id),
+            step_limit=None if is_average else step_limit_of(env, env_id),
             algo=algo,
             settings=settings,
             seed=whole_number("seed", seed, 0, MAX_SEED),
@@ -107,6 +106,9 @@ class Request:
         if problem.identity != problem_of_id(self.env_id, self.params).identity:
             self._refuse_other_parameters(problem)
         _refuse_change(
+            "believed", *(each.get("believed", {}) for each in (record.params, self.params))
+        )
+        _refuse_change(
             "max_episode_steps",
             _limit_in_force(record.step_limit, problem),
             _limit_in_force(self.step_limit, problem),
@@ -144,8 +146,9 @@ class Request:
         defaults = {} if has_file else problem_of_id(self.env_id).params.as_json()
         shown = problem.params.as_shown()
         changes = {name: value for name, value in shown.items() if value != defaults.get(name)}
-        if "ranges" in self.params:
-            changes["ranges"] = self.params["ranges"]
+        changes |= {
+            name: self.params[name] for name in ("ranges", "believed") if name in self.params
+        }
         if self.observation != spec.kwargs.get("observation", "belief"):
             changes["observation"] = self.observation
         limit = _limit_in_force(self.step_limit, problem)
@@ -172,42 +175,11 @@ def _name_in_commands(env_id: str) -> str:
     return f"{module}:{unique_name(env_id)}" if needs_import else unique_name(env_id)
 
 
-def _step_limit_of(env: object, env_id: str) -> int | None:
-    """The step at which `env` cuts its episodes, whichever of its layers does that."""
-    default = gym.spec(env_id).max_episode_steps
-    if is_name(env):
-        return default
-    limits = set(_step_limits(env, None, default))
-    if len(limits) > 1:
-        listed = " and ".join(sorted(str(limit or -1) for limit in limits))
-        raise InputError(f"env: its sub-envs differ in max_episode_steps ({listed})")
-    return limits.pop()
-
-
-def _step_limits(layer: Any, outer: int | None, default: int | None) -> Iterator[int | None]:
-    """The limit of each env beneath `layer`, where the layers around it cut at `outer`."""
-    if isinstance(layer, gym.wrappers.TimeLimit):
-        outer = _tightest(outer, layer._max_episode_steps)
-    if inner := inner_layers(layer):
-        for each in inner:
-            yield from _step_limits(each, outer, default)
-    elif isinstance(layer, MaintenanceVectorEnv):
-        yield _tightest(outer, layer.step_limit)
-    elif outer is None and layer.spec is None:  # built from its class, so it stands for its id
-        yield default
-    else:
-        yield outer
-
-
 def _limit_in_force(limit: int | None, problem: Problem[Any]) -> int:
     """Where training cuts episodes, as `max_episode_steps` gives it: -1 for nowhere."""
     if problem.objective.kind == "average":
         return -1
-    return _tightest(limit, problem.step_limit) or -1
-
-
-def _tightest(*limits: int | None) -> int | None:
-    return min((limit for limit in limits if limit is not None and limit > 0), default=None)
+    return tightest(limit, problem.step_limit) or -1
 
 
 def _refuse_change(name: str, stored: object, asked: object) -> None:

@@ -25,7 +25,7 @@ from .bracket import Bracket, check_size
 from .improvement import Policy, play_policy
 from .stored import stored_solution
 from .system import System, chunks, joint, visible_action_costs
-from .vectors import cheapest, cost_ahead, costs_ahead_of_every_action
+from .vectors import cheapest, cost_ahead, costs_ahead_of_every_action, least_costs
 
 __all__ = [
     "Bracket",
@@ -37,6 +37,7 @@ __all__ = [
     "cost_ahead",
     "costs_ahead_of_every_action",
     "joint",
+    "least_costs",
     "play_policy",
     "stored_solution",
     "visible_action_costs",

@@ -29,6 +29,27 @@ def cheapest(
     return best, least
 
 
+def least_costs(vectors: Floats, beliefs: Floats) -> Floats:
+    """V at each belief, for scoring: what the vectors do not share is in single precision."""
+    shared = vectors.mean(axis=0)
+    scale = np.abs(vectors - shared).max() or 1.0
+    least, own = np.zeros(len(beliefs)), ((vectors - shared) / scale).astype(np.float32)
+    for rows in chunks(len(beliefs), max(vectors.shape) // 4 + 1):
+        masses = _by_state(beliefs[rows])
+        least[rows] = shared @ masses + scale * (own @ masses.astype(np.float32)).min(
+            axis=0
+        ).astype(float)
+    return least
+
+
+def _by_state(beliefs: Floats) -> Floats:
+    """(states, rows): `joint`, with the long axis last, where NumPy is far quicker."""
+    first, *others = np.ascontiguousarray(beliefs.transpose(1, 2, 0))
+    for chances in others:
+        first = (first[:, None] * chances).reshape(-1, len(beliefs))
+    return np.asarray(first)
+
+
 def cost_ahead(system: System, vectors: Floats, beliefs: Floats, actions: Ints) -> Floats:
     """For each product belief and its action: the step's cost plus the discounted mean of V."""
     costs = np.zeros(len(beliefs))
@@ -37,7 +58,7 @@ def cost_ahead(system: System, vectors: Floats, beliefs: Floats, actions: Ints) 
     for first in range(0, len(beliefs), size):
         rows = slice(first, first + size)
         outcomes = system.outcomes(actions[rows])
-        _, least = cheapest(vectors, system.following(beliefs[rows], outcomes))
+        least = least_costs(vectors, system.following(beliefs[rows], outcomes))
         ahead = system.discount * np.bincount(outcomes.rows, least)
         costs[rows] = system.step_costs(beliefs[rows], actions[rows]) + ahead
     return costs

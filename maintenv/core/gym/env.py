@@ -26,6 +26,7 @@ class MaintenanceEnv(ProblemHolder, gym.Env[Observations, Any]):
         render_mode: "ansi" for text, "rgb_array" for pictures, or `None`.
         **params: The problem's parameters, as plain JSON values. They are frozen from then on.
             `ranges`, such as `{"corrective_cost": [400, 3000]}`, draws some anew for each episode.
+            `believed` gives other values of some, by which the belief is then kept.
 
     Raises:
         InputError: If an argument is unknown or has a bad value.

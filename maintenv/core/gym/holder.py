@@ -18,6 +18,8 @@ from ..runtime.step_budget import StepBudget, budget_at
 from ..support.pickling import OwnsArrays
 from .rendering import RENDER_FPS, RENDER_MODES
 
+_SHARED_KEYWORDS = ("observation", "ranges", "believed")
+
 
 def default_metadata() -> dict[str, Any]:
     """Gymnasium's `metadata` for an env class."""
@@ -51,16 +53,16 @@ class ProblemHolder(OwnsArrays):
     ) -> None:
         """Check the arguments. `other_keywords` are those that only this kind of env takes."""
         params = dict(params)
-        ranges, budget_file = params.pop("ranges", None), params.pop("budget_file", None)
+        budget_file = params.pop("budget_file", None)
         self.step_budget = budget_file and budget_at(budget_file)
         parameter_names = self.problem_type.params_type.model_fields
-        known = [*parameter_names, "observation", "render_mode", "ranges", *other_keywords]
+        known = [*parameter_names, *_SHARED_KEYWORDS, "render_mode", *other_keywords]
         for name in params:
             if name not in known:
                 raise unknown_keyword(name, known)
         if render_mode is not None and render_mode not in RENDER_MODES:
             raise unknown_name("render mode", render_mode, RENDER_MODES)
-        self._problem = problem_with(self.problem_type, params, ranges)
+        self._problem = problem_with(self.problem_type, params)
         self._problem._freeze()
         self._problem.features(observation)
         self._observation = observation
@@ -72,7 +74,7 @@ class ProblemHolder(OwnsArrays):
         # A name that a subclass defines is the subclass's own business.
         unclaimed = [name for name in parameter_names if not hasattr(type(self), name)]
         self._frozen_names = frozenset(
-            (*unclaimed, "observation", "ranges", "params", "problem", "objective")
+            (*unclaimed, *_SHARED_KEYWORDS, "params", "problem", "objective")
         )
 
     @property
@@ -91,6 +93,12 @@ class ProblemHolder(OwnsArrays):
         """The low and the high end of each parameter that is drawn anew for each episode."""
         ends: dict[str, list[float]] = self._problem.arguments.get("ranges", {})
         return copy.deepcopy(ends)
+
+    @property
+    def believed(self) -> dict[str, Any]:
+        """The values by which the belief is kept, where they differ from the true ones."""
+        values: dict[str, Any] = self._problem.arguments.get("believed", {})
+        return values
 
     @property
     def objective(self) -> Objective:

@@ -151,7 +151,10 @@ def _not_ours(layer: Any) -> InputError:
 
 
 def _refuse_differences(first: ProblemHolder, other: ProblemHolder) -> None:
-    if first.problem.identity == other.problem.identity and first.observation == other.observation:
+    if first is other or (
+        first.problem.identity == other.problem.identity
+        and (first.observation, first.believed) == (other.observation, other.believed)
+    ):
         return
     ours, theirs = _settings_of(first), _settings_of(other)
     name = next((name for name in ours if ours[name] != theirs.get(name)), "problem")
@@ -167,6 +170,7 @@ def _settings_of(holder: ProblemHolder) -> dict[str, Any]:
         "problem": problem,
         "observation": holder.observation,
         "ranges": {},
+        "believed": {},
         **holder.problem.arguments,
     }
 
@@ -206,3 +210,34 @@ def title_of(holder: ProblemHolder) -> str:
     if env_id is None:
         return holder.problem.type_name
     return printable(file_of(env_id, dict(holder.params)) or env_id)
+
+
+def step_limit_of(env: object, env_id: str) -> int | None:
+    """The step at which `env` cuts its episodes, whichever of its layers does that."""
+    default = gym.spec(env_id).max_episode_steps
+    if is_name(env):
+        return default
+    limits = set(_step_limits(env, None, default))
+    if len(limits) > 1:
+        listed = " and ".join(sorted(str(limit or -1) for limit in limits))
+        raise InputError(f"env: its sub-envs differ in max_episode_steps ({listed})")
+    return limits.pop()
+
+
+def _step_limits(layer: Any, outer: int | None, default: int | None) -> Iterator[int | None]:
+    """The limit of each env beneath `layer`, where the layers around it cut at `outer`."""
+    if isinstance(layer, gym.wrappers.TimeLimit):
+        outer = tightest(outer, layer._max_episode_steps)
+    if inner := inner_layers(layer):
+        for each in inner:
+            yield from _step_limits(each, outer, default)
+    elif isinstance(layer, MaintenanceVectorEnv):
+        yield tightest(outer, layer.step_limit)
+    elif outer is None and layer.spec is None:  # built from its class, so it stands for its id
+        yield default
+    else:
+        yield outer
+
+
+def tightest(*limits: int | None) -> int | None:
+    return min((limit for limit in limits if limit is not None and limit > 0), default=None)

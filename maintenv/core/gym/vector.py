@@ -45,6 +45,7 @@ class MaintenanceVectorEnv(ProblemHolder, VectorEnv[Any, Any, Any]):
         disable_env_checker: Has no effect. `gym.make_vec` passes it on.
         **params: The problem's parameters, as plain JSON values. They are frozen from then on.
             `ranges`, such as `{"corrective_cost": [400, 3000]}`, draws some anew for each episode.
+            `believed` gives other values of some, by which the belief is then kept.
 
     Raises:
         InputError: If an argument is unknown or has a bad value, or the batch is too large.

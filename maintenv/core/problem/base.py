@@ -39,6 +39,7 @@ class Problem(ABC, Generic[ParamsT]):
             observation shows the undrawn values there.
         staggers_runs: With `warm_up_steps`, whether each run is counted from a step of its own.
             Cycles that keep time, as under a fixed age, would otherwise bias all runs alike.
+        believed: The problem by which its envs keep the belief, if that is not this one.
     """
 
     params_type: ClassVar[type[Params]]
@@ -48,6 +49,8 @@ class Problem(ABC, Generic[ParamsT]):
     parameter_features: ClassVar[tuple[str, ...]] = ()
     staggers_runs: ClassVar[bool] = False
 
+    belief_filter: ClassVar[str] = ""  # where its `Filter` is, as "module:name"
+    believed: "Problem[Any] | None" = None
     _is_frozen = False
 
     def __init__(self, params: ParamsT) -> None:
@@ -67,14 +70,32 @@ class Problem(ABC, Generic[ParamsT]):
     def _would_change(self, name: str, value: object) -> bool:
         if name in self.params_type.model_fields:
             return bool(plain(value, name) != self.params.as_json()[name])
-        return name in ("params", "model", "objective", "kernel", "step_limit")
+        return name in ("params", "model", "objective", "kernel", "step_limit", "believed")
 
     # A problem never changes and its model can be large, so copies share it and pickles rebuild it.
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.params,), {"_is_frozen": self._is_frozen}
+        state = {"_is_frozen": self._is_frozen, "believed": self.believed}
+        return type(self), (self.params,), state
+
+    def believing(self, other: "Problem[Any] | None") -> Self:
+        """Give the same problem, with its belief kept by another model. Nothing is checked.
+
+        Args:
+            other: That model; or None for the problem's own.
+
+        Returns:
+            A problem with the same `identity`, whose `believed` is `other`.
+        """
+        if other is not None and other.identity == self.identity:
+            other = None
+        if other is self.believed:
+            return self
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), believed=other)
+        return twin
 
     @property
     @abstractmethod
@@ -286,8 +307,11 @@ class Problem(ABC, Generic[ParamsT]):
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """The keywords of `gym.make` that give this problem: its parameters, and any `ranges`."""
+        """The keywords of `gym.make` that give it: its parameters, `ranges` and `believed`."""
         arguments: dict[str, Any] = self.params.as_json()
+        if self.believed is not None:
+            assumed = self.believed.params.as_json().items()
+            arguments["believed"] = {name: own for name, own in assumed if own != arguments[name]}
         return arguments
 
     @cached_property

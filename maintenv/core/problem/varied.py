@@ -11,6 +11,7 @@ from ..._errors import InputError
 from ..support.arrays import Floats, Ints, Masks, Observations
 from .base import Problem
 from .features import OBSERVATION_MODES, Feature
+from .filter import with_believed
 from .log_uniform import Ranges
 from .objective import Objective
 from .parts import Parts
@@ -199,13 +200,18 @@ class VariedProblem(Problem[Any]):
         return self._plain.scene(state)
 
 
-def problem_with(
-    problem_type: type[Problem[Any]], params: Mapping[str, Any], ranges: object
-) -> Problem[Any]:
-    """The problem for an env's arguments."""
+def problem_with(problem_type: type[Problem[Any]], arguments: Mapping[str, Any]) -> Problem[Any]:
+    """The problem for an env's arguments: its parameters, and any `ranges` or `believed`."""
+    params = dict(arguments)
+    ranges, believed = params.pop("ranges", None), params.pop("believed", None)
     problem = problem_type(problem_type.params_type.parse(params))
-    is_empty = ranges is None or (isinstance(ranges, Mapping) and not ranges)
-    return problem if is_empty else VariedProblem.checked(problem, ranges)
+    if not _is_empty(ranges):
+        problem = VariedProblem.checked(problem, ranges)
+    return problem if _is_empty(believed) else with_believed(problem, params, believed)
+
+
+def _is_empty(argument: object) -> bool:
+    return argument is None or (isinstance(argument, Mapping) and not argument)
 
 
 def _shape_of(problem: Problem[Any]) -> list[object]:

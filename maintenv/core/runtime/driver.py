@@ -18,6 +18,7 @@ from ..support.arrays import Bools, Ints, Masks, Observations, Record, record
 RESET = -1  # start an episode
 OBSERVE = -2  # only write the observation and the mask
 SKIP = -3  # leave the lane and its observation alone
+NO_LIMIT = 2**62  # as a step limit
 
 # What the loop itself keeps for a lane: its random stream (`key` and `cursor`, so a kernel gets
 # this record as its `rng`), the steps of its episode, and whether that has terminated.

@@ -18,14 +18,15 @@ from ..problem.varied import VariedProblem
 from ..problem.views import Scene
 from ..support.arrays import Ints, Observations, Record
 from ..support.pickling import OwnsArrays
-from .driver import CLOCK, OBSERVE, RESET, bound_driver, driver_for
+from .believed import BelievedLanes
+from .driver import CLOCK, NO_LIMIT, OBSERVE, RESET, bound_driver, driver_for
 from .lane_draws import LaneDraws
+from .runner import Batch
 
 MAX_LANES = 200_000
 MAX_BATCH_BYTES = 2**29
 MAX_THREADS = 256
 MIN_LANES_PER_THREAD = 512  # handing fewer to a thread takes longer than running them
-_NO_LIMIT = 2**62
 
 
 def lane_capacity(problem: Problem[Any]) -> int:
@@ -68,7 +69,8 @@ class Lanes(OwnsArrays):
         info_keys: The fields of an outcome that go into `info`.
     """
 
-    # A pickle from version 0.1 has neither.
+    # A pickle from an earlier version may lack these.
+    _believed: BelievedLanes | None = None
     _draws: LaneDraws | None = None
     _threads = 1
 
@@ -89,11 +91,13 @@ class Lanes(OwnsArrays):
         self._shape = (count, problem.observation_size(observation))
         self._mode = OBSERVATION_MODES.index(observation)
         self._belief_size = problem.observation_size("belief")
-        self._step_limit = step_limit or _NO_LIMIT
+        self._step_limit = step_limit or NO_LIMIT
         self._threads = threads
         self._entry: Callable[..., None] | None = None
         if isinstance(problem, VariedProblem):
             self._draws = LaneDraws(problem, count, _entries_of_parameters(problem.undrawn))
+        if problem.believed is not None:
+            self._believed = BelievedLanes(problem, count)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_entry": None}
@@ -125,10 +129,12 @@ class Lanes(OwnsArrays):
     def run_into(self, commands: Ints, observations: Observations, outcomes: Record) -> None:
         """`run` into `buffers()`. Unchecked: `commands` must be valid, contiguous int64."""
         entry = self._entry or self._bind()
+        if self._believed:
+            entry = partial(self._believed.run, entry, Batch(self.states, self.clocks, self.masks))
         entry(commands, observations, outcomes, self._mode, self._belief_size, self._step_limit)
 
     def beliefs(self) -> Observations:
-        """Each lane's belief observation, whatever the mode."""
+        """Each lane's belief observation by the true model, whatever the mode."""
         count = self._shape[0]
         beliefs = np.empty((count, self._belief_size), np.float32)
         commands, outcomes = np.full(self.masks.shape[:-1], OBSERVE), np.empty(count, self._outcome)
@@ -146,7 +152,8 @@ class Lanes(OwnsArrays):
 
     def scene_of(self, lane: int) -> Scene:
         problem = self.problem if self._draws is None else self._draws.problem_of(lane)
-        return problem.scene(self.state_of(lane))
+        scene = problem.scene(self.state_of(lane))
+        return self._believed.with_own_belief(scene, lane) if self._believed else scene
 
     @property
     def _outcome(self) -> np.dtype[Any]:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._errors import InputError
-from .arrays import Floats
+from .arrays import Floats, Ints
 
 Row: TypeAlias = Sequence[float] | Floats
 Matrix: TypeAlias = Sequence[Sequence[float]] | Floats
@@ -133,3 +133,11 @@ def _is_rounded_rate(written: float, exact: float) -> bool:
         return False
     second_digit = 10.0 ** (math.floor(math.log10(exact)) - 1)
     return abs(written - exact) <= (0.5 + _FLOAT_ERROR) * second_digit
+
+
+def drawn(chances: Floats, count: int, generator: np.random.Generator) -> Ints:
+    """(count, rows): for each row of `chances`, so many indices that are drawn in proportion."""
+    cumulative = np.cumsum(chances, axis=1, dtype=np.float64)
+    marks = generator.random((len(chances), count)) * cumulative[:, -1:]
+    indices = [np.searchsorted(*pair, side="right") for pair in zip(cumulative, marks, strict=True)]
+    return np.column_stack(indices)

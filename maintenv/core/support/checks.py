@@ -1,4 +1,4 @@
-"""Checks of the small things that users pass: actions, seeds and counts."""
+"""Checks of the small things that users pass: actions, observations, seeds and counts."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError, brief
-from .arrays import Bools, Ints
+from .arrays import Bools, Ints, Observations
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
@@ -51,6 +51,25 @@ def _check_joint_shape(given: tuple[int, ...], lanes: int, parts: int) -> None:
     if [size for size in given if size != 1] != [size for size in (lanes, parts) if size != 1]:
         rows = f" for each of {lanes} envs" if lanes > 1 else ""
         raise InputError(f"action: expected a length of {parts}{rows}, but got shape {given}")
+
+
+def checked_observations(
+    observation: Any, sizes: Mapping[str, int], taker: str = "this agent"
+) -> tuple[Observations, bool]:
+    """`observation` as a batch, and whether it was a single one. `sizes` maps modes to widths."""
+    try:
+        array = np.asarray(observation, np.float32)
+    except (TypeError, ValueError):
+        raise InputError(f"observation: should be an array (got {brief(observation)})") from None
+    if array.ndim not in (1, 2) or array.shape[-1] not in sizes.values():
+        mode, size = next(iter(sizes.items()))
+        raise InputError(
+            f"observation: {taker} takes {mode!r} observations of {size} entries, one or a "
+            f"batch, but got shape {array.shape}"
+        )
+    if not np.isfinite(array).all():
+        raise InputError("observation: holds NaN or infinity")
+    return np.atleast_2d(array), array.ndim == 1
 
 
 def checked_seeds(seed: Any, lanes: int) -> Sequence[int | None]:

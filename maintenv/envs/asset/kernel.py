@@ -133,12 +133,21 @@ def predict(model: Model, kind: Record, belief: Floats) -> None:
 
 @jitable
 def condition(model: Model, kind: Record, belief: Floats, report: int) -> None:
-    """Bayes' rule. A report that the model rules out is passed over."""
+    """Bayes' rule. A report that the belief rules out starts it again, from that report alone."""
+    if _chance_of(model, kind, belief, report) == 0.0:
+        for level in range(kind.width):
+            belief[level] = (level > 0 or not kind.can_fail) / (kind.width - kind.can_fail)
+    total = _chance_of(model, kind, belief, report)
+    for level in range(kind.width if total > 0.0 else 0):
+        belief[level] *= model.errors[kind.first + level, report] / total
+
+
+@jitable
+def _chance_of(model: Model, kind: Record, belief: Floats, report: int) -> float:
     total = 0.0
     for level in range(kind.width):
         total += belief[level] * model.errors[kind.first + level, report]
-    for level in range(kind.width if total > 0.0 else 0):
-        belief[level] *= model.errors[kind.first + level, report] / total
+    return total
 
 
 KERNEL = Kernel(OUTCOME, reset, step, observe_belief, observe_raw, observe_hidden)

@@ -47,6 +47,7 @@ class Asset(Problem[AssetParams]):
     params_type = AssetParams
     kernel = kernel.KERNEL
     toolkit = "maintenv.agents.asset:TOOLKIT"
+    belief_filter = "maintenv.envs.asset.filtering:AssetFilter"
     metrics = (
         Metric("treatment_cost", "treatment_cost", "objective"),
         Metric("inspection_cost", "inspection_cost", "objective"),

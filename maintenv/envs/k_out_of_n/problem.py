@@ -38,6 +38,7 @@ class KOutOfN(Problem[KOutOfNParams]):
     params_type = KOutOfNParams
     kernel = kernel.KERNEL
     toolkit = "maintenv.agents.k_out_of_n:TOOLKIT"
+    belief_filter = "maintenv.envs.k_out_of_n.filtering:SystemFilter"
     metrics = (
         Metric("up_time", "up", "time"),
         Metric("failure_cost", "failure_cost", "objective"),

@@ -39,10 +39,8 @@ def step(model: Model, state: State, rng: Record, action: int, outcome: Record) 
     failed = items_to_failure < model.demand
     production_time, failure_time = model.demand * model.takt, items_to_failure * model.takt
     downtime = model.renewal_time if failed else 0.0
-    machine.age = production_time + (-failure_time if failed else machine.age)
     machine.delay = max(start + production_time + downtime - model.period, 0.0)
-    machine.periods_done += 1
-    machine.periods_since_maintenance += 1
+    count_period(model, machine, action, failed, failure_time)
 
     window = max(model.period - start, 0.0)
     outcome.availability = (window - min(max(window - failure_time, 0.0), downtime)) / model.period
@@ -59,12 +57,23 @@ def step(model: Model, state: State, rng: Record, action: int, outcome: Record) 
 
 
 @jitable
+def count_period(
+    model: Model, machine: Record, action: int, failed: bool, failure_time: float
+) -> None:
+    """Move the machine's age and its counters on."""
+    if action != NOTHING:
+        machine.age = 0.0
+        machine.periods_since_maintenance = 0
+    machine.age = model.demand * model.takt + (-failure_time if failed else machine.age)
+    machine.periods_done += 1
+    machine.periods_since_maintenance += 1
+
+
+@jitable
 def _maintain(model: Model, machine: Record, rng: Record, action: int, outcome: Record) -> float:
     """Carry out `action`, and return the time that it takes."""
     if action == NOTHING:
         return 0.0
-    machine.age = 0.0
-    machine.periods_since_maintenance = 0
     if action == REPAIR:
         machine.health *= beta(rng, model.repair_shape[0], model.repair_shape[1])
         outcome.maintenance_cost = model.repair_cost

@@ -75,12 +75,20 @@ def observe_hidden(model: Model, state: State, observation: Observations) -> Non
     return  # with NUMBA_DEBUGINFO, numba cannot compile a docstring alone
 
 
+def health_and_delay(
+    params: MachiningCenterParams, observations: Observations
+) -> tuple[Floats, Floats]:
+    """What a batch of raw or of belief observations starts with, in the parameters' own units."""
+    entries = observations.T[:_LEFT].astype(np.float64, order="C").clip(0.0, _HIGHEST_LOG)
+    health = np.minimum(entries[_HEALTH], 1.0) * params.failure_level
+    return health, np.expm1(entries[_DELAY]) * (_DELAY_SCALE * params.period)
+
+
 def decode(params: MachiningCenterParams, beliefs: Observations) -> Situation:
     """What a batch of belief observations says, in the parameters' own units."""
     entries = beliefs.T.astype(np.float64, order="C").clip(0.0, _HIGHEST_LOG)
     return Situation(
-        np.minimum(entries[_HEALTH], 1.0) * params.failure_level,
-        np.expm1(entries[_DELAY]) * (_DELAY_SCALE * params.period),
+        *health_and_delay(params, beliefs),
         np.rint(np.minimum(entries[_LEFT], 1.0) * params.horizon).astype(np.int64),
         np.rint(np.minimum(np.expm1(entries[_SINCE]), 2.0**62)).astype(np.int64),
         np.expm1(entries[_AGE]) * params.production_time,

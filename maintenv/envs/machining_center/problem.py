@@ -48,6 +48,7 @@ class MachiningCenter(Problem[MachiningCenterParams]):
     params_type = MachiningCenterParams
     kernel = KERNEL
     toolkit = "maintenv.agents.machining_center:TOOLKIT"
+    belief_filter = "maintenv.envs.machining_center.filtering:MachineFilter"
     metrics = (
         Metric("profit", "reward", "objective"),
         Metric("quality", "quality", "step"),

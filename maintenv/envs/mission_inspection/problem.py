@@ -50,6 +50,7 @@ class MissionInspection(Problem[MissionInspectionParams]):
     params_type = MissionInspectionParams
     kernel = kernel.KERNEL
     toolkit = "maintenv.agents.mission_inspection:TOOLKIT"
+    belief_filter = "maintenv.envs.mission_inspection.filtering:MissionFilter"
     metrics = (
         Metric("mean_metric", "metric", "episode"),
         Metric("inspection_cost", "inspection_cost", "episode"),

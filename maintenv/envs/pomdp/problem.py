@@ -42,6 +42,7 @@ class POMDP(Problem[POMDPParams]):
     params_type = POMDPParams
     kernel = kernel.KERNEL
     toolkit = "maintenv.agents.pomdp_problem:TOOLKIT"
+    belief_filter = "maintenv.envs.pomdp.filtering:POMDPFilter"
 
     @cached_property
     def matrices(self) -> Matrices:

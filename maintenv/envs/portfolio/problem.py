@@ -69,6 +69,7 @@ class Portfolio(Problem[PortfolioParams]):
     params_type = PortfolioParams
     kernel = kernel.KERNEL
     toolkit = "maintenv.agents.portfolio:TOOLKIT"
+    belief_filter = "maintenv.envs.portfolio.filtering:PortfolioFilter"
     metrics = (*Asset.metrics, Metric("requests_turned_down", "turned_down", "objective"))
 
     def __init__(self, params: PortfolioParams) -> None:

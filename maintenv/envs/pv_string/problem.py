@@ -51,6 +51,7 @@ class PVString(Problem[PVStringParams]):
         kernel.write_mask,
     )
     toolkit = "maintenv.agents.pv_string:TOOLKIT"
+    belief_filter = "maintenv.envs.pv_string.filtering:StringFilter"
     metrics = (
         Metric("revenue", "revenue", "objective"),
         Metric("inspection_cost", "inspection_cost", "objective"),

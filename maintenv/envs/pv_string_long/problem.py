@@ -39,6 +39,7 @@ class PVStringLong(Problem[PVStringLongParams]):
     params_type = PVStringLongParams
     kernel = kernel.KERNEL
     toolkit = "maintenv.agents.pv_string_long:TOOLKIT"
+    belief_filter = "maintenv.envs.pv_string_long.filtering:LongStringFilter"
     metrics = (
         Metric("revenue", "revenue", "objective"),
         Metric("inspection_cost", "inspection_cost", "objective"),

@@ -44,7 +44,7 @@ def log_masses(params: SignalSiteParams, counters: Ints) -> tuple[Floats, Floats
         one = _one_component(params, counters)
         # The factor choose(C, y) q^(n(C-y)) / g, which both signals share.
         others_new = (
-            _log_choose(params.components, worn)
+            log_choose(params.components, worn)
             + special.xlog1py(periods * (params.components - worn), -params.wear_probability)
             - np.log(leave_green_probability(params))
         )
@@ -103,7 +103,7 @@ def _log_power_gain(base: Floats, gain: Floats, powers: Ints) -> Floats:
     return result
 
 
-def _log_choose(total: int, chosen: Ints) -> Floats:
+def log_choose(total: int, chosen: Ints) -> Floats:
     result: Floats = -np.log(total + 1.0) - special.betaln(total - chosen + 1, chosen + 1)
     return result
 

@@ -34,6 +34,7 @@ class SignalSite(Problem[SignalSiteParams]):
     params_type = SignalSiteParams
     kernel = kernel.KERNEL
     toolkit = "maintenv.agents.signal_site:TOOLKIT"
+    belief_filter = "maintenv.envs.signal_site.filtering:SiteFilter"
     metrics = (
         Metric("up_time", "up", "time"),
         Metric("visit_cost", "visit_cost", "objective"),

@@ -43,6 +43,7 @@ class SiteFleet(Problem[SiteFleetParams]):
     params_type = SiteFleetParams
     kernel = kernel.KERNEL
     toolkit = "maintenv.agents.site_fleet:TOOLKIT"
+    belief_filter = "maintenv.envs.site_fleet.filtering:FleetFilter"
     parameter_features = ("wear_probability", "log_costs")
     metrics = (
         *SignalSite.metrics,

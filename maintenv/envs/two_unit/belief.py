@@ -28,6 +28,16 @@ class Channels(NamedTuple):
     spreads: Floats
     mixing: Floats
 
+    def scores(self, deviations: Floats) -> tuple[Floats, Floats]:
+        """Samples less `healthy_mean`, in standard deviations from the mean of each state's law."""
+        healthy = np.asarray(np.linalg.solve(self.mixing, deviations.T).T, np.float64)
+        return healthy, (healthy - self.shifts) / self.spreads
+
+    def log_ratios(self, healthy: Floats, warning: Floats) -> Floats:
+        """For each sample's `scores`, the log of its likelihood in warning over that in health."""
+        ratios: Floats = 0.5 * (healthy**2 - warning**2).sum(axis=1) - np.log(self.spreads).sum()
+        return ratios
+
 
 def channels_of(params: TwoUnitParams) -> Channels:
     """Whiten the healthy law, then rotate onto the axes of the warning law."""

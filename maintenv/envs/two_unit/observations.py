@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ...core import (
     OBSERVATION_TOLERANCE,
+    Bools,
     Feature,
     Floats,
     Ints,
@@ -27,6 +29,7 @@ from .model import (
 
 MAX_READING = 100.0  # in healthy standard deviations
 _LOG_ODDS_SCALE, _MAX_LOG_ODDS = 5.0, 10.0
+_NEARLY_ONE = 1.0 - 2.0**-25  # the least chance that float32 rounds to 1
 _LOG_ODDS_BOUND = _MAX_LOG_ODDS / _LOG_ODDS_SCALE
 
 _SHARED = (
@@ -119,6 +122,33 @@ def decode(model: Model, observations: Observations) -> Epochs:
     age_share = columns[_UNIT2_AGE]
     unit2_ages = model.unit2_age_scale * age_share / np.maximum(1.0 - age_share, 1e-9)
     return Epochs(events, columns[_BELIEF], samples, elapsed * model.sampling_interval, unit2_ages)
+
+
+def log_odds_in(beliefs: Observations) -> Floats:
+    """Of warning. Near a chance of 1 their own entry is the finer one, unless it is out of date."""
+    chances = beliefs[:, _BELIEF].astype(np.float64).clip(0.0, _NEARLY_ONE)
+    shown = beliefs[:, _LOG_ODDS].astype(np.float64) * _LOG_ODDS_SCALE
+    agrees = (np.abs(shown) < _MAX_LOG_ODDS) & (np.abs(special.expit(shown) - chances) < 1e-6)
+    return np.where(agrees, shown, special.logit(chances))
+
+
+class Sightings(NamedTuple):
+    """A batch of raw observations. Times are in sampling intervals."""
+
+    events: Ints
+    since_epoch: Floats
+    found_healthy: Bools
+    readings: Floats  # (rows, dimension), in healthy standard deviations from the healthy mean
+
+
+def decode_raw(raw: Observations) -> Sightings:
+    entries = raw.astype(np.float64)
+    return Sightings(
+        entries[:, :_UNIT1_AGE].argmax(axis=1),
+        entries[:, _SINCE_EPOCH],
+        entries[:, _FOUND_HEALTHY] > 0.5,
+        entries[:, _READINGS:],
+    )
 
 
 def check_beliefs(beliefs: Observations) -> None:

@@ -48,6 +48,7 @@ class TwoUnit(Problem[TwoUnitParams]):
     params_type = TwoUnitParams
     kernel = kernel.KERNEL
     toolkit = "maintenv.agents.two_unit:TOOLKIT"
+    belief_filter = "maintenv.envs.two_unit.filtering:TwoUnitFilter"
     metrics = (
         Metric("availability", "uptime", "time"),
         Metric("monitoring_cost", "monitoring_cost", "objective"),
