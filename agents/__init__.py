@@ -19,8 +19,17 @@ from .compatibility import (
 from .factory import agent_names, make_agent, make_baseline, run_to_failure_rule
 from .joint import JointPlanner, Losses
 from .learned.agent import LearnedAgent, block_size, load
-from .learned.run_folder import FILES_BEFORE_RECORD, ProgressRow, Run, RunRecord, Tensors
-from .learned.sharing import best_requests, largest_positive, spending_of
+from .learned.network import with_count, with_frames
+from .learned.run_folder import (
+    FILES_BEFORE_RECORD,
+    ProgressRow,
+    Run,
+    RunRecord,
+    ScoredRow,
+    Tensors,
+    progress_row,
+)
+from .learned.sharing import best_requests, blocks_of, largest_positive, spending_of
 from .learned.shipped import SHIPPED_ALGORITHMS
 from .learned.teams import Team, team
 from .players import (
@@ -80,6 +89,7 @@ __all__ = [
     "RandomAgent",
     "Run",
     "RunRecord",
+    "ScoredRow",
     "Team",
     "Tensors",
     "TimeLimit",
@@ -94,6 +104,7 @@ __all__ = [
     "best_requests",
     "beyond_the_records",
     "block_size",
+    "blocks_of",
     "changed_parameters",
     "check_compatible",
     "check_fit",
@@ -113,6 +124,7 @@ __all__ = [
     "player_for",
     "pomdp_lines",
     "problem_made_for",
+    "progress_row",
     "raised_by_agent",
     "require_playable",
     "rows_of",
@@ -122,6 +134,8 @@ __all__ = [
     "spending_of",
     "summary_label",
     "team",
+    "with_count",
+    "with_frames",
     "wrong_answer",
 ]
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .core import Simulator
 
 __all__ = ["InputError", "Simulator", "env_ids", "parallel_env", "register"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _checkout.expose_siblings()
 _moved.keep_old_names()

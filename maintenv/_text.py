@@ -1,7 +1,10 @@
 """Text for people: users' text stays text, and numbers show the digits that mean something."""
 
+import csv
+import io
 import json
 import math
+from collections.abc import Iterable
 from typing import Any
 
 
@@ -34,3 +37,17 @@ def json_text(value: Any, indent: int | None = None) -> str:
     """Strict JSON: NumPy's numbers become Python's, and NaN and infinity become null."""
     loose = json.dumps(value, default=lambda array: array.tolist())
     return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=indent)
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """It starts with a byte order mark, without which Excel garbles accented names."""
+    text = io.StringIO()
+    csv.writer(text).writerows(
+        [_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+    )
+    return f"\ufeff{text.getvalue()}"
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a name such as "=A1" as a formula."""
+    return f"'{printable(name)}" if name.startswith(("=", "+", "-", "@")) else printable(name)

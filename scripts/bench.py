@@ -25,6 +25,15 @@ def parts(pomdpsol, files=()):
             "Steps of 1024 lanes", "maintenv", "native vector CartPole", speed.batch_rows
         ),
         "ranges": Part("1024 lanes with ranges", "with ranges", "the plain env", speed.ranges_rows),
+        "simulator": Part(
+            "Simulated steps of 1024 states",
+            "Simulator.step",
+            "the vector env",
+            speed.simulator_rows,
+        ),
+        "collect": Part(
+            "A log of a million steps", "collect", "stepping alone", speed.collecting_rows
+        ),
         "cores": Part("A second core", "two cores", "one core", speed.second_core_rows),
         "compiling": Part("A first step", "nothing compiled", "warm cache", speed.compile_rows),
         "startup": Part("Starting", "maintenv", "import gymnasium", speed.startup_rows),
@@ -42,8 +51,9 @@ def parts(pomdpsol, files=()):
             "Scoring the planner", "evaluate", "stepping alone", speed.evaluation_rows
         ),
         "training": Part(
-            "Training steps", "our recipe", "Stable-Baselines3's defaults", speed.training_rows
+            "Training steps at equal settings", "maintenv", "the other library", speed.training_rows
         ),
+        "near": Part("Coming within 1% of the optimum", "PPO", "DQN", speed.near_optimum_rows),
         "benchmark": Part(
             "A learner's run", "in the benchmark", "train alone", speed.benchmark_rows
         ),

@@ -3,6 +3,7 @@
 import argparse
 import csv
 import json
+import re
 from pathlib import Path
 
 from maintenv import env_ids
@@ -10,7 +11,7 @@ from maintenv.agents import Run, heuristic_names, run_to_failure_rule
 from maintenv.core import holder_of, json_text, short_name, write_atomically
 from maintenv.evaluation import evaluate
 from maintenv.training import Card, Sweep
-from maintenv.training.experiments.card import BASELINES
+from maintenv.training.experiments.cards.card import BASELINES
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "docs" / "results" / "baselines.json"
@@ -69,13 +70,17 @@ def publish_card(card):
     """Its tracks take the place of the same ones in its learner's shipped card."""
     file = BASELINES / f"{card.learner}.json"
     old = Card.read(file) if file.exists() else Card.of(card.learner, [], [])
-    runs, failures = (
+    runs, failures, curves = (
         [row for row in earlier if row["track"] not in card.tracks] + later
-        for earlier, later in ((old.runs, card.runs), (old.failures, card.failures))
+        for earlier, later in (
+            (old.runs, card.runs),
+            (old.failures, card.failures),
+            (old.curves, card.curves),
+        )
     )
-    write_atomically(
-        file, json_text(Card.of(card.learner, runs, failures).as_json(), indent=1) + "\n"
-    )
+    text = json_text(Card.of(card.learner, runs, failures, curves).as_json(), indent=1)
+    on_one_line = re.sub(r"(?<=\n  \{)[^{}]*", lambda row: " ".join(row[0].split()), text)
+    write_atomically(file, on_one_line + "\n")
 
 
 def main():

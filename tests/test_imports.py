@@ -109,10 +109,15 @@ def test_no_two_files_import_each_other():
 def test_shared_code_imports_no_problem():
     planners = [f"agents.{'pomdp_problem' if name == 'pomdp' else name}" for name in PROBLEMS]
     about_problems = ("envs", "records", "evaluation.papers", "evaluation.decisions", *planners)
+    of_plans = ("maintenv.agents", "maintenv.cli.planning")  # `plan` is the portfolio's own
     known = [
         (module, other)
         for module, other in all_imports()
-        if is_in(other, "envs", *planners) and not is_in(module, *about_problems)
+        if is_in(other, "envs", *planners)
+        and not is_in(module, *about_problems)
+        and not (
+            module in of_plans and is_in(other, "agents.portfolio", "envs.portfolio", "envs.asset")
+        )
     ]
     assert known == []
 

@@ -27,6 +27,8 @@ CASES = {
     "maintenv/POMDP-v0": {"discount": [0.6, 0.9]},
     "maintenv/KOutOfN-v0": {"failure_cost": [200, 2000]},
     "maintenv/SiteFleet-v0": {"downtime_cost": [50, 900], "crews": [2, 9]},
+    "maintenv/Asset-v0": {"discount": [0.8, 0.97], "period": [0.5, 2]},
+    "maintenv/PortfolioHard-v0": {"discount": [0.8, 0.97]},
 }
 WHOLE = ("failure_level", "demand", "crews")
 
@@ -132,7 +134,7 @@ def test_each_scoring_draw_is_new_and_has_its_own_optimum():
     assert not met & in_training
     optima = [solve(gym.make(SITE, **values_shown(np.array(row), COSTS))).value for row in met]
     assert result.optimum == pytest.approx(np.mean(optima), rel=1e-6)
-    assert result.relative_gap == pytest.approx(1)
+    assert result.relative_gap == pytest.approx(result.gap / evaluate("h4", env, 64).gap)
     assert abs(result.optimum - result.value - result.gap) < 4 * (result.stderr + result.gap_stderr)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import gymnasium as gym
 import pytest
 
+from maintenv import InputError
 from maintenv.agents import load
 from maintenv.config import read_config
 from maintenv.evaluation import evaluate
@@ -38,3 +39,19 @@ def test_a_benchmark_folder_is_resumed_with_its_runs(tmp_path, monkeypatch):
         "stored_learner:learn", "scarce", envs="MachiningCenterHard", seeds=2, out=folder
     )
     assert card.reused == 2 and card == stored
+
+
+def test_a_benchmark_folder_gets_further_seeds_on_the_tracks_that_it_has(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(STORED)
+    folder = shutil.copytree(STORED / "benchmark", tmp_path / "benchmark")
+    stored = Card.read(folder)
+    (folder / "runs" / "scarce-MachiningCenterHard-1.json").unlink()
+    arguments = ("stored_learner:learn", "scarce")
+    old = benchmark(*arguments, envs="MachiningCenterHard", seeds=2, out=folder)
+    assert old.runs[1] == pytest.approx(stored.runs[1])
+    assert "Version 1" in (folder / "card.html").read_text()
+    assert "(shipped)" not in (folder / "card.html").read_text()
+    new = benchmark(*arguments, envs="MachiningCenterHard", seeds=2)
+    for first in (old, Card.of("again", stored.runs, [])):
+        with pytest.raises(InputError, match="versions 1 and 2"):
+            first.probability_of_improvement(new)

@@ -286,7 +286,12 @@ def test_an_impossible_report_starts_the_belief_again():
 @pytest.mark.parametrize(
     ("name", "arguments", "cause"),
     [
-        ("KOutOfN", {"believed": {"components": 5, "k": 2}}, "believed: components shapes"),
+        ("KOutOfN", {"believed": {"components": 5}}, "believed: .*components"),
+        (
+            "SignalSite",
+            {"believed": {"components": 5, "return_cost": 2}},
+            "believed: components shapes",
+        ),
         ("MachiningCenter", {"believed": {"horizon": 3}}, "believed: horizon shapes"),
         ("SignalSite", {"believed": {"wear": 0.1}}, "believed: unknown parameter 'wear'"),
         ("SignalSite", {"believed": {"wear_probability": 2}}, "believed: wear_probability"),

@@ -17,7 +17,8 @@ from maintenv.evaluation import evaluate
 
 FLEET = ("maintenv/SiteFleet-v0", {"sites": 5, "crews": 1})
 SYSTEM = ("maintenv/KOutOfN-v0", {})
-VIEWS = pytest.mark.parametrize(("env_id", "params"), [FLEET, SYSTEM])
+PORTFOLIO = ("maintenv/PortfolioHard-v0", {"assets": 5, "budget": 20})
+VIEWS = pytest.mark.parametrize(("env_id", "params"), [FLEET, SYSTEM, PORTFOLIO])
 
 
 def fleet(**more):

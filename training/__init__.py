@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from .experiments.benchmarks import benchmark
-from .experiments.card import Card, TrackScore, improvement_table
+from .experiments.cards.card import Card, TrackScore, improvement_table
 from .experiments.sweeps import Sweep, sweep
 from .runs.request import folder_name, unique_name
 from .runs.train import record_to_resume, train

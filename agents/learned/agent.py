@@ -24,7 +24,7 @@ from maintenv.core import (
 from ..base import Agent
 from .network import Memory, Network
 from .run_folder import POLICY_FILE, Run
-from .sharing import joint_actions
+from .sharing import blocks_of, joint_actions
 
 
 class LearnedAgent(Agent):
@@ -42,7 +42,8 @@ class LearnedAgent(Agent):
             raise unknown_name("environment", record.env_id, env_ids())
         self.trained_on = holder_of(make_env(record.env_id, record.params)).problem
         given = problem or self.trained_on
-        if self.trained_on.action_shape:  # a shared network reads the parts' own blocks alone
+        self.is_apart = "input.parts" in run.policy  # each part decides, though the action is one
+        if self.trained_on.action_shape or self.is_apart:  # it reads the parts' own blocks alone
             self.trained_on = self.trained_on.plain
         super().__init__(self.trained_on)
         self.run, self.name, self.observation = run, record.algo, record.observation
@@ -50,6 +51,10 @@ class LearnedAgent(Agent):
         self.observation_space = self.trained_on.observation_space(record.observation)
         self.action_space = self.trained_on.action_space()
         self._width = block_size(self.trained_on, record.observation)
+        self._choices = len(self.trained_on.action_names)
+        if self.is_apart:
+            parts = parts_of(self.trained_on, record.observation)
+            self._width, self._choices = sum(parts.entries.shape), parts.choices
         self._network = self._checked_network()
         self._move_to(given)
         self.set_random_seed(record.seed)
@@ -65,7 +70,11 @@ class LearnedAgent(Agent):
         drawn = 0 if self.observation == "raw" else problem.draw_size
         self._unread = 0 if self.trained_on.draw_size else drawn  # entries, at the end
         self._sizes = {self.observation: problem.observation_size(self.observation)}
-        self._team = parts_of(problem.plain, self.observation) if problem.action_shape else None
+        self._team = (
+            parts_of(problem.plain, self.observation)
+            if problem.action_shape or self.is_apart
+            else None
+        )
 
     def set_random_seed(self, seed: int | None = None) -> None:
         self._generator = np.random.default_rng(seed)
@@ -115,7 +124,7 @@ class LearnedAgent(Agent):
             scores = scores + self._generator.gumbel(size=scores.shape).astype(np.float32)
         if self._team:
             shape = (len(batch), len(scores) // max(len(batch), 1), scores.shape[1])
-            return joint_actions(self._team, scores.reshape(shape), batch), state
+            return self._team.join(joint_actions(self._team, scores.reshape(shape), batch)), state
         return scores.argmax(axis=1), state
 
     @property
@@ -132,11 +141,11 @@ class LearnedAgent(Agent):
         """The network's outputs for each row, or each part of each. Masked ones are -inf."""
         read = batch[:, : batch.shape[1] - self._unread]
         if self._team and batch.shape[1] == self._sizes[self.observation]:
-            read = read[:, self._team.entries.ravel()]
+            read = blocks_of(self._team, read, with_numbers=self.is_apart)
         scores, state = self._network(read.reshape(-1, self._width), state)
         if action_masks is None and self.observation != "raw" and self.problem.has_masks:
             action_masks = self.problem.masks(self.problem.beliefs_in(batch))
-        if action_masks is not None and self._network.obeys_masks:
+        if action_masks is not None and self._network.obeys_masks and not self.is_apart:
             allowed = np.asarray(action_masks, np.bool_)
             if allowed.size != scores.size:
                 raise InputError(
@@ -149,9 +158,7 @@ class LearnedAgent(Agent):
         try:
             network = Network(self.run.policy)
             scores, _ = network(np.ones((1, self._width), np.float32))
-            fits = (
-                scores.shape == (1, len(self.trained_on.action_names)) and np.isfinite(scores).all()
-            )
+            fits = scores.shape == (1, self._choices) and np.isfinite(scores).all()
         except (KeyError, IndexError, ValueError, TypeError):
             fits = False
         if not fits:

@@ -4,6 +4,7 @@ The observation's `input.columns`, less any `input.offset` and divided by `input
 through an LSTM if there is one (`lstm.*`, in torch's layout), then through `layers.N.weight` and
 `layers.N.bias` with a ReLU between layers. The outputs are PPO's logits or DQN's action values.
 With `input.frames`, so many of the last inputs lie side by side, after zeros at an episode's start.
+With `input.count`, one more input counts the steps for which the others have stayed as they are.
 """
 
 from itertools import count, takewhile
@@ -16,8 +17,23 @@ from maintenv.core import Observations
 
 from .run_folder import Tensors
 
-# The LSTM's hidden state and cell, or else the last frames twice. Each is (1, lanes, entries).
+# The LSTM's hidden state and cell, or else the last inputs twice. Each is (1, lanes, entries).
 Memory: TypeAlias = tuple[Observations, Observations]
+
+
+_COUNT_SCALE, _MOST_COUNTED = 10, 200  # steps
+
+
+def with_frames(earlier: Observations, inputs: Observations) -> Observations:
+    """The network's inputs of the step before, moved on by one frame. The oldest comes first."""
+    return np.hstack([earlier[:, inputs.shape[1] :], inputs], dtype=np.float32)
+
+
+def with_count(earlier: Observations, inputs: Observations) -> Observations:
+    """`inputs`, and for how many steps they have been the same, in tens."""
+    stays = (earlier[:, :-1] == inputs.astype(np.float32)).all(axis=1)
+    counts = np.minimum(np.rint(earlier[:, -1] * _COUNT_SCALE) * stays + 1, _MOST_COUNTED)
+    return np.hstack([inputs, counts[:, None] / _COUNT_SCALE], dtype=np.float32)
 
 
 class Network:
@@ -41,10 +57,10 @@ class Network:
     ) -> tuple[Observations, Memory | None]:
         inputs = observations[:, self._tensors["input.columns"]]
         signal: Any = (inputs - self._tensors.get("input.offset", 0)) / self._tensors["input.scale"]
-        if "input.frames" in self._tensors:
-            blank = np.zeros((len(signal), self._tensors["input.frames"][0] * signal.shape[1]))
-            earlier = blank if memory is None else memory[0][0]
-            signal = np.hstack([earlier[:, signal.shape[1] :], signal], dtype=np.float32)
+        if {"input.frames", "input.count"} & self._tensors.keys():
+            blank = np.zeros((len(signal), len(self._layers[0][0])), np.float32)
+            extend = with_count if "input.count" in self._tensors else with_frames
+            signal = extend(blank if memory is None else memory[0][0], signal)
             memory = signal[None], signal[None]
         if self.recurrent:
             memory = self._remember(signal, memory or self.blank_memory(len(signal)))

@@ -49,12 +49,29 @@ class ProgressRow(NamedTuple):
     value: float
 
 
+class ScoredRow(NamedTuple):
+    """The same, in a run that logs its gap. `value` is NaN if no episode has ended meanwhile."""
+
+    steps: int
+    cpu_seconds: float
+    value: float
+    gap: float
+    gap_stderr: float
+    relative_gap: float
+
+
+def progress_row(steps: Any, *figures: Any) -> ProgressRow | ScoredRow:
+    """From the numbers of either kind of row, or from their text."""
+    kind = ScoredRow if len(figures) == len(ScoredRow._fields) - 1 else ProgressRow
+    return kind(int(steps), *map(float, figures))
+
+
 class Run(NamedTuple):
     """The contents of a run folder: its record, the acting network and the learning curve."""
 
     record: RunRecord
     policy: Tensors
-    progress: list[ProgressRow]
+    progress: list[ProgressRow | ScoredRow]
 
     @classmethod
     def read(cls, folder: Path) -> "Run":
@@ -66,7 +83,9 @@ class Run(NamedTuple):
         """Each file is replaced whole, and the record last, so the folder loads at any moment."""
         write_atomically(folder / POLICY_FILE, save(self.policy))
         table = io.StringIO()
-        csv.writer(table, lineterminator="\n").writerows([ProgressRow._fields, *self.progress])
+        header = max((row._fields for row in self.progress), key=len, default=ProgressRow._fields)
+        rows = (row + ("",) * (len(header) - len(row)) for row in self.progress)
+        csv.writer(table, lineterminator="\n").writerows([header, *rows])
         write_atomically(folder / PROGRESS_FILE, table.getvalue())
         write_atomically(folder / RECORD_FILE, self.record.model_dump_json(indent=2) + "\n")
 
@@ -110,14 +129,12 @@ def _read_record(folder: Path) -> RunRecord:
         raise InputError(f"{path} is damaged: {fault['loc'][0]}: {fault['msg']}") from None
 
 
-def _read_progress(path: Path) -> list[ProgressRow]:
+def _read_progress(path: Path) -> list[ProgressRow | ScoredRow]:
     if not path.exists():  # the policy is whole without it
         return []
     try:
         rows = csv.DictReader(path.read_text("utf-8-sig").splitlines())
-        return [
-            ProgressRow(int(row["steps"]), float(row["cpu_seconds"]), float(row["value"]))
-            for row in rows
-        ]
+        kinds = ((row, ScoredRow if row.get("gap") else ProgressRow) for row in rows)
+        return [progress_row(*(row[name] for name in kind._fields)) for row, kind in kinds]
     except (ValueError, KeyError, TypeError, OSError, csv.Error) as error:
         raise InputError(f"{path} is truncated or damaged: {error}") from None

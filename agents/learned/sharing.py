@@ -14,6 +14,15 @@ Scores: TypeAlias = NDArray[np.floating[Any]]
 _RETRIES = 8
 
 
+def blocks_of(parts: Parts, observations: Observations, with_numbers: bool = False) -> Observations:
+    """A row for each part of each observation: its own entries, and perhaps its number, one-hot."""
+    blocks = observations[:, parts.entries.ravel()].reshape(-1, parts.entries.shape[1])
+    if not with_numbers:
+        return blocks
+    numbers = np.tile(np.eye(len(parts.entries), dtype=np.float32), (len(observations), 1))
+    return np.hstack([blocks, numbers])
+
+
 def joint_actions(parts: Parts, scores: Scores, observations: Observations) -> Ints:
     """`scores` is (observations, parts, choices). The limit is scaled to their number."""
     count, usual = scores.shape[1], len(parts.entries)

@@ -133,8 +133,9 @@ def _logits_of(adapter: AgentAdapter, own: Player) -> Logits | None:
         return partial(_logits_of_random, rule) if is_own else None
     if own.deterministic:
         return None
-    if isinstance(agent, LearnedAgent) and agent.samples and not problem.action_shape:
-        return partial(_logits_of_learned, agent.playing(problem))
+    if isinstance(agent, LearnedAgent) and agent.samples:
+        is_split = problem.action_shape or agent.is_apart
+        return None if is_split else partial(_logits_of_learned, agent.playing(problem))
     if sb3.has_logits(agent):
         return partial(sb3.logits_of, agent, sb3.normaliser_for(agent, adapter.probe.stack))
     return getattr(own, "logits", None)  # a torch module's

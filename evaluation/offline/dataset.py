@@ -145,6 +145,7 @@ class Dataset:
         if os.path.lexists(file):
             raise InputError(f"{file} exists, and is never overwritten; choose another name")
         about = {name: getattr(self, name) for name in _About.model_fields}
+        about["params"] = {key: own for key, own in self.params.items() if key != "budget_file"}
         arrays: dict[str, Any] = {name: getattr(self, name) for name in _ARRAYS}
         content = io.BytesIO()
         np.savez_compressed(
@@ -186,6 +187,7 @@ class Dataset:
     @classmethod
     def _of(cls, stored: dict[str, Any]) -> "Dataset":
         about = dict(_About.model_validate(json.loads(stored["about"].item())))
+        about["params"].pop("budget_file", None)  # the env would write to it
         (steps,) = stored["rewards"].shape
         for name, (kind, like) in _ARRAYS.items():
             array = stored[name]

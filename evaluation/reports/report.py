@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from maintenv.agents import LearnedAgent, Planner
+from maintenv.agents import LearnedAgent, Planner, ProgressRow
 from maintenv.core import Table, number, task, title_of, write_atomically
 
 from ..scoring.draws import adapter_on, planner_on
@@ -28,10 +29,13 @@ def write_report(path: Path, comparisons: Sequence[Ranking], summary: Table | No
 def _section(comparison: Ranking) -> dict[str, Any]:
     env, planner = comparison.env, comparison.planner
     first = next(iter(comparison.results.values()))
+    runs = {
+        name: each.run for name, each in comparison.agents.items() if isinstance(each, LearnedAgent)
+    }
     curves = {
-        name: agent.run.progress
-        for name, agent in comparison.agents.items()
-        if isinstance(agent, LearnedAgent) and agent.run.progress
+        name: rows
+        for name, run in runs.items()
+        if (rows := [ProgressRow(*row[:3]) for row in run.progress if math.isfinite(row.value)])
     }
     learning = partial(
         draw_learning_curves,

@@ -7,6 +7,7 @@ from pathlib import Path
 from ..agents import Advice, AssetAdvice, advise
 from ..core import (
     InputError,
+    csv_text,
     holder_of,
     id_of,
     number,
@@ -16,7 +17,7 @@ from ..core import (
     write_atomically,
 )
 from .inputs import check_new, columns_from, options_from, setup_from
-from .output import TEXT_WIDTH, Answer, bullets, csv_text
+from .output import TEXT_WIDTH, Answer, bullets
 
 _MOST_CHOICES = 8  # that are shown for one asset; the JSON has all
 

@@ -130,6 +130,9 @@ def train(
     ] = None,
     resume: Annotated[bool, Option("--resume", help="Carry on the run in the folder.")] = False,
     tensorboard: Annotated[bool, Option("--tensorboard", help="Also log for it.")] = False,
+    log_gap: Annotated[
+        bool, Option("--log-gap", help="Also put the true gap into progress.csv.")
+    ] = False,
     options: Options = None,
     config: Config = None,
     sets: Sets = None,
@@ -139,6 +142,7 @@ def train(
     from . import learning, output
 
     run = {"steps": steps, "seed": seed, "resume": resume, "tensorboard": tensorboard}
+    run["log_gap"] = log_gap
     output.run(as_json, learning.train_agent, env, config, sets, algo, out, options, run)
 
 
@@ -244,12 +248,19 @@ def benchmark(
     learner: Annotated[
         str,
         Argument(
-            metavar="LEARNER", help="module:function, ppo, dqn, recurrent-ppo or stacked-ppo."
+            metavar="LEARNER",
+            help="module:function; or ppo, dqn, recurrent-ppo, stacked-ppo, counting-ppo, bc or "
+            "offline-dqn.",
         ),
     ],
     tracks: Annotated[
         list[str] | None,
-        Option("--track", metavar="T", help="standard, scarce, memory, varied or team; else all."),
+        Option(
+            "--track",
+            metavar="T",
+            help="standard, scarce, memory, varied, team, offline or FILE.toml; else the "
+            "first five.",
+        ),
     ] = None,
     envs: Annotated[
         list[str] | None, Option("--env", metavar="ID", help="Only this id of the tracks.")

@@ -44,5 +44,7 @@ def run_benchmark(
     if other:
         data["probability_of_improvement"] = card.probability_of_improvement(other)
         blocks.append(improvement_table(card, other))
-    blocks.append(f"\nWrote {out / 'card.json'} and {out / 'card.html'}")
+    blocks.append(
+        f"\nWrote {out / 'card.json'} and {out / 'card.html'}, with its tables and figures"
+    )
     return Answer(data, blocks, 1 if card.failures else 0)

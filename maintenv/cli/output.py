@@ -1,10 +1,8 @@
 """Show a command's answer, as tables or as JSON. Nothing that a user wrote is read as markup."""
 
-import csv
-import io
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
 from typing import Any, NamedTuple
 
@@ -69,17 +67,3 @@ def _is_number(text: str) -> bool:
     except ValueError:
         return False
     return True
-
-
-def csv_text(rows: Iterable[Iterable[object]]) -> str:
-    """It starts with a byte order mark, without which Excel garbles accented names."""
-    text = io.StringIO()
-    csv.writer(text).writerows(
-        [_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
-    )
-    return f"\ufeff{text.getvalue()}"
-
-
-def _as_text(name: str) -> str:
-    """A spreadsheet would run a name such as "=A1" as a formula."""
-    return f"'{printable(name)}" if name.startswith(("=", "+", "-", "@")) else printable(name)

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from ..agents import Plan, plan
-from ..core import InputError, Table, brief, make_env, write_atomically
+from ..core import InputError, Table, brief, csv_text, make_env, write_atomically
 from ..envs.asset.params import LAWS
 from ..envs.portfolio import PortfolioParams
 from .inputs import check_new, check_writable, columns_from, config_from, options_from
-from .output import Answer, bullets, csv_text
+from .output import Answer, bullets
 
 _OF_A_PORTFOLIO = ("kinds", "period", "discount")
 _WORK_COLUMNS = ("asset", "kind", "action", "cost", "gain")

@@ -5,7 +5,7 @@ docs/architecture.md lists the names that a problem outside this package may rel
 
 from .._errors import InputError, brief, unknown_name
 from .._registry import file_of, id_for_file, resolve_id, short_name
-from .._text import cell_text, json_text, number, printable, with_margin
+from .._text import cell_text, csv_text, json_text, number, printable, with_margin
 from . import sampling
 from .gym.env import MaintenanceEnv
 from .gym.holder import ProblemHolder
@@ -130,6 +130,7 @@ __all__ = [
     "command_line",
     "compile_with",
     "compiled",
+    "csv_text",
     "drawn",
     "env_of",
     "file_of",

@@ -3,20 +3,23 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from maintenv import env_ids
+from maintenv import Simulator, env_ids
 from maintenv.agents import default_planner, pick_uniformly
 from maintenv.core import holder_of, short_name
-from maintenv.evaluation import evaluate
+from maintenv.evaluation import collect, evaluate
 
-from .measure import Row, cpu_seconds, isolated, least_seconds
+from .measure import Row, cpu_seconds, isolated, least_seconds, one_id_of_each_problem
 
 _PEER = "CartPole-v1"
 _SINGLE_STEPS, _LANES, _BATCH_STEPS, _EPISODES = 20_000, 1024, 200, 1000
+_SIMULATED_STEPS, _LOGGED_STEPS = 20, 1_000_000
 _SHARE_ACTING = 0.3
 _RANGES = {
     "maintenv/SignalSite-v0": {"corrective_cost": [400, 3000], "wear_probability": [0.08, 0.3]},
@@ -150,3 +153,40 @@ def evaluation_rows() -> Iterator[Row]:
     for env_id in env_ids():
         (ours, peer), peak = isolated(_evaluation_times, env_id)
         yield Row.of_times(short_name(env_id), ours, peer, 10, peak)
+
+
+def _simulator_rates(env_id: str) -> list[float]:
+    """The same actions, from the start of the episodes. An ended state stays, and is not reset."""
+    envs = gym.make_vec(env_id, _LANES)
+    steps = 2 if "Mission" in env_id else _SIMULATED_STEPS  # its episodes are that short
+    plan, model = _action_plan(envs, steps), Simulator(envs)
+    first = model.draw(envs.reset(seed=0)[0][0], _LANES, seed=0)
+
+    def play() -> None:
+        states = first
+        for seed, actions in enumerate(plan):
+            states = model.step(states, actions, seed).states
+
+    timers = [partial(cpu_seconds, play), _batch_replay_timer(envs, plan)]
+    return [_LANES * steps / seconds for seconds in least_seconds(timers, 15)]
+
+
+def simulator_rows() -> Iterator[Row]:
+    for env_id in one_id_of_each_problem():
+        (ours, peer), peak = isolated(_simulator_rates, env_id)
+        yield Row.of_rates(short_name(env_id), ours, peer, 0.5, peak)
+
+
+def _collecting_times(env_id: str, agent: str) -> list[float]:
+    collect(agent, env_id, 1000, 0.1, episodes=2)
+    whole = cpu_seconds(lambda: collect(agent, env_id, _LOGGED_STEPS, 0.1))
+    return [whole, batch_stepper(env_id, _LANES, _LOGGED_STEPS // _LANES)()]
+
+
+def collecting_rows() -> Iterator[Row]:
+    from maintenv.training.experiments.tracks import all_tracks
+
+    for env_id, agent in all_tracks()["offline"].logged.items():
+        (ours, peer), peak = isolated(_collecting_times, env_id, agent)
+        row = Row.of_times(f"{short_name(env_id)}, {agent}", ours, peer, 0, peak)
+        yield replace(row, target="≤ 10 s", met=ours <= 10)

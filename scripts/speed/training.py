@@ -1,46 +1,98 @@
-"""Our recipes beside Stable-Baselines3's defaults, and what the benchmark adds to a learner."""
+"""Our learners beside other libraries, the time that they need, and what the benchmark adds."""
 
-import time
-from collections.abc import Iterator
+import importlib
+import os
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
-from maintenv.core import holder_of, short_name
+from maintenv.core import short_name
 
-from .measure import Row, cpu_seconds, isolated, one_id_of_each_problem
+from .measure import Row, cpu_seconds, isolated, least_seconds
 
-_OUR_STEPS, _PEER_STEPS = 300_000, 4096
+_EQUAL_ID, _EQUAL_STEPS, _ROUNDS = "maintenv/TwoUnitHard-v0", 409_600, 3
+_LANES = 512
+_EQUAL_SETTINGS = {
+    "ppo": {"n_steps": 16, "n_epochs": 2, "batch_size": 2048},
+    "dqn": {"batch_size": 1024, "train_freq": 1, "gradient_steps": 1, "learning_starts": 8192},
+}
+_NEAR = 0.01  # of the optimum's size
+_FIRST_BUDGET, _LAST_BUDGET, _SEEDS = 31_250, 4_000_000, (0, 1, 2)
 
 
-def steps_per_second(env_id: str, algo: str) -> tuple[float, float]:
-    """Ours and the peer's, per CPU second. Ours includes calibrating and building the model."""
-    # Imported here, so that torch adds nothing to the memory of the other parts.
-    import stable_baselines3
+def _ours(algo: str) -> Callable[[], object]:
+    from maintenv.training import train  # here, so that torch adds nothing to the other parts
+
+    settings = {"n_envs": _LANES, "net_arch": (64, 64), **_EQUAL_SETTINGS[algo]}
+    return lambda: train(_EQUAL_ID, algo, steps=_EQUAL_STEPS, **settings)
+
+
+def _peer(library: str, algo: str) -> Callable[[], object]:
+    """It goes on with one model, so that JAX compiles only in the warm-up."""
     import torch
 
-    from maintenv.training import train
+    from maintenv.training import as_sb3
 
     torch.set_num_threads(1)
-    env = gym.make(env_id)
-    train(env, algo, steps=2000)
-    peer = getattr(stable_baselines3, algo.upper())("MlpPolicy", env, seed=0, device="cpu")
-    start = time.process_time()
-    steps = train(env, algo, steps=_OUR_STEPS).run.record.steps
-    middle = time.process_time()
-    peer.learn(_PEER_STEPS)
-    return steps / (middle - start), _PEER_STEPS / (time.process_time() - middle)
+    module = importlib.import_module(library)
+    relu = torch.nn.ReLU if library != "sbx" else importlib.import_module("flax.linen").relu
+    network = {"net_arch": [64, 64], "activation_fn": relu}
+    envs = as_sb3(gym.make_vec(_EQUAL_ID, _LANES))
+    model = getattr(module, algo.upper())(
+        "MlpPolicy", envs, policy_kwargs=network, seed=0, **_EQUAL_SETTINGS[algo]
+    )
+    return lambda: model.learn(_EQUAL_STEPS, log_interval=None, reset_num_timesteps=False)
+
+
+def _rates(library: str, algo: str) -> tuple[float, float]:
+    """Ours and the peer's steps for each CPU second, on one core."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    timers = [partial(cpu_seconds, run) for run in (_ours(algo), _peer(library, algo))]
+    ours, peer = least_seconds(timers, _ROUNDS)
+    return _EQUAL_STEPS / ours, _EQUAL_STEPS / peer
 
 
 def training_rows() -> Iterator[Row]:
-    for env_id in one_id_of_each_problem():
-        if holder_of(env_id).problem.action_shape:  # the library's DQN takes no joint actions
-            continue
-        for algo in ("ppo", "dqn"):
-            (ours, peer), peak = isolated(steps_per_second, env_id, algo)
-            work = f"{short_name(env_id)}, {algo}"
-            yield Row.of_rates(work, ours, peer, 20 if work == "SignalSite, ppo" else 10, peak)
+    for library, name in (("stable_baselines3", "Stable-Baselines3"), ("sbx", "SBX")):
+        for algo in _EQUAL_SETTINGS if find_spec(library) else ():
+            (ours, peer), peak = isolated(_rates, library, algo)
+            target = 1.2 if algo == "ppo" else 1
+            yield Row.of_rates(f"{algo}, beside {name}", ours, peer, target, peak)
+
+
+def _time_to_come_near(env_id: str, algo: str) -> str:
+    """The recipe on budgets that double, until the median seed is near enough."""
+    from maintenv.evaluation import gaps_of
+    from maintenv.training import train
+
+    train(env_id, algo, steps=2000)
+    steps = _FIRST_BUDGET
+    while steps <= _LAST_BUDGET:
+        shares, seconds = [], []
+        for seed in _SEEDS:
+            agent = train(env_id, algo, steps=steps, seed=seed)
+            shares.append(gaps_of(agent, env_id, 200, 0).gap_share)
+            seconds.append(agent.run.record.cpu_seconds)
+            if len(shares) == 2 and (max(shares) <= _NEAR or min(shares) > _NEAR):
+                break  # the third cannot change the verdict
+        if np.median(shares) <= _NEAR:
+            return f"{np.median(seconds):.2g} s, {steps:,} steps"
+        steps *= 2
+    return f"not in {_LAST_BUDGET:,} steps"
+
+
+def near_optimum_rows() -> Iterator[Row]:
+    from maintenv.training.experiments.tracks import all_tracks
+
+    for env_id in all_tracks()["standard"].envs:
+        ppo, dqn = (isolated(_time_to_come_near, env_id, algo)[0] for algo in ("ppo", "dqn"))
+        yield Row(short_name(env_id), ppo, dqn)
 
 
 def _with_and_without_benchmark(track: str, env_id: str) -> tuple[float, float]:

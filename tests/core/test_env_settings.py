@@ -172,7 +172,7 @@ def test_an_unknown_keyword_is_also_pythons_type_error(make):
 
 
 def test_a_typed_name_gets_no_word_of_keywords():
-    with pytest.raises(InputError, match=r"^unknown parameter 'frameskip'.*ranges\)$"):
+    with pytest.raises(InputError, match=r"^unknown parameter 'frameskip'.*render_mode\)$"):
         make_env(SITE, {"frameskip": 1})
 
 

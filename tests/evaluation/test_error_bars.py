@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from maintenv.agents import solve
+from maintenv.agents import make_agent, solve
 from maintenv.evaluation import compare, evaluate
 from maintenv.evaluation.scoring.totals import rests_on_few
 
@@ -80,11 +80,46 @@ def test_a_note_states_the_horizon_of_an_undiscounted_metric():
     assert result.steps == 5 * 24 and has_note(result, "the first 24 units of time")
 
 
-def test_a_note_says_that_beliefs_come_from_the_true_model_unless_only_a_cost_differs():
-    planner = solve("SignalSite")
+@pytest.mark.parametrize(
+    ("name", "words"), [("optimal", "keeps the belief by its own"), ("ppo", "beliefs still come")]
+)
+def test_a_note_says_whose_belief_an_agent_gets_unless_only_a_cost_differs(name, words):
+    agent = make_agent(name, "SignalSite")
     for change, is_warned in (({"wear_probability": 0.2}, True), ({"transfer_cost": 1}, False)):
-        result = evaluate(planner, gym.make("maintenv/SignalSite-v0", **change), 5, planner=False)
-        assert has_note(result, "beliefs still come from") == is_warned
+        result = evaluate(agent, gym.make("maintenv/SignalSite-v0", **change), 5, planner=False)
+        assert has_note(result, words) == is_warned
+
+
+@pytest.mark.parametrize("params", [{}, {"observation": "state"}])
+def test_the_relative_gaps_standard_error_is_its_spread_over_seeds(params):
+    env = gym.make("maintenv/SignalSite-v0", **params)
+    rule = make_agent("h2", env)
+    agent = type("Rule", (), {"predict": lambda _, seen: rule.act(seen[:, :4])})()
+    results = [evaluate(agent, env, 30, seed) for seed in range(40)]
+    spread = np.std([each.relative_gap for each in results], ddof=1)
+    assert np.mean([each.relative_gap_stderr for each in results]) == pytest.approx(spread, rel=0.3)
+    assert results[0].gap_share == results[0].gap / -results[0].optimum
+
+
+@pytest.mark.parametrize(
+    ("env_id", "name", "options"),
+    [
+        *(("SignalSiteHard", name, {}) for name in ("h4", "h5", "h6")),
+        ("PVStringHard", "ticbm", {"threshold": 0}),
+        ("PVStringLong", "ticbm", {"threshold": 0}),
+        ("MachiningCenterHard", "fbm", {}),
+        ("TwoUnitHard", "run-to-failure", {}),
+    ],
+)
+def test_no_rule_without_preventive_work_has_a_relative_gap_below_1(env_id, name, options):
+    gap = evaluate(make_agent(name, env_id, **options), env_id, 50).relative_gap
+    assert gap == pytest.approx(1) if name not in ("h5", "h6") else gap > 1
+
+
+@pytest.mark.parametrize("env_id", ["maintenv/PVString-v0", "maintenv/PVStringLong-v0"])
+def test_where_no_repair_pays_the_scale_is_doing_nothing(env_id):
+    env = gym.make(env_id, inspection_cost=1e7)
+    assert evaluate("ticbm", env, 5).relative_gap is None
 
 
 def test_a_note_names_a_wrapper_whose_clock_runs_past_the_step_limit():

@@ -24,7 +24,7 @@ def test_a_policy_map_shows_the_agents_action_and_the_best_one():
 def test_every_problem_gets_a_whole_report(env_id, tmp_path):
     compare(env_id, ["ppo"], episodes=20, baselines=False).write_report(tmp_path / "report.html")
     # The learning curve, the policy, the timeline and the two maps.
-    assert (tmp_path / "report.html").read_text().count("data:image/png") == 5
+    assert (tmp_path / "report.html").read_text().count("data:image/png") == 7
 
 
 def test_the_report_in_a_browser(tmp_path):
@@ -44,7 +44,7 @@ def test_the_report_in_a_browser(tmp_path):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(report.as_uri())
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
-        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 7
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 9
         assert page.locator("script").count() == 0
         assert ODD_NAME in page.locator("td").all_inner_texts()
     assert errors == []

@@ -120,9 +120,9 @@ def test_our_agents_never_ask_for_more_than_the_budget(name):
 
 
 def test_prices_that_are_found_anew_follow_the_beliefs_and_keep_the_bound():
-    env = gym.make(ID, assets=30, horizon=5, budget=70)
+    env = gym.make(ID, assets=30, horizon=8, budget=45)
     fixed, anew = solve(env), solve(env, reprice=True)
-    ours, theirs = (evaluate(each, env, episodes=4, planner=fixed) for each in (anew, fixed))
+    ours, theirs = (evaluate(each, env, episodes=6, planner=fixed) for each in (anew, fixed))
     assert anew.upper == fixed.upper
     assert ours.metrics["requests_turned_down"] == 0
     assert theirs.gap != ours.gap < theirs.gap + 3 * theirs.gap_stderr

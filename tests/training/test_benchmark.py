@@ -20,7 +20,8 @@ from maintenv.agents import make_agent, team
 from maintenv.evaluation import evaluate
 from maintenv.training import Card, benchmark, train
 from maintenv.training.experiments.benchmark_job import SCORING_SEED
-from maintenv.training.experiments.card import chance_of_less, interquartile_mean
+from maintenv.training.experiments.cards.card import baseline_files
+from maintenv.training.experiments.cards.scores import chance_of_less, interquartile_mean
 from maintenv.training.experiments.tracks import all_tracks
 
 MACHINE = "maintenv/MachiningCenterHard-v0"
@@ -43,12 +44,13 @@ def test_a_known_rule_gets_its_relative_gap_with_the_budget_counted():
         return make_agent("cbm", env)
 
     card = on_machine(learn, seeds=2)
-    expected = evaluate("cbm", MACHINE, seed=SCORING_SEED)
-    assert card.tracks["scarce"].score == expected.relative_gap
+    expected = [evaluate("cbm", MACHINE, seed=SCORING_SEED + 1 + seed) for seed in (0, 1)]
+    assert card.tracks["scarce"].score == np.mean([each.relative_gap for each in expected])
+    assert expected[0].gap != expected[1].gap
     assert "1 of the track's 7 ids" in card.tracks["scarce"].note
     frame = pd.DataFrame(card.runs)
     assert frame[["seed", "steps", "gap"]].to_numpy().tolist() == [
-        [seed, 20_000, expected.gap] for seed in (0, 1)
+        [seed, 20_000, expected[seed].gap] for seed in (0, 1)
     ]
 
 
@@ -166,7 +168,7 @@ def test_a_learner_may_return_its_wrapped_env_but_no_other_problem():
         return lambda frames: int(frames[-1, 0] > 0.4), gym.wrappers.FrameStackObservation(env, 2)
 
     card = on_machine(learn, seeds=3)
-    plain = evaluate(lambda seen: int(seen[0] > 0.4), MACHINE, seed=SCORING_SEED)
+    plain = evaluate(lambda seen: int(seen[0] > 0.4), MACHINE, seed=SCORING_SEED + 1)
     assert [(run["steps"], run["gap"]) for run in card.runs] == [(0, plain.gap)]
     assert "'state' observations" in causes(card)[1]
     assert "unknown argument of make_env" in causes(card)[2]
@@ -189,10 +191,12 @@ def test_the_tracks_give_the_envs_that_they_describe():
     assert described[1:3] == [("raw", False, 2_000_000), ("belief", True, 8_000_000)]
     assert [(run["steps"], run["relative_gap"]) for run in card.runs] == [(1, 1.0)]
     for track in all_tracks().values():
-        assert all(gym.make(each, **track.arguments(each)) for each in track.envs)
+        assert all(gym.make(each, **track.member(each).arguments) for each in track.envs)
 
 
-@pytest.mark.parametrize("settings", [{"algo": "dqn"}, {"frames": 3}, {"algo": "recurrent-ppo"}])
+@pytest.mark.parametrize(
+    "settings", [{"algo": "dqn"}, {"frames": 3}, {"algo": "recurrent-ppo"}, {"count_steps": True}]
+)
 def test_our_learners_count_their_calibration_and_keep_within_their_steps(settings):
     def learn(make_env, steps, seed):
         return train(make_env(), steps=2501, seed=seed, **settings)
@@ -243,14 +247,29 @@ def test_the_page_draws_the_shipped_learners_on_an_axis_of_plain_numbers(tmp_pat
 
     monkeypatch.setattr(Figure, "savefig", keep_and_save)
     on_machine(returning("fbm"), seeds=1, out=tmp_path)
-    (profile,) = figures
+    _, profile, *_ = figures
     assert {"0.01", "1"} <= {label.get_text() for label in profile.axes[0].get_xticklabels()}
     assert "dqn (shipped)" in [text.get_text() for text in profile.legends[0].get_texts()]
 
 
-@pytest.mark.parametrize("learner", ["ppo", "dqn"])
-def test_a_shipped_card_has_every_track_whole_and_in_its_present_version(learner):
-    card = Card.read(learner)
-    versions = {name: score.version for name, score in card.tracks.items()}
-    assert versions == {name: track.version for name, track in all_tracks().items()}
-    assert not any(score.note for score in card.tracks.values())
+def test_every_track_has_whole_shipped_cards_with_curves():
+    cards = [Card.read(name) for name in baseline_files()]
+    for name, track in all_tracks().items():
+        scores = [card.tracks[name] for card in cards if name in card.tracks]
+        assert len(scores) >= 2
+        assert {(each.version, each.note) for each in scores} == {(track.version, "")}
+    for card in cards:
+        places = [(row["track"], row["env"], row["seed"]) for row in card.curves]
+        assert min(places.count((row["track"], row["env"], row["seed"])) for row in card.runs) >= 4
+
+
+def test_a_failed_run_never_lowers_the_score():
+    runs = [run for run in Card.read("ppo").runs if run["track"] == "scarce"]
+    runs.sort(key=lambda run: -run["relative_gap"])
+    scores = [
+        Card.of("x", runs[failed:], [run | {"cause": ""} for run in runs[:failed]]).tracks["scarce"]
+        for failed in range(11)
+    ]
+    assert [each.score for each in scores] == [scores[0].score] * 9 + [None] * 2
+    assert scores[1].interval[1] >= scores[0].interval[1]
+    assert scores[8].interval is None

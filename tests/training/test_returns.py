@@ -4,12 +4,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.callbacks import BaseCallback
 
 from maintenv.agents import LearnedAgent, Run
 from maintenv.agents.learned.network import Network
 from maintenv.training.learners.learner import Learner
-from maintenv.training.learners.ppo import StepDiscounts
+from maintenv.training.learners.recurrent import StepDiscounts
 from maintenv.training.runs.request import Request
 
 STRING = "maintenv/PVString-v0"
@@ -31,7 +32,8 @@ class Diary(BaseCallback):
         info, beyond = self.locals["infos"][0], None
         if "terminal_observation" in info:
             arrival = torch.tensor(info["terminal_observation"][None])
-            beyond = self.model.policy.predict_values(arrival).item()
+            memory = [each[:, :1].contiguous() for each in self.locals["lstm_states"].vf]
+            beyond = self.model.policy.predict_values(arrival, memory, torch.zeros(1)).item()
         self.steps.append((self.locals["rewards"][0], self.env.last.durations[0], beyond))
         return True
 
@@ -39,6 +41,67 @@ class Diary(BaseCallback):
 def test_ppo_discounts_by_elapsed_time_also_at_the_step_limit():
     env = gym.make(STRING, max_episode_steps=6, discount=0.95)
     learner, _ = learner_for(env, "ppo", n_envs=2, n_steps=24, gae_lambda=1, steps=48)
+    advance, diary = learner.env.advance, []
+
+    def noted(actions):
+        step = advance(actions)
+        beyond = learner.model.policy.predict_values(torch.tensor(step.arrivals[:1])).item()
+        diary.append((step.rewards[0], learner.env.last.durations[0], step.ended[0], beyond))
+        return step
+
+    learner.env.advance = noted
+    learner.learn(lambda: None, [])
+    expected = []
+    for reward, days, ended, beyond in reversed(diary):
+        expected.insert(0, reward + 0.95**days * (beyond if ended else expected[0]))
+    assert len({days for _, days, _, _ in diary}) == 3
+    np.testing.assert_allclose(learner.model._rollout[4][::2], expected, atol=1e-5)
+
+
+def test_ppos_loss_is_that_of_stable_baselines3():
+    learner, _ = learner_for(gym.make(STRING), "ppo", n_envs=8, n_steps=16, steps=1024)
+    learner.learn(lambda: None, [])
+    model = learner.model
+    inputs, actions, old, advantages, returns, offsets = model._rollout
+    old, model.ent_coef = old + torch.linspace(-0.5, 0.5, len(old)), 0.1  # so that some are clipped
+    policy = MaskableActorCriticPolicy(
+        model.observation_space, model.action_space, lambda _: 0.0, **model.policy_kwargs
+    )
+    policy.load_state_dict(model.policy.state_dict())
+    values, log_chances, entropies = policy.evaluate_actions(inputs, actions[:, 0], offsets == 0)
+    ratios, scaled = (log_chances - old).exp(), (advantages - advantages.mean()) / advantages.std()
+    gain = torch.min(scaled * ratios, scaled * ratios.clamp(0.8, 1.2)).mean()
+    expected = 0.5 * ((values[:, 0] - returns) ** 2).mean() - gain - 0.1 * entropies.mean()
+    loss = model._loss(inputs, actions, old, advantages, returns, offsets)
+    assert loss.item() == pytest.approx(expected.item(), abs=1e-5)
+    assert (offsets < 0).any() and (offsets.gather(1, actions) == 0).all()
+
+
+@pytest.mark.parametrize(
+    ("env_id", "params"),
+    [("SiteFleet", {"sites": 20, "crews": 3}), ("Portfolio", {"assets": 20, "budget": 30})],
+)
+def test_shared_ppo_asks_for_its_limit_and_for_each_choice_with_its_chance(env_id, params):
+    env = gym.make(f"maintenv/{env_id}-v0", **params)
+    learner, _ = learner_for(env, "ppo", n_envs=400, steps=10**5)
+    learner.env.reset()
+    logits = torch.randn(learner.env.spending.shape, generator=torch.Generator().manual_seed(0))
+    choices = [learner.model._choose(logits.repeat(400, 1)) for _ in range(5)]
+    actions = np.vstack([each.actions.reshape(400, 20) for each in choices])
+    chances = torch.softmax(logits + choices[-1].offsets[:20], dim=1).numpy()
+    shares = (actions[..., None] == np.arange(logits.shape[1])).mean(axis=0)
+    np.testing.assert_allclose(shares, chances, atol=0.04)
+    np.testing.assert_allclose(
+        choices[-1].log_chances[:20].exp(), chances[range(20), actions[-400]], rtol=1e-4
+    )
+    limit = learner.env.lanes.limits[0]
+    assert (chances * learner.env.spending).sum() == pytest.approx(limit, rel=0.02)
+    assert np.ptp(np.count_nonzero(actions, axis=1)) <= 1
+
+
+def test_recurrent_ppo_discounts_by_elapsed_time_also_at_the_step_limit():
+    env = gym.make(STRING, max_episode_steps=6, discount=0.95)
+    learner, _ = learner_for(env, "recurrent-ppo", n_envs=2, n_steps=24, gae_lambda=1, steps=48)
     diary = Diary(learner.env)
     learner.model.learn(48, [StepDiscounts(learner.env), diary])
     expected = []

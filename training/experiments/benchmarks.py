@@ -14,10 +14,11 @@ from maintenv.core import InputError, brief, json_text, whole_number, write_atom
 
 from ..runs.folders import is_clutter
 from .benchmark_job import BenchmarkJob
-from .card import CARD_FILE, PAGE_FILE, Card, checked_run
+from .cards.card import CARD_FILE, PAGE_FILE, Card, checked_curve, checked_run
 from .learn_function import Learn, LearnFunction, settings_of
 from .loop import Workers
-from .tracks import Track, all_tracks, chosen_envs
+from .our_learners import OFFLINE_LEARNERS, OUR_LEARNERS
+from .tracks import VERSION, Track, TrackNames, chosen_envs
 
 FORMAT_VERSION = 1
 MANIFEST_FILE = "benchmark.json"
@@ -38,6 +39,8 @@ class Folder:
             "digest": learner.digest,
             "tracks": {track.name: track.version for track in tracks},
         }
+        if own := {track.name: track.digest for track in tracks if track.own}:
+            self._manifest["own_tracks"] = own
         self.check()
 
     def check(self) -> None:
@@ -47,7 +50,7 @@ class Folder:
                 raise InputError(f"{self.path} holds no benchmark, and is never overwritten")
             return
         stored, ours = _read(file), self._manifest
-        if not stored or not stored.keys() >= ours.keys():
+        if not stored or not stored.keys() >= ours.keys() - {"own_tracks"}:
             raise InputError(f"{file} is damaged")
         if stored["learner"] != ours["learner"]:
             self._refuse(f"the runs of another learner, {stored['learner']}")
@@ -55,10 +58,12 @@ class Folder:
             self._refuse(f"other tracks or versions of them, {json.dumps(stored['tracks'])}")
         if not any(self.path.glob("runs/*.json")):
             return
+        if stored.get("own_tracks") != ours.get("own_tracks"):
+            self._refuse("the runs of a track of this name whose envs, parameters or steps differ")
         if stored["digest"] != ours["digest"]:
             self._refuse("the runs of another learner of this name, whose code or values differ")
         earlier = stored.get("settings")
-        if isinstance(earlier, dict):
+        if isinstance(earlier, dict) and ours["digest"]:  # ours have no code of a user's
             self._settings = {name: own for name, own in self._settings.items() if name in earlier}
             if changed := [name for name, own in self._settings.items() if own != earlier[name]]:
                 self._refuse(f"the runs of this learner before a change to {', '.join(changed)}")
@@ -84,7 +89,11 @@ class Folder:
     def row_of(self, job: BenchmarkJob) -> dict[str, Any] | None:
         """The row of a finished run; None if it has to be made."""
         row = checked_run(_read(self._file(job)))
-        return row if row and row.items() >= job.place.items() else None
+        is_whole = row and row.items() >= job.place.items() and self.curve_of(job) is not None
+        return row if is_whole else None
+
+    def curve_of(self, job: BenchmarkJob) -> list[dict[str, Any]] | None:
+        return checked_curve(job.place, (_read(self._file(job)) or {}).get("curve", []))
 
     def store(self, job: BenchmarkJob, result: dict[str, Any]) -> None:
         stored = {"format_version": FORMAT_VERSION, **result, "maintenv": maintenv.__version__}
@@ -106,9 +115,16 @@ def _read(file: Path) -> dict[str, Any] | None:
     return stored
 
 
+def _version_in(out: str | PathLike[str] | None) -> int:
+    """That of the tracks with which the folder was begun, or else the present one."""
+    stored = None if out is None else _read(Path(out).expanduser() / MANIFEST_FILE)
+    tracks = (stored or {}).get("tracks")
+    return 1 if isinstance(tracks, dict) and 1 in tracks.values() else VERSION
+
+
 def benchmark(
     learn: Learn | str,
-    tracks: str | Iterable[str] | None = None,
+    tracks: TrackNames = None,
     *,
     envs: str | Iterable[str] | None = None,
     seeds: int | Iterable[int] = 5,
@@ -122,13 +138,17 @@ def benchmark(
         learn: `learn(make_env, steps, seed)`, which returns anything that `evaluate` takes, or a
             pair of that and the wrapped env on which it plays. `make_env()` gives one env,
             `make_env(num_envs=64)` a vector env, and `make_env(parallel=True)` the PettingZoo view.
-            All their steps count against `steps`. Or a name: "module:function", "ppo", "dqn",
-            "recurrent-ppo" or "stacked-ppo".
-        tracks: Of "standard", "scarce", "memory", "varied" and "team". By default all.
+            All their steps count against `steps`. On "offline", `make_env(dataset=True)` gives the
+            log. It may also yield agents as it learns: each is scored, and the last is the result.
+            Or a name: "module:function", "ppo", "dqn", "recurrent-ppo", "stacked-ppo",
+            "counting-ppo", "bc" or "offline-dqn".
+        tracks: Of "standard", "scarce", "memory", "varied", "team" and "offline", or the config
+            files of your own. By default the first five.
         envs: Some of the tracks' ids, if not all. The card then says that it is incomplete.
         seeds: How many, counted from 0; or the seeds themselves.
-        out: The folder that gets each run's result, `card.json` and `card.html`. A second call
-            does only the runs that are missing there. By default nothing is kept.
+        out: The folder that gets each run's result, `card.json`, `card.html`, and its tables
+            and figures. A second call does only the runs that are missing there, on the version of
+            the tracks with which it was begun. By default nothing is kept.
         jobs: How many other processes run the learner at once. By default this one runs it, and
             so would end with a learner that crashes the interpreter.
         scheduler: The address of a Dask scheduler whose workers run it, in place of `jobs`.
@@ -140,19 +160,27 @@ def benchmark(
         InputError: Before any training, if an argument is bad, the scheduler does not answer, or
             `out` is in use or holds anything but this learner on these tracks.
     """
-    learner, chosen, all_seeds = LearnFunction.of(learn), chosen_envs(tracks, envs), _seeds(seeds)
+    learner, all_seeds = LearnFunction.of(learn), _seeds(seeds)
+    is_offline = learner.name in OFFLINE_LEARNERS
+    chosen = chosen_envs(tracks, envs, VERSION if is_offline else _version_in(out), is_offline)
+    for track, _ in chosen if learner.name in OUR_LEARNERS else ():
+        if bool(track.logged) != is_offline:
+            raise InputError(
+                f"{learner.name} cannot take the track {track.name}: only "
+                f"{' and '.join(OFFLINE_LEARNERS)} learn from a log, and they from nothing else"
+            )
     is_elsewhere = jobs is not None or scheduler is not None
     workers = Workers(jobs, scheduler, never_here=is_elsewhere)
     sent = learner.packed() if is_elsewhere else learner
     planned = [
-        BenchmarkJob(sent, all_tracks()[name], env_id, seed)
-        for name, env_ids in chosen.items()
-        for env_id in env_ids
+        BenchmarkJob(sent, track, env, seed)
+        for track, own_envs in chosen
+        for env in own_envs
         for seed in all_seeds
     ]
     with ExitStack() as stack:
         path = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
-        folder = Folder(path.expanduser(), learner, [all_tracks()[name] for name in chosen])
+        folder = Folder(path.expanduser(), learner, [track for track, _ in chosen])
         stack.enter_context(workers.writing_to(folder.path))
         folder.claim()
         stack.callback(folder.drop_what_runs_change)
@@ -165,6 +193,7 @@ def benchmark(
         if out is not None:
             write_atomically(folder.path / CARD_FILE, json_text(card.as_json(), indent=1) + "\n")
             card.write_page(folder.path / PAGE_FILE)
+            card.write_tables_and_figures(folder.path)
     return card
 
 
@@ -177,7 +206,9 @@ def _card(
         for job, row in rows
         if row is None
     ]
-    return Card.of(learner.name, [row for _, row in rows if row], failures)
+    curves = [point for job, row in rows if row for point in folder.curve_of(job) or ()]
+    tracks = {job.track.name: job.track for job in planned}
+    return Card.of(learner.name, [row for _, row in rows if row], failures, curves, tracks)
 
 
 def _seeds(given: object) -> list[int]:

@@ -27,14 +27,13 @@ import numpy as np
 
 from maintenv.core import InputError, brief, unknown_name
 
-from ..runs.train import train
+from .our_learners import OUR_LEARNERS
 
 _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _DEEPEST = 8  # of values within values
 
 Learn: TypeAlias = Callable[[Any, int, int], Any]
 
-_STACKED_FRAMES = 16
 _PLAIN_VALUES = (bool, int, float, str, type(None))
 
 
@@ -76,7 +75,7 @@ class _Walk:
             return str(texts([value.__func__, value.__self__]))
         if isinstance(value, FunctionType | type):
             return self._code(value)
-        if _is_users(type(value)) or is_dataclass(value) or _holds_settings(value):
+        if is_users(type(value)) or is_dataclass(value) or _holds_settings(value):
             for name, attribute in _attributes(value).items() if self._is_new(id(value)) else ():
                 self.add(f"{type(value).__name__}.{name}", attribute)
             return self._code(type(value))
@@ -90,7 +89,7 @@ class _Walk:
     def _code(self, defined: FunctionType | type) -> str:
         if isinstance(defined, FunctionType) and hasattr(defined, "__wrapped__"):
             self.add(defined.__name__, defined.__wrapped__)
-        if _is_users(defined) and self._is_new(defined):
+        if is_users(defined) and self._is_new(defined):
             if isinstance(defined, FunctionType):
                 self._follow(defined)
             else:
@@ -105,9 +104,8 @@ class _Walk:
         names, instructions = _contents(function.__code__)
         self.add(f"the code of {function.__name__}", (instructions, function.__defaults__))
         self.add(f"the code of {function.__name__}", function.__kwdefaults__)
-        named = {name: function.__globals__[name] for name in names if name in function.__globals__}
-        for name, value in (named | _enclosed(function)).items():
-            if isinstance(value, ModuleType) and _is_users(value):
+        for name, value in named_by(function).items():
+            if isinstance(value, ModuleType) and is_users(value):
                 for inner in (each for each in names if each in vars(value)):
                     self.add(f"{name}.{inner}", vars(value)[inner])
             else:
@@ -126,6 +124,12 @@ def _contents(code: CodeType) -> tuple[list[str], list[object]]:
     return list(dict.fromkeys(names)), instructions
 
 
+def named_by(function: FunctionType) -> dict[str, object]:
+    """The globals that it names, and the variables of its closure."""
+    names, known = _contents(function.__code__)[0], function.__globals__
+    return {name: known[name] for name in names if name in known} | _enclosed(function)
+
+
 def _enclosed(function: FunctionType) -> dict[str, object]:
     try:
         return dict(inspect.getclosurevars(function).nonlocals)
@@ -142,25 +146,13 @@ def _attributes(value: object) -> dict[str, object]:
     return {name: getattr(value, name, None) for name in slots} | getattr(value, "__dict__", {})
 
 
-def _is_users(defined: Any) -> bool:
+def is_users(defined: Any) -> bool:
     module = inspect.getmodule(defined)
     if module is None or module.__name__ == "__main__":
         return True
     file = getattr(module, "__file__", None)
     is_ours = module.__name__.partition(".")[0] == "maintenv"
     return file is not None and not is_ours and not file.startswith(_LIBRARY_FOLDERS)
-
-
-def _train(make_env: Any, steps: int, seed: int, algo: str, **settings: Any) -> Any:
-    return train(make_env(), algo, steps=steps, seed=seed, **settings)
-
-
-OUR_LEARNERS: dict[str, Learn] = {
-    "ppo": partial(_train, algo="ppo"),
-    "dqn": partial(_train, algo="dqn"),
-    "recurrent-ppo": partial(_train, algo="recurrent-ppo"),
-    "stacked-ppo": partial(_train, algo="ppo", frames=_STACKED_FRAMES),
-}
 
 
 @dataclass(frozen=True)

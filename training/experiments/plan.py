@@ -65,7 +65,7 @@ class SweepJob:
         self, folder: Path | None, watch: Callable[[], None] | None
     ) -> tuple[Run, dict[str, Any]]:
         """Train, or finish what is in `folder`, and score."""
-        run = carry_out(self.request, folder, watch=watch)
+        run = carry_out(self.request, folder, watch=(lambda _: watch()) if watch else None)
         return run, self.score(run)
 
     def score(self, run: Run) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import maintenv
 from maintenv.agents import Run, RunRecord, load
@@ -24,15 +24,12 @@ from maintenv.core import (
     retry_while_held,
     write_atomically,
 )
-from maintenv.evaluation import compare, write_report
+from maintenv.evaluation import compare, shown_share, write_report
 
 from ..runs.folders import is_vacant
 from ..runs.request import chosen_settings, unique_name
 from .loop import Outcome, Workers
 from .plan import SweepJob, jobs_of
-
-if TYPE_CHECKING:
-    pass
 
 RESULT_FORMAT_VERSION = 1
 RESULT_FILE = "result.json"
@@ -43,7 +40,7 @@ _FIRST_COLUMNS = (
     *("run", "env", "observation", "algo", "seed", "steps", "cpu_seconds"),
     *("value", "stderr", "optimum", "gap", "gap_stderr", "score", "episodes"),
 )  # every version of results.csv starts with these
-COLUMNS = (*_FIRST_COLUMNS, "relative_gap")
+COLUMNS = (*_FIRST_COLUMNS, "relative_gap", "gap_share")
 
 
 def sweep(
@@ -119,8 +116,9 @@ def _stored_row(job: SweepJob, folder: Path, failures: dict[str, str]) -> Row | 
             return None
         if result["episodes"] != job.episodes or not run.record.finished:
             return None
-        if "relative_gap" not in result:  # version 0.1 did not store it
-            result["relative_gap"] = job.score(run).get("relative_gap")
+        if "gap_share" not in result:  # 0.1 stored no relative gap, and 0.2 one on another scale
+            fresh = job.score(run)
+            result |= {name: fresh.get(name) for name in ("relative_gap", "gap_share")}
         return _row(job, run, result)
     except (OSError, ValueError, KeyError, TypeError):  # not scored yet, or it can be done again
         return None
@@ -193,7 +191,7 @@ class Sweep:
         """
         columns = (
             *("env", "algorithm", "seeds"),
-            *("median relative gap", "median gap", "worst gap", "steps", "CPU s"),
+            *("median relative gap", "gap share", "median gap", "worst gap", "steps", "CPU s"),
         )
         lines = [
             (
@@ -201,6 +199,7 @@ class Sweep:
                 algo,
                 len(rows),
                 _median(rows, "relative_gap", digits=3),
+                shown_share(rows[len(rows) // 2].get("gap_share")),
                 _median(rows, "gap", digits=4),
                 number(rows[-1]["gap"], 4),
                 _median(rows, "steps", digits=1),

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from maintenv.agents import fund_by_gain, spending_of
+from maintenv.agents import fund_by_gain
 from maintenv.core import Floats, Ints
 
 from .dqn import MaskedDQN, Returns, TimedReplay
@@ -26,20 +26,10 @@ _FIRST = 1e12  # a gain that puts an exploring choice before all others
 
 
 class BudgetEnv(SharedEnv):
-    """Each part earns its own reward for a size of 1, less the price of what it spends.
-
-    Attributes:
-        spending: (parts, choices).
-        unit_spending: The same for a size of 1.
-        prices_follow_requests: False where the learner says itself what is wanted.
-    """
-
-    prices_follow_requests = True
+    """Each part earns its own reward for a size of 1, less the price of what it spends."""
 
     def __init__(self, envs: PartLanes, columns: Ints, settings: Settings, seed: int) -> None:
         super().__init__(envs, columns, settings, seed)
-        self.lanes, self.spending = envs, spending_of(envs.team)
-        self.unit_spending = self.spending / envs.sizes[:, None]
         self.rewards.centred = self.vector_env.objective.kind == "average"
         self.rewards.prices = [0.0] * (_MOST_PRICES if callable(envs.team.limit) else 1)
 
@@ -50,6 +40,9 @@ class BudgetEnv(SharedEnv):
 
     def prices_at(self, turns: Ints) -> Floats:
         return np.array(self.rewards.prices[: turns.max() + 1])[turns]
+
+    def set_price(self, turn: int, price: float) -> None:
+        self.rewards.prices[turn] = price
 
     def move_prices(self, choices: Ints) -> None:
         """`choices` is (envs, parts): those that are wanted at the present prices."""
@@ -64,8 +57,6 @@ class BudgetEnv(SharedEnv):
 
     def advance(self, actions: Any) -> Transitions:
         choices, prices = np.reshape(actions, (-1, self.parts)), self.prices_at(self.turns)
-        if self.prices_follow_requests:
-            self.move_prices(choices)
         step = super().advance(actions)
         charges = prices[:, None] * self.unit_spending[np.arange(self.parts), choices]
         return step._replace(
@@ -82,10 +73,10 @@ class _ReplayWithTurns(TimedReplay):
         super().__init__(*args, **kwargs)
         self.next_turns: NDArray[Any] = np.zeros((self.buffer_size, self.n_envs), np.int16)
 
-    def add(self, obs: Any, next_obs: Any, action: Any, reward: Any, done: Any, infos: Any) -> None:
+    def keep(self, observations: Any, actions: Ints, step: Transitions) -> None:
         assert isinstance(self._source, BudgetEnv)
         self.next_turns[self.pos] = self._source.turns.repeat(self._source.parts)
-        super().add(obs, next_obs, action, reward, done, infos)
+        super().keep(observations, actions, step)
 
 
 class BudgetDQN(MaskedDQN):
@@ -96,7 +87,7 @@ class BudgetDQN(MaskedDQN):
 
     def __init__(self, env: BudgetEnv, settings: DQNSettings, seed: int) -> None:
         super().__init__(env, settings, seed)
-        self._env, env.prices_follow_requests = env, False
+        self._env = env
 
     def _sample_action(
         self, learning_starts: int, action_noise: Any = None, n_envs: int = 1
@@ -122,9 +113,6 @@ class BudgetDQN(MaskedDQN):
         return np.where(
             is_tried.any(axis=2, keepdims=True), is_tried * _FIRST * env.spending, gains
         )
-
-    def _update_info_buffer(self, infos: Any, dones: Any = None) -> None:
-        """SB3 would search every lane's info for ended episodes, which nothing here reads."""
 
     def _charges(self, batch: Returns) -> torch.Tensor:
         env, parts = self._env, batch.lanes.numpy() % self._env.parts

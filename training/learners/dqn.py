@@ -1,5 +1,6 @@
 """SB3's DQN with masks, a discount for each step, double Q-learning and a squared loss."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,8 @@ import torch
 from numpy.typing import NDArray
 from stable_baselines3 import DQN
 from stable_baselines3.common.buffers import ReplayBuffer
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.type_aliases import RolloutReturn
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 
@@ -14,6 +17,7 @@ from maintenv.agents import Tensors, pick_uniformly
 from maintenv.core import Bools, Floats, Ints
 
 from .learner_env import LearnerEnv
+from .sb3_env import Transitions
 from .settings import DQNSettings
 
 ANCHOR = 0.2  # for an average: the part of the values' mean that each target takes off
@@ -53,19 +57,24 @@ class TimedReplay(ReplayBuffer):
         self._source = source
         shape = (self.buffer_size, self.n_envs)
         self.raw_rewards, self.durations = np.zeros(shape), np.zeros(shape)
-        self.next_masks = np.ones((*shape, len(source.vector_env.problem.action_names)), np.bool_)
+        self.next_masks = np.ones((*shape, source.choices), np.bool_)
         # Whether the next row holds the same episode, continued by a greedy action.
         self.follows_on = np.zeros(shape, np.bool_)
         self.greedy: Bools = np.zeros(self.n_envs, np.bool_)  # of the step about to be added
         self.starts_episode: Bools = np.ones(self.n_envs, np.bool_)  # that step too
 
-    def add(self, obs: Any, next_obs: Any, action: Any, reward: Any, done: Any, infos: Any) -> None:
+    def keep(self, observations: Any, actions: Ints, step: Transitions) -> None:
+        """SB3's `add`, from arrays alone."""
         row = self.pos
+        self.observations[row], self.next_observations[row] = observations, step.arrivals
+        self.actions[row, :, 0], self.dones[row] = actions, step.ended
+        self.timeouts[row] = step.ended & ~step.terminated
         self.raw_rewards[row], self.durations[row], self.next_masks[row] = self._source.last
         self.follows_on[row - 1] = ~self.starts_episode & self.greedy
         self.follows_on[row] = False
-        self.starts_episode = done.copy()
-        super().add(obs, next_obs, action, reward, done, infos)
+        self.starts_episode = step.ended
+        self.pos = (row + 1) % self.buffer_size
+        self.full = self.full or self.pos == 0
 
     def draw(self, count: int, n_steps: int, generator: np.random.Generator) -> Returns:
         """`count` returns of up to `n_steps` steps each, from random places in the buffer.
@@ -166,11 +175,27 @@ class MaskedDQN(DQN):
             replay_buffer_kwargs={"source": env},
             policy_kwargs={
                 "net_arch": list(settings.net_arch),
+                "activation_fn": partial(torch.nn.ReLU, inplace=True),
                 "optimizer_kwargs": {"fused": True},
             },
             device="cpu",
             **settings.model_dump(include=_SB3_SETTINGS),
         )
+
+    def collect_rollouts(  # type: ignore[override]
+        self, env: Any, callback: BaseCallback, learning_starts: int, **_: Any
+    ) -> RolloutReturn:
+        """SB3's, without its dict for each lane, which takes as long as the networks do."""
+        callback.on_rollout_start()
+        for _step in range(self._settings.train_freq):
+            actions = self._sample_action(learning_starts, None, self.n_envs)[0]
+            step = self._learner_env.advance(actions)
+            self.replay_buffer.keep(self._last_obs, actions, step)
+            self._last_obs = step.observations
+            self.num_timesteps += self.n_envs
+            self._update_current_progress_remaining(self.num_timesteps, self._total_timesteps)
+            self._on_step()
+        return RolloutReturn(self._settings.train_freq * self.n_envs, 0, True)
 
     def _sample_action(
         self, learning_starts: int, action_noise: Any = None, n_envs: int = 1

@@ -5,10 +5,9 @@ gives the same weights whatever the caller has set, and the caller finds it unch
 """
 
 import json
-import math
 import random
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from functools import partial
@@ -26,10 +25,12 @@ from maintenv.core import holder_of, lane_capacity
 from .budget import BudgetDQN, BudgetEnv
 from .dqn import DuelingHead, MaskedDQN
 from .learner_env import LearnerEnv, LearnerRewards, sample_play
-from .ppo import FallingEntropy, StepDiscounts, actor_layers, build_ppo
+from .ppo import MaskedPPO
+from .recurrent import MaskedRecurrentPPO, StepDiscounts
 from .sb3_env import SB3Env
-from .settings import DQNSettings, PPOSettings, Settings, used_columns
-from .shared import PartLanes, RisingPrice, SharedDQN, SharedEnv
+from .settings import DQNSettings, PPOSettings, RecurrentPPOSettings, Settings, used_columns
+from .shared import PartLanes, SharedDQN, SharedEnv
+from .shared_ppo import SharedPPO
 
 _LARGEST_OUTPUT = 1e30  # sums of larger ones overflow a float32
 
@@ -55,7 +56,7 @@ class Learner:
         calibration_seed, model_seed = (streams >> 1).tolist()  # halved, to fit an int32
         self.env = _calibrated_env(make_envs, settings, calibration_seed)
         # Each part of a joint action is a lane to SB3, so it counts that many times the steps.
-        self._parts = math.prod(self.env.vector_env.problem.action_shape)
+        self._parts = self.env.parts
         self.settings = settings = settings.counted_by_part(self._parts)
         # SB3's own `seed` argument would reseed the caller's GPUs too.
         _seed_generators(model_seed)
@@ -67,8 +68,12 @@ class Learner:
             self.model = SharedDQN(self.env, settings, model_seed)
         elif isinstance(settings, DQNSettings):
             self.model = MaskedDQN(self.env, settings, model_seed)
+        elif isinstance(settings, RecurrentPPOSettings):
+            self.model = MaskedRecurrentPPO(self.env, settings)
+        elif isinstance(settings, PPOSettings) and isinstance(self.env, SharedEnv):
+            self.model = SharedPPO(self.env, settings)
         elif isinstance(settings, PPOSettings):
-            self.model = build_ppo(self.env, settings)
+            self.model = MaskedPPO(self.env, settings)
         self.model.seed, self.model.num_timesteps = model_seed, steps_done * self._parts
         self._acting_layers()[-1].register_forward_hook(_check_outputs)
 
@@ -80,10 +85,9 @@ class Learner:
         """Train to the end of the budget. Schedules run over the whole of it, resumed or not."""
         self.model.set_logger(Logger(None, writers))
         callbacks: list[BaseCallback] = [_BetweenUpdates(between_updates)]
-        if isinstance(self.settings, PPOSettings):
-            callbacks += [StepDiscounts(self.env), FallingEntropy(self.settings)]
-            callbacks += [RisingPrice(self.env)] if type(self.env) is SharedEnv else []
-        else:
+        if isinstance(self.model, MaskedRecurrentPPO):
+            callbacks.append(StepDiscounts(self.env))
+        if isinstance(self.model, MaskedDQN):
             remaining = 1 - self.model.num_timesteps / self.settings.steps
             self.model.exploration_rate = self.model.exploration_schedule(remaining)
         if (to_go := self.settings.steps - self.model.num_timesteps) > 0:
@@ -101,27 +105,13 @@ class Learner:
     def _acting_layers(self) -> list[torch.nn.Module]:
         if isinstance(self.model, MaskedDQN):
             return list(self.model.q_net.q_net)
-        return actor_layers(self.model)
+        policy = self.model.policy
+        memory = [policy.lstm_actor] if isinstance(self.model, MaskedRecurrentPPO) else []
+        return [*memory, *policy.mlp_extractor.policy_net, policy.action_net]
 
     def policy(self) -> Tensors:
         """The acting network, in the layout of `maintenv.agents.learned.network`."""
-        tensors: dict[str, Any] = {}
-        dense = []
-        for layer in self._acting_layers():
-            if isinstance(layer, torch.nn.LSTM):
-                weights = dict(layer.named_parameters())
-                tensors["lstm.weight_ih"] = weights["weight_ih_l0"]
-                tensors["lstm.weight_hh"] = weights["weight_hh_l0"]
-                tensors["lstm.bias"] = weights["bias_ih_l0"] + weights["bias_hh_l0"]
-            elif isinstance(layer, DuelingHead):
-                dense.append(layer.as_linear())
-            elif isinstance(layer, torch.nn.Linear):
-                dense.append((layer.weight, layer.bias))
-        for depth, (weight, bias) in enumerate(dense):
-            tensors |= {f"layers.{depth}.weight": weight, f"layers.{depth}.bias": bias}
-        if "lstm.bias" in tensors:
-            tensors["lstm.masked"] = torch.ones(1)
-        return self.env.input_tensors() | _arrays(tensors)
+        return self.env.input_tensors() | stored_layers(self._acting_layers())
 
     def state(self) -> tuple[Tensors, dict[str, str]]:
         """All that `restore` needs: arrays, and metadata."""
@@ -149,6 +139,25 @@ class Learner:
             self.model._n_calls = self.model.num_timesteps // self.env.num_envs  # for the target
 
 
+def stored_layers(layers: Iterable[torch.nn.Module]) -> Tensors:
+    tensors: dict[str, Any] = {}
+    dense = []
+    for layer in layers:
+        if isinstance(layer, torch.nn.LSTM):
+            weights = dict(layer.named_parameters())
+            tensors["lstm.weight_ih"] = weights["weight_ih_l0"]
+            tensors["lstm.weight_hh"] = weights["weight_hh_l0"]
+            tensors["lstm.bias"] = weights["bias_ih_l0"] + weights["bias_hh_l0"]
+            tensors["lstm.masked"] = torch.ones(1)
+        elif isinstance(layer, DuelingHead):
+            dense.append(layer.as_linear())
+        elif isinstance(layer, torch.nn.Linear):
+            dense.append((layer.weight, layer.bias))
+    for depth, (weight, bias) in enumerate(dense):
+        tensors |= {f"layers.{depth}.weight": weight, f"layers.{depth}.bias": bias}
+    return _arrays(tensors)
+
+
 def _check_outputs(layer: torch.nn.Module, inputs: object, outputs: torch.Tensor) -> None:
     if not np.abs(outputs.detach().numpy()).max() < _LARGEST_OUTPUT:  # NaN fails this too
         raise DivergedError
@@ -172,15 +181,17 @@ def _calibrated_env(
     envs = make_envs(settings.n_envs)
     holder = holder_of(envs)
     problem = holder.problem
-    columns = used_columns(holder, settings.leave_out)
+    columns = used_columns(holder, settings)
     if problem.action_shape:
         lanes = PartLanes(envs)
         return (BudgetEnv if lanes.team.has_budget else SharedEnv)(lanes, columns, settings, seed)
-    probe = SB3Env(make_envs(min(settings.calibration_lanes, lane_capacity(problem))))
-    sample = sample_play(probe, settings, seed)
+    probe = make_envs(min(settings.calibration_lanes, lane_capacity(problem)))
+    if settings.apart:
+        envs, probe = PartLanes(envs), PartLanes(probe)
+    sample = sample_play(SB3Env(probe), settings, seed)
     rewards = LearnerRewards.calibrated(problem.objective, settings, sample)
-    scale = sample.observation_scale[columns]
-    return LearnerEnv(envs, columns, scale, rewards, settings.reward_field, settings.frames)
+    offset, scale = sample.observation_offset[columns], sample.observation_scale[columns]
+    return LearnerEnv(envs, columns, offset, scale, rewards, settings)
 
 
 def _arrays(tensors: dict[str, torch.Tensor], prefix: str = "") -> Tensors:

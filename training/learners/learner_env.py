@@ -16,19 +16,22 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import VectorEnv
 
-from maintenv.agents import Tensors, pick_uniformly
+from maintenv.agents import Tensors, pick_uniformly, with_count, with_frames
 from maintenv.core import Floats, Ints, Masks, Objective, Observations
 
 from .sb3_env import SB3Env, Transitions
 from .settings import CALIBRATION_STEPS, Settings
 
+USUAL_SPAN = 3.0  # the `observation_span` at which a standardised input has a deviation of 1
+_LEAST_SPREAD = 0.05  # or an entry that random play seldom moves would later be huge
 _RATE_MEMORY = 50_000  # steps
 
 
 @dataclass(frozen=True)
 class Sample:
-    """A divisor for each entry of an observation, and every step's reward and duration."""
+    """An offset and a divisor for each entry of an observation; each step's reward and duration."""
 
+    observation_offset: Observations
     observation_scale: Observations
     rewards: Floats
     durations: Floats
@@ -39,17 +42,30 @@ def sample_play(env: SB3Env, settings: Settings, seed: int) -> Sample:
     generator = np.random.default_rng(seed)
     activity = np.geomspace(1 / CALIBRATION_STEPS, 1, env.num_envs)
     env.seed(seed)
-    peaks = np.abs(env.reset())
+    first = env.reset()
+    peaks, moments = np.abs(first), np.zeros((2, first.shape[1]))
     reward_field, rewards, durations = settings.reward_field, [], []
     for _ in range(CALIBRATION_STEPS):
         acting = generator.random(env.num_envs) < activity
         step = env.advance(pick_uniformly(env.action_masks(), generator) * acting)
         peaks = np.maximum(peaks, np.abs(step.observations))
+        moments += [(step.observations.astype(float) ** power).mean(axis=0) for power in (1, 2)]
         rewards.append(step.info[reward_field] if reward_field else step.rewards)
         durations.append(step.info["duration"])
-    usual_peaks = np.quantile(peaks, 0.75, axis=0)
-    scale = np.maximum(usual_peaks / settings.observation_span, 1).astype(np.float32)
-    return Sample(scale, np.concatenate(rewards), np.concatenate(durations))
+    means, squares = moments / CALIBRATION_STEPS
+    inputs = scaling(means, np.sqrt(np.maximum(squares - means**2, 0)), peaks, settings)
+    return Sample(*inputs, np.concatenate(rewards), np.concatenate(durations))
+
+
+def scaling(
+    means: Floats, spreads: Floats, peaks: Any, settings: Settings
+) -> tuple[Observations, Observations]:
+    """The offset and the divisor of each entry. `peaks` has their largest in each lane."""
+    if settings.standardise:
+        scale = np.maximum(spreads, _LEAST_SPREAD) * USUAL_SPAN / settings.observation_span
+        return means.astype(np.float32), scale.astype(np.float32)
+    scale = np.maximum(np.quantile(peaks, 0.75, axis=0) / settings.observation_span, 1)
+    return np.zeros(len(means), np.float32), scale.astype(np.float32)
 
 
 @dataclass
@@ -110,11 +126,11 @@ class LastStep(NamedTuple):
 class ValueMeter:
     """The objective as the learner meets it, exploring included."""
 
-    def __init__(self, objective: Objective, lanes: int) -> None:
+    def __init__(self, objective: Objective, lanes: int, parts: int = 1) -> None:
         self._objective = objective
         self._returns, self._weights = np.zeros(lanes), np.ones(lanes)
         self._amount = self._size = 0.0
-        self.parts = 1  # how many lanes make up one env, whose value is their sum
+        self.parts = parts  # how many lanes make up one env, whose value is their sum
 
     def add(self, step: Transitions) -> None:
         durations = step.info["duration"]
@@ -137,25 +153,30 @@ class ValueMeter:
 
 
 class LearnerEnv(SB3Env):
+    """`offset` and `scale` have an entry for each of `columns`."""
+
     def __init__(
         self,
         envs: VectorEnv[Any, Any, Any],
         columns: Ints,
+        offset: Observations,
         scale: Observations,
         rewards: LearnerRewards,
-        reward_field: str | None = None,
-        frames: int = 1,
+        settings: Settings,
     ) -> None:
         super().__init__(envs)
-        self.columns, self.scale, self.rewards = columns, scale, rewards
-        self.meter = ValueMeter(self.vector_env.objective, self.num_envs)
-        self._reward_field = reward_field
-        self._frames = frames
-        self.observation_space = spaces.Box(-np.inf, np.inf, (frames * len(columns),), np.float32)
+        self.columns, self.offset, self.scale, self.rewards = columns, offset, scale, rewards
+        self.parts = self.num_envs // self.vector_env.num_envs
+        self.choices = int(envs.single_action_space.n)  # type: ignore[attr-defined]
+        self.meter = ValueMeter(self.vector_env.objective, self.num_envs, self.parts)
+        self._reward_field, self._settings = settings.reward_field, settings
+        size = settings.frames * len(columns) + settings.count_steps
+        self._history = np.zeros((self.num_envs, size), np.float32)
+        self.observation_space = spaces.Box(-np.inf, np.inf, (size,), np.float32)
 
     def reset(self) -> Observations:
-        self._history = np.zeros((self.num_envs, self._frames * len(self.columns)), np.float32)
-        self._history = self._after_history(self._inputs(super().reset()))
+        self._history = np.zeros_like(self._history)
+        self._history = self._seen(super().reset())
         return self._history
 
     def advance(self, actions: Any) -> Transitions:
@@ -165,10 +186,10 @@ class LearnerEnv(SB3Env):
         durations = step.info["duration"]
         self.last = LastStep(rewards, durations, step.info["action_mask"])
         self.rewards.observe(rewards, durations)
-        observations = arrivals = self._after_history(self._inputs(step.arrivals))
+        observations = arrivals = self._seen(step.arrivals)
         if step.ended.any():
-            observations = self._after_history(self._inputs(step.observations))
-            observations[step.ended, : -len(self.columns)] = 0.0  # a new episode has no past
+            self._history = self._history * ~step.ended[:, None]  # a new episode has no past
+            observations = self._seen(step.observations)
         self._history = observations
         return step._replace(
             observations=observations,
@@ -180,21 +201,27 @@ class LearnerEnv(SB3Env):
 
     def input_tensors(self) -> Tensors:
         """How an observation becomes the network's input, as a run folder stores it."""
-        frames = {"input.frames": np.array([self._frames])} if self._frames > 1 else {}
-        return {"input.columns": self.columns, "input.scale": self.scale, **frames}
+        tensors: Tensors = {"input.columns": self.columns, "input.scale": self.scale}
+        if self.offset.any():
+            tensors["input.offset"] = self.offset
+        if self._settings.frames > 1:
+            tensors["input.frames"] = np.array([self._settings.frames])
+        if self._settings.count_steps:
+            tensors["input.count"] = np.ones(1, np.float32)
+        if self._settings.apart and not self.vector_env.problem.action_shape:
+            tensors["input.parts"] = np.array([self.parts])
+        return tensors
 
     def restore_inputs(self, tensors: Tensors) -> None:
         self.scale = tensors["input.scale"]
+        self.offset = tensors.get("input.offset", np.zeros_like(self.scale))
 
-    def _after_history(self, inputs: Observations) -> Observations:
-        """The frames that the network sees, the oldest first."""
-        if self._frames == 1:
-            return inputs
-        return np.hstack([self._history[:, inputs.shape[1] :], inputs])
+    def _seen(self, observations: Observations) -> Observations:
+        inputs = (observations.take(self.columns, axis=1) - self.offset) / self.scale
+        if self._settings.count_steps:
+            return with_count(self._history, inputs)
+        return with_frames(self._history, inputs) if self._settings.frames > 1 else inputs
 
     def _note(self, step: Transitions) -> None:
         """See the step as the env gave it."""
         self.meter.add(step)
-
-    def _inputs(self, observations: Observations) -> Observations:
-        return observations.take(self.columns, axis=1) / self.scale

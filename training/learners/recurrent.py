@@ -13,15 +13,16 @@ from sb3_contrib import RecurrentPPO
 from sb3_contrib.common.recurrent.buffers import RecurrentRolloutBuffer
 from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 from sb3_contrib.common.recurrent.type_aliases import RecurrentRolloutBufferSamples, RNNStates
+from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn, VecEnvWrapper
 
-from maintenv.core import Ints, Observations
+from maintenv.core import Floats, Ints, Observations
 
 from .learner_env import LearnerEnv
-
-_RULED_OUT = -1e8  # a logit; minus infinity would make the entropy NaN
+from .ppo import RULED_OUT, entropy_bonus, sb3_arguments, start_by_waiting, traced
+from .settings import RecurrentPPOSettings
 
 
 class WithMasks(VecEnvWrapper):
@@ -71,7 +72,7 @@ class MaskedRecurrentPolicy(RecurrentActorCriticPolicy):
 
     def _get_action_dist_from_latent(self, latent_pi: torch.Tensor) -> Distribution:
         logits = self.action_net(latent_pi)
-        allowed_logits = logits.masked_fill(self.features_extractor.is_masked, _RULED_OUT)
+        allowed_logits = logits.masked_fill(self.features_extractor.is_masked, RULED_OUT)
         distribution: Distribution = self.action_dist.proba_distribution(allowed_logits)
         return distribution
 
@@ -133,11 +134,13 @@ class SequenceBuffer(RecurrentRolloutBuffer):
 
 
 class MaskedRecurrentPPO(RecurrentPPO):
-    """`arguments` are those of `RecurrentPPO`."""
+    """Pass `StepDiscounts` to its `learn`: the model itself does not discount."""
 
-    def __init__(self, env: LearnerEnv, policy_kwargs: dict[str, Any], **arguments: Any) -> None:
-        network = policy_kwargs | {"inputs": len(env.columns)}
-        super().__init__(MaskedRecurrentPolicy, WithMasks(env), policy_kwargs=network, **arguments)
+    def __init__(self, env: LearnerEnv, settings: RecurrentPPOSettings) -> None:
+        arguments, self._settings = sb3_arguments(settings), settings
+        network = {"inputs": len(env.columns), "lstm_hidden_size": settings.lstm_hidden_size}
+        arguments["policy_kwargs"] |= network
+        super().__init__(MaskedRecurrentPolicy, WithMasks(env), **arguments)
         usual: Any = self.rollout_buffer
         self.rollout_buffer = SequenceBuffer(
             usual.buffer_size,
@@ -149,3 +152,49 @@ class MaskedRecurrentPPO(RecurrentPPO):
             gamma=self.gamma,
             n_envs=self.n_envs,
         )
+        start_by_waiting(self.policy.action_net, settings)
+
+    def train(self) -> None:
+        self.ent_coef = entropy_bonus(self._settings, self.num_timesteps)
+        super().train()
+
+
+class StepDiscounts(BaseCallback):
+    """Recomputes each rollout's advantages and returns with `discount ** duration`."""
+
+    def __init__(self, env: LearnerEnv) -> None:
+        super().__init__()
+        self._env = env
+        self._rewards: list[Floats] = []
+        self._discounts: list[Floats] = []
+
+    def _on_step(self) -> bool:
+        self._rewards.append(self.locals["rewards"].copy())
+        self._discounts.append(self._env.rewards.discounts(self._env.last.durations))
+        return True
+
+    def _on_rollout_end(self) -> None:
+        """Every array here has the shape (steps of the rollout, lanes)."""
+        buffer = self.locals["rollout_buffer"]
+        rewards, discounts = np.array(self._rewards), np.array(self._discounts)
+        self._rewards, self._discounts = [], []
+
+        # At the step limit SB3 has added the last state's value to the reward, undiscounted.
+        values_at_limit = buffer.rewards - rewards
+        rewards = rewards + discounts * values_at_limit
+
+        ended = np.vstack([buffer.episode_starts[1:], self.locals["dones"]])
+        next_values = np.vstack([buffer.values[1:], self._values_reached()])
+        errors = rewards + discounts * (1 - ended) * next_values - buffer.values
+
+        buffer.advantages[:] = traced(errors, buffer.gae_lambda * discounts, ended > 0)
+        buffer.returns = buffer.advantages + buffer.values
+
+    def _values_reached(self) -> Floats:
+        """The value of where each lane stands after the rollout."""
+        model: Any = self.model
+        starts = torch.as_tensor(self.locals["dones"], dtype=torch.float32)
+        inputs = torch.as_tensor(self.locals["new_obs"]), self.locals["lstm_states"].vf, starts
+        with torch.no_grad():
+            values: Floats = model.policy.predict_values(*inputs).numpy().ravel()
+        return values

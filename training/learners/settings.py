@@ -1,6 +1,6 @@
 """A learner's settings. Names follow Stable-Baselines3's."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field
@@ -13,10 +13,12 @@ from maintenv.core import (
     Params,
     Positive,
     Probability,
+    Problem,
     ProblemHolder,
     Real,
     Whole,
     parameter,
+    parts_of,
     unknown_name,
 )
 
@@ -48,6 +50,11 @@ class Settings(Params):
     observation_span: Positive = parameter(3.0, "Larger observations are scaled down to this")
     leave_out: tuple[str, ...] = parameter((), "Features of the observation that are not used")
     frames: Whole = parameter(1, "The last observations that the network sees", ge=1, le=256)
+    count_steps: bool = parameter(False, "An input counts the steps since the observation changed")
+    standardise: bool = parameter(
+        False, "Inputs are shifted and scaled to their spread; always so for a joint action"
+    )
+    apart: bool = parameter(False, "Each part decides alone, from its own entries and its number")
     calibration_lanes: Count = parameter(64, "Lanes of the random play that sets the scales", le=64)
 
     def counted_by_part(self, parts: int) -> Self:
@@ -93,6 +100,13 @@ class DQNSettings(Settings):
     n_steps: Whole = parameter(1, "Steps in a return; exploring cuts it short", ge=1, le=100)
 
 
+class OfflineSettings(Settings):
+    gradient_steps: Count = parameter(4000, "In all")
+    learns_values: bool = parameter(True, "Whether the outputs are action values")
+    cloning_weight: NonNegative = parameter(1.0, "Of the loss of behaviour cloning")
+    target_update_steps: Count = parameter(20, "Gradient steps between copies to the target")
+
+
 SETTINGS: dict[str, type[Settings]] = {
     "ppo": PPOSettings,
     "dqn": DQNSettings,
@@ -100,9 +114,15 @@ SETTINGS: dict[str, type[Settings]] = {
 }
 
 
-def used_columns(env: ProblemHolder, leave_out: tuple[str, ...]) -> Ints:
-    """The entries of the observation that a learner takes; of one block, for a joint action."""
-    problem = env.problem
+def parts_in(problem: Problem[Any], observation: str, settings: Settings) -> int:
+    """How many lanes of a learner one lane of the env makes."""
+    is_split = problem.action_shape or settings.apart
+    return len(parts_of(problem.plain, observation).entries) if is_split else 1
+
+
+def used_columns(env: ProblemHolder, settings: Settings) -> Ints:
+    """The entries of the observation that a learner takes; of one part's, where it is split."""
+    problem, leave_out = env.problem, settings.leave_out
     known = {feature.name for feature in problem.features("state") + problem.features("raw")}
     for name in set(leave_out) - known:
         raise unknown_name("feature in leave_out", name, sorted(known))
@@ -111,4 +131,7 @@ def used_columns(env: ProblemHolder, leave_out: tuple[str, ...]) -> Ints:
     if not any(used):
         raise InputError("leave_out: no feature of the observation is left")
     is_used = np.repeat(used, [feature.size for feature in features])
+    if settings.apart and not problem.action_shape:
+        entries = parts_of(problem.plain, env.observation).entries
+        return np.flatnonzero(np.append(is_used[entries[0]], np.ones(len(entries))))
     return np.flatnonzero(is_used[: block_size(problem, env.observation)])

@@ -13,22 +13,25 @@ import torch
 from gymnasium import spaces
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
-from stable_baselines3.common.callbacks import BaseCallback
 
-from maintenv.agents import Tensors, best_requests, largest_positive, pick_uniformly
+from maintenv.agents import (
+    best_requests,
+    blocks_of,
+    largest_positive,
+    pick_uniformly,
+    spending_of,
+)
 from maintenv.core import Bools, Floats, Ints, Observations, holder_of, parts_of
 
 from .dqn import ANCHOR, MaskedDQN, Returns
-from .learner_env import LearnerEnv, LearnerRewards
+from .learner_env import USUAL_SPAN, LearnerEnv, LearnerRewards
 from .sb3_env import Info, SB3Env, Transitions
 from .settings import CALIBRATION_STEPS, DQNSettings, Settings
 
 _FOR_SIZE_1 = "reward_for_size_1"  # a key of info
 _SHARE_ASKING = 0.03  # in the play that sets the scales
-_USUAL_SPAN = 3.0  # the `observation_span` at which an input has a standard deviation of 1
 _CONSTANT = 1e-6  # an entry that varies by less than this share of itself
 
-_PPO_PRICE_STEP = 0.01  # of a turn's usual cost, at each step in which demand is twice the limit
 _DQN_PRICE_STEP = 0.03  # of the way to the last turn's worth, at each step
 _RELUCTANCE = (0.02, 0.5)  # the range of an exploring part's chance to take a turn that it is due
 _RANDOM_CHOICES = 4  # how much likelier a served part's choice is to be random than its timing
@@ -37,6 +40,8 @@ _LEAST_SHARE_SERVED = 0.005
 
 class PartLanes(VectorWrapper):
     """Lane `i * parts + j` is part `j` of the env's lane `i`. Its reward is minus its own cost.
+
+    Where the problem's action is not joint, the parts decide apart, and each also sees its number.
 
     Attributes:
         parts: How many each lane of the env has.
@@ -52,7 +57,8 @@ class PartLanes(VectorWrapper):
         self._holder: Any = holder_of(envs)
         problem = self._holder.problem
         self.team = parts_of(problem.plain, self._holder.observation)
-        self.parts, width = map(int, self.team.entries.shape)
+        self.parts, self._is_joint = len(self.team.entries), bool(problem.action_shape)
+        width = self.team.entries.shape[1] + self.parts * (not self._is_joint)
         self.limit = (
             self.parts if callable(self.team.limit) else int(min(self.team.limit, self.parts))
         )
@@ -60,7 +66,7 @@ class PartLanes(VectorWrapper):
         self.sizes: Floats = np.where(sizes > 0, sizes, 1.0)
         self.steps, self.highest_limit = np.zeros(envs.num_envs, np.int64), 0.0
         self.single_observation_space = spaces.Box(-np.inf, np.inf, (width,), np.float32)
-        self.single_action_space = spaces.Discrete(len(problem.action_names))
+        self.single_action_space = spaces.Discrete(self.team.choices)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
@@ -80,12 +86,12 @@ class PartLanes(VectorWrapper):
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Bools, Bools, Info]:
         observations, reward, terminated, truncated, info = self.env.step(
-            actions.reshape(-1, self.parts)
+            self.team.join(actions.reshape(-1, self.parts))
         )
         costs, served = self.team.costs, self.team.served
         own_info = {
             "duration": info["duration"].repeat(self.parts),
-            "action_mask": info["action_mask"].reshape(self.num_envs, -1),
+            "action_mask": self.action_masks(),
             "served": (info[served] if served else actions > 0).ravel(),
         }
         rewards = -info[costs].ravel() if costs else reward.repeat(self.parts) / self.parts
@@ -97,9 +103,11 @@ class PartLanes(VectorWrapper):
     def _by_part(self, observations: Observations) -> Observations:
         self.limits = self.team.limits(observations)
         self.highest_limit = max(self.highest_limit, self.limits.max())
-        return observations[:, self.team.entries.ravel()].reshape(self.num_envs, -1)
+        return blocks_of(self.team, observations, with_numbers=not self._is_joint)
 
     def action_masks(self) -> Bools:
+        if not self._is_joint:
+            return np.ones((self.num_envs, self.team.choices), np.bool_)
         masks: Bools = self._holder.action_masks()
         return masks.reshape(self.num_envs, -1)
 
@@ -109,7 +117,8 @@ class SharedEnv(LearnerEnv):
 
     Attributes:
         limit: How many parts of one env can be served in a step.
-        offset: What is taken from each input before it is scaled.
+        spending: (parts, choices).
+        unit_spending: The same for a size of 1.
     """
 
     def __init__(self, envs: PartLanes, columns: Ints, settings: Settings, seed: int) -> None:
@@ -117,37 +126,40 @@ class SharedEnv(LearnerEnv):
         means, spreads = observations.mean(axis=0), observations.std(axis=0)
         varies = spreads[columns] > _CONSTANT * np.abs(means[columns])
         columns = columns[varies] if varies.any() else columns
-        self.offset: Observations = means[columns].astype(np.float32)
+        offset = means[columns].astype(np.float32)
         scale = (
-            np.where(spreads > 0, spreads, 1.0)[columns] * _USUAL_SPAN / settings.observation_span
+            np.where(spreads > 0, spreads, 1.0)[columns] * USUAL_SPAN / settings.observation_span
         )
 
         objective = envs.unwrapped.objective  # type: ignore[attr-defined]
         discount = objective.discount if settings.gamma is None else settings.gamma
         usual_cost = float(np.abs(costs).mean()) or 1.0
         rewards = LearnerRewards(discount, objective.kind != "total", False, usual_cost, 0.0, 0.0)
-        super().__init__(envs, columns, scale.astype(np.float32), rewards, _FOR_SIZE_1)
-        self.parts, self.limit = envs.parts, envs.limit
-        self.meter.parts = envs.parts
+        super().__init__(envs, columns, offset, scale.astype(np.float32), rewards, settings)
+        self._reward_field = _FOR_SIZE_1
+        self.lanes, self.limit = envs, envs.limit
+        self.spending = spending_of(envs.team)
+        self.unit_spending = self.spending / envs.sizes[:, None]
+
+    @property
+    def turns(self) -> Ints:
+        """For each env, which of the prices holds for its next step. Here there is only one."""
+        return np.zeros(len(self.lanes.steps), np.int64)
+
+    def prices_at(self, turns: Ints) -> Floats:
+        return np.full(turns.shape, self.rewards.price)
+
+    def set_price(self, turn: int, price: float) -> None:
+        self.rewards.price = price
 
     def advance(self, actions: Any) -> Transitions:
         step = super().advance(actions)
         charges = self.rewards.price * self._served / self.rewards.scale
         return step._replace(rewards=step.rewards - charges)
 
-    def input_tensors(self) -> Tensors:
-        return super().input_tensors() | {"input.offset": self.offset}
-
-    def restore_inputs(self, tensors: Tensors) -> None:
-        super().restore_inputs(tensors)
-        self.offset = tensors["input.offset"]
-
     def _note(self, step: Transitions) -> None:
         super()._note(step)
         self._served = step.info["served"]
-
-    def _inputs(self, observations: Observations) -> Observations:
-        return (observations.take(self.columns, axis=1) - self.offset) / self.scale
 
 
 def _sample_play(env: SB3Env, seed: int) -> tuple[Floats, Floats]:
@@ -164,21 +176,6 @@ def _sample_play(env: SB3Env, seed: int) -> tuple[Floats, Floats]:
     return np.concatenate(observations, dtype=np.float64), (
         served_costs if len(served_costs) else -step.info[_FOR_SIZE_1]
     )
-
-
-class RisingPrice(BaseCallback):
-    """For a shared network: the price of a turn rises while more parts ask than can be served."""
-
-    def __init__(self, env: SharedEnv) -> None:
-        super().__init__()
-        self._env = env
-
-    def _on_step(self) -> bool:
-        env, rewards = self._env, self._env.rewards
-        asking = np.count_nonzero(self.locals["actions"]) * env.parts / env.num_envs
-        excess = min(asking / max(env.limit, 1) - 1, 1.0)
-        rewards.price = max(rewards.price + _PPO_PRICE_STEP * rewards.scale * excess, 0.0)
-        return True
 
 
 class _Charge(torch.nn.Module):
@@ -229,9 +226,6 @@ class SharedDQN(MaskedDQN):
         self.replay_buffer.greedy = actions == values.argmax(axis=1)
         return actions, actions
 
-    def _update_info_buffer(self, infos: Any, dones: Any = None) -> None:
-        """SB3 would search every lane's info for ended episodes, which nothing here reads."""
-
     def _move_price(self, worths: Floats) -> None:
         """`worths` is (envs, parts). The last turn's lies between the last served and the next."""
         env = self._shared_env
@@ -255,7 +249,7 @@ class SharedDQN(MaskedDQN):
         self._redraw_willingness(served, epsilon)
 
         is_random = generator.random(len(worths)) < _RANDOM_CHOICES * epsilon
-        random_choices = generator.integers(1, self._choices, len(worths))
+        random_choices = generator.integers(1, env.choices, len(worths))
         return np.where(is_random, random_choices, choices) * served
 
     def _redraw_willingness(self, served: Bools, epsilon: float) -> None:
@@ -265,10 +259,6 @@ class SharedDQN(MaskedDQN):
         low = np.exp(self._generator.uniform(least, most, size=count))
         is_reluctant = self._generator.random(count) < epsilon * 2
         self._willingness[served] = np.where(is_reluctant, low, 1.0)
-
-    @property
-    def _choices(self) -> int:
-        return len(self._shared_env.vector_env.problem.action_names)
 
     def _excess_rates(self, batch: Returns, next_values: torch.Tensor) -> torch.Tensor:
         """Each kind of part has a cost rate of its own, so each is anchored at its own start."""

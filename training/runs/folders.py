@@ -19,7 +19,7 @@ from typing import NamedTuple
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 from safetensors.numpy import save
 
-from maintenv.agents import FILES_BEFORE_RECORD, ProgressRow, Run, Tensors
+from maintenv.agents import FILES_BEFORE_RECORD, ProgressRow, Run, ScoredRow, Tensors, progress_row
 from maintenv.core import InputError, retry_while_held, write_atomically
 
 _LOCK_FILE = ".lock"
@@ -119,7 +119,7 @@ class ResumePoint(NamedTuple):
 
     steps: int
     cpu_seconds: float
-    progress: list[ProgressRow]
+    progress: list[ProgressRow | ScoredRow]
     tensors: Tensors
     metadata: dict[str, str]
 
@@ -184,7 +184,7 @@ class Checkpoints:
         tensors, metadata = Run.read_tensors(path)
         try:
             steps, seconds, rows = json.loads(metadata["position"])
-            progress = [ProgressRow(*row) for row in rows]
+            progress = [progress_row(*row) for row in rows]
             return ResumePoint(int(steps), float(seconds), progress, tensors, metadata)
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{path} is not a maintenv checkpoint") from None

@@ -34,6 +34,7 @@ from ..learners.settings import (
     DQNSettings,
     PPOSettings,
     Settings,
+    parts_in,
     used_columns,
 )
 
@@ -58,14 +59,19 @@ def settings_for(
     if "total_timesteps" in overrides:
         raise InputError("unknown setting 'total_timesteps'; the budget is called 'steps'")
     limit = _hard_limit(env, overrides)
-    recipe = _recipe(algo, env_id, env, limit)
-    if env.observation == "state":  # a mean over the belief would hide what the state is worth
+    is_apart = overrides.get("apart") in (True, "true") and not env.problem.action_shape
+    recipe = recipe_for(algo, env_id, env, limit, is_apart)
+    # A mean over the belief would hide what the state is worth. And it comes from the true model,
+    # which no learner may use in the benchmark.
+    if env.observation == "state" or limit is not None or is_apart:
         recipe.pop("reward_field", None)
     settings = SETTINGS[algo].parse(recipe | dict(overrides), "setting")
-    if env.problem.action_shape and settings.reward_field is not None:
+    if (env.problem.action_shape or settings.apart) and settings.reward_field is not None:
         raise InputError("reward_field: each part of a joint action learns from its own cost")
     if settings.frames > 1 and (env.problem.action_shape or algo == "recurrent-ppo"):
         raise InputError("frames: they are stacked for neither joint actions nor recurrent-ppo")
+    if settings.count_steps and (settings.frames > 1 or algo == "recurrent-ppo"):
+        raise InputError("count_steps: it goes with neither frames nor recurrent-ppo")
     fields = env.problem.kernel.info_keys
     if settings.reward_field is not None and settings.reward_field not in fields:
         raise unknown_name("reward_field", settings.reward_field, fields)
@@ -98,7 +104,9 @@ def _hard_limit(env: ProblemHolder, overrides: Mapping[str, Any]) -> int | None:
     return whole_number("steps", overrides.get("steps", left), 1)
 
 
-def _recipe(algo: str, env_id: str, env: ProblemHolder, limit: int | None) -> dict[str, Any]:
+def recipe_for(
+    algo: str, env_id: str, env: ProblemHolder, limit: int | None = None, is_apart: bool = False
+) -> dict[str, Any]:
     problem = env.problem
     recipes = tomllib.loads((resources.files(__package__) / "recipes.toml").read_text("utf-8"))
     kind = problem.objective.kind
@@ -106,7 +114,9 @@ def _recipe(algo: str, env_id: str, env: ProblemHolder, limit: int | None) -> di
     joint = ["joint"] if problem.action_shape else []
     joint += ["budget"] if joint and parts_of(problem.plain, env.observation).has_budget else []
     scarce = ["scarce"] if limit is not None and limit <= _SCARCE_STEPS and not joint else []
-    for section in ("any", kind, *joint, *_own_sections(env_id, problem), *scarce):
+    own = _own_sections(env_id, problem)
+    raw = [f"{name}-raw" for name in own if env.observation == "raw"]
+    for section in ("any", kind, *joint, *own, *raw, *scarce, *["apart"] * is_apart):
         for key in ("all", algo):
             recipe |= recipes.get(section, {}).get(key, {})
     if kind == "discounted":
@@ -149,8 +159,8 @@ def _name(env_id: str) -> str:
 
 def _step_bytes(env: ProblemHolder, settings: Settings) -> int:
     """What one step takes in a buffer."""
-    inputs = settings.frames * len(used_columns(env, settings.leave_out))
-    actions, parts = len(env.problem.action_names), math.prod(env.problem.action_shape)
+    inputs = settings.frames * len(used_columns(env, settings))
+    actions, parts = len(env.problem.action_names), parts_in(env.problem, env.observation, settings)
     if isinstance(settings, DQNSettings):  # two float32 observations, and a mask of bools
         return parts * (_BYTES_OF_NUMBERS + 8 * inputs + actions)
     return parts * (_BYTES_OF_NUMBERS + 4 * (inputs + actions))  # an observation and a mask

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
-from maintenv.agents import LearnedAgent, Run, RunRecord, load
+from maintenv.agents import LearnedAgent, Run, RunRecord, default_planner, load
 from maintenv.core import InputError
 
 from .folders import Checkpoints, is_vacant, refuse_occupied, sole_writer, was_written_to
@@ -30,6 +30,7 @@ def train(
     out: str | PathLike[str] | None = None,
     resume: bool = False,
     tensorboard: bool = False,
+    log_gap: bool = False,
     **settings: Any,
 ) -> LearnedAgent:
     """Train a baseline learner with the recipe of the env's problem.
@@ -43,6 +44,8 @@ def train(
         out: The run folder to write. One that holds anything is never overwritten.
         resume: Carry on the run in `out`, to the budget that it was started with.
         tensorboard: Also log the learning curve for TensorBoard, into `out`.
+        log_gap: Also score the policy about 20 times along the way, and put its true gap into the
+            learning curve. That changes nothing that is learnt.
         **settings: Settings in place of the recipe's, such as `learning_rate`.
 
     Returns:
@@ -66,7 +69,10 @@ def train(
         request = request.continuing(stored)
     else:
         request.check_budget()
-    agent = LearnedAgent(carry_out(request, folder, tensorboard, is_new=stored is None))
+    if log_gap:
+        default_planner(request.make_envs(1))  # parameters that cannot be solved have no gap
+    run = carry_out(request, folder, tensorboard, is_new=stored is None, log_gap=log_gap)
+    agent = LearnedAgent(run)
     agent.name = request.algo if folder is None else str(folder)
     return agent
 
@@ -84,11 +90,12 @@ def carry_out(
     tensorboard: bool = False,
     *,
     is_new: bool = False,
-    watch: Callable[[], None] | None = None,
+    watch: Callable[[Callable[[], Run]], None] | None = None,
+    log_gap: bool = False,
 ) -> Run:
     """Run a checked request to its end. Unless it `is_new`, a run in `folder` is carried on.
 
-    `watch` is called between updates, and stops the run by raising.
+    `watch` is called between updates, with what gives the run so far. It stops it by raising.
     """
     if is_new and folder is not None:
         refuse_occupied(folder)
@@ -97,15 +104,17 @@ def carry_out(
 
     with borrowed_globals():
         if folder is None:
-            return Trainer(request).run(None, False, watch)
+            return Trainer(request).run(None, False, watch, log_gap)
         if is_new or is_vacant(folder):
             trainer = Trainer(request)  # first, so that a refusal leaves no folder
             with sole_writer(folder):
                 refuse_occupied(folder)  # another process may have been quicker
-                return trainer.run(folder, tensorboard, watch)
+                return trainer.run(folder, tensorboard, watch, log_gap)
         with sole_writer(folder):
             run = Run.read(folder)
             if run.record.finished:
                 Checkpoints(folder).tidy()
                 return run
-            return Trainer.resumed(request, run.record, folder).run(folder, tensorboard, watch)
+            return Trainer.resumed(request, run.record, folder).run(
+                folder, tensorboard, watch, log_gap
+            )

@@ -1,5 +1,6 @@
 """A learner's way from its first step to its last: progress, checkpoints and logs."""
 
+import math
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -7,14 +8,18 @@ from pathlib import Path
 
 from stable_baselines3.common.logger import KVWriter, TensorBoardOutputFormat
 
-from maintenv.agents import ProgressRow, Run, RunRecord
+from maintenv.agents import LearnedAgent, ProgressRow, Run, RunRecord, ScoredRow
 from maintenv.core import InputError, number, task
+from maintenv.evaluation import gaps_of
 
 from ..learners.learner import DivergedError, Learner
 from .folders import RESUME_FILE, Checkpoints, cleanup_before_signals
 from .request import Request
 
-_PROGRESS_ROWS = 100
+_PROGRESS_ROWS, _SCORED_ROWS = 100, 20
+_SCORING_EPISODES = 200
+
+Watch = Callable[[Callable[[], Run]], None]
 
 
 class Trainer:
@@ -22,9 +27,9 @@ class Trainer:
 
     def __init__(self, request: Request, steps_done: int = 0) -> None:
         self._learner = Learner(request.make_envs, request.settings, request.seed, steps_done)
-        self._record = request.record()
+        self._record, self._make_envs = request.record(), request.make_envs
         self._budget = request.settings.steps
-        self._progress: list[ProgressRow] = []
+        self._progress: list[ProgressRow | ScoredRow] = []
         self._earlier_seconds = 0.0
         self._checkpoints: Checkpoints | None = None
 
@@ -40,9 +45,12 @@ class Trainer:
         trainer._earlier_seconds = point.cpu_seconds
         return trainer
 
-    def run(self, folder: Path | None, tensorboard: bool, watch: Callable[[], None] | None) -> Run:
+    def run(
+        self, folder: Path | None, tensorboard: bool, watch: Watch | None, log_gap: bool
+    ) -> Run:
         """Train to the end of the budget. `watch` is called between updates, and may raise."""
         self._clock_start = time.thread_time() - self._earlier_seconds
+        self._logs_gap = log_gap or any(isinstance(row, ScoredRow) for row in self._progress)
         writers: list[KVWriter] = []
         with ExitStack() as stack:
             try:
@@ -64,9 +72,9 @@ class Trainer:
                 self._checkpoints.finish(run)
         return run
 
-    def _learn(self, writers: list[KVWriter], watch: Callable[[], None] | None) -> None:
+    def _learn(self, writers: list[KVWriter], watch: Watch | None) -> None:
         learner = self._learner
-        steps_per_row = max(1, self._budget // _PROGRESS_ROWS)
+        steps_per_row = max(1, self._budget // (_SCORED_ROWS if self._logs_gap else _PROGRESS_ROWS))
         with task(f"training {self._record.algo}", self._budget) as report:
 
             def between_updates() -> None:
@@ -76,7 +84,7 @@ class Trainer:
                 if self._checkpoints and self._checkpoints.due:
                     self._write_checkpoint()
                 if watch:
-                    watch()
+                    watch(self._snapshot)
 
             try:
                 learner.learn(between_updates, writers)
@@ -93,13 +101,28 @@ class Trainer:
         return round(time.thread_time() - self._clock_start, 2)
 
     def _add_row(self) -> bool:
-        value = self._learner.env.meter.take()
+        value, steps = self._learner.env.meter.take(), self._learner.steps
+        logger = self._learner.model.logger
+        if self._logs_gap:
+            figures = (self._seconds(), math.nan if value is None else value, *self._gap())
+            self._progress.append(ScoredRow(steps, *figures))
+            logger.record("rollout/gap", figures[2])
+        elif value is None:
+            return False
+        else:
+            self._progress.append(ProgressRow(steps, self._seconds(), value))
         if value is not None:
-            self._progress.append(ProgressRow(self._learner.steps, self._seconds(), value))
-            logger = self._learner.model.logger
             logger.record("rollout/value", value)
-            logger.dump(self._learner.steps)
-        return value is not None
+        logger.dump(steps)
+        return True
+
+    def _gap(self) -> tuple[float, float, float]:
+        """The gap, its standard error and the relative gap, which take none of the run's time."""
+        paused = time.thread_time()
+        result = gaps_of(LearnedAgent(self._snapshot()), self._make_envs(1), _SCORING_EPISODES, 0)
+        self._clock_start += time.thread_time() - paused
+        relative = math.nan if result.relative_gap is None else result.relative_gap
+        return result.gap or 0.0, result.gap_stderr or 0.0, relative
 
     def _snapshot(self, finished: bool = False) -> Run:
         self._learner.check_network()

@@ -79,13 +79,13 @@ def can_believe(world: Problem[Any], believed: Problem[Any]) -> bool:
     return have_filters and _shape_of(world) == _shape_of(believed)
 
 
-def with_believed(world: Problem[Any], params: Mapping[str, Any], given: object) -> Problem[Any]:
-    """`world`, which was made from `params`, for the argument `believed`."""
+def with_believed(world: Problem[Any], given: object) -> Problem[Any]:
+    """`world`, for the argument `believed`."""
     if not isinstance(given, Mapping):
         raise InputError(f"believed: should map parameters to their values (got {brief(given)})")
 
     def believing(changes: Mapping[str, Any]) -> Problem[Any]:
-        return type(world)(world.params_type.parse({**params, **changes}))
+        return type(world)(world.params_type.parse({**world.params.as_json(), **changes}))
 
     def fits_alone(name: str) -> bool:
         try:

@@ -207,7 +207,7 @@ def problem_with(problem_type: type[Problem[Any]], arguments: Mapping[str, Any])
     problem = problem_type(problem_type.params_type.parse(params))
     if not _is_empty(ranges):
         problem = VariedProblem.checked(problem, ranges)
-    return problem if _is_empty(believed) else with_believed(problem, params, believed)
+    return problem if _is_empty(believed) else with_believed(problem, believed)
 
 
 def _is_empty(argument: object) -> bool:

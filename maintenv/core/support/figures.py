@@ -29,6 +29,7 @@ def new_figure(width: float = 8.0, height: float = 4.5) -> Iterator[Figure]:
         "axes.formatter.useoffset": False,
         "image.cmap": "viridis",
         "legend.frameon": False,
+        "pdf.fonttype": 42,  # TrueType, which publishers ask for
         "text.parse_math": False,  # a user's "$" is a dollar
         "text.usetex": False,
     }
