@@ -11,6 +11,7 @@ from maintenv.training import benchmark
 
 DISCOUNT = 0.9  # for each step
 EXPLORING = 0.2
+POINTS = 2
 
 
 def cell_of(observation):
@@ -29,7 +30,7 @@ def learn(make_env, steps, seed):
 
     total_reward = total_time = 0.0
     observation, info = env.reset(seed=seed)
-    for _ in range(steps):
+    for step in range(1, steps + 1):
         allowed = info["action_mask"] > 0
         action = policy(observation, allowed)
         if generator.random() < EXPLORING:
@@ -47,7 +48,8 @@ def learn(make_env, steps, seed):
         values[cell][action] += (target - values[cell][action]) / visits[cell][action] ** 0.7
         if terminated or truncated:
             observation, info = env.reset()
-    return policy
+        if step % (steps // POINTS) == 0:
+            yield policy  # a point of the learning curve; the last is the run's result
 
 
 def main(envs=None, seeds=2):

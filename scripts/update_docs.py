@@ -12,8 +12,10 @@ from pathlib import Path
 
 from maintenv.config import describe_parameters
 from maintenv.core import holder_of, number, short_name, with_margin, write_atomically
+from maintenv.evaluation import shown_share
 from maintenv.training import Card
-from maintenv.training.experiments.card import baseline_files, shown
+from maintenv.training.experiments.cards.card import baseline_files
+from maintenv.training.experiments.cards.section import shown, summary_on
 from maintenv.training.experiments.tracks import all_tracks
 from maintenv.training.learners.settings import SETTINGS, Settings
 
@@ -22,7 +24,14 @@ BLOCK = re.compile(r"(<!-- (\w+)(?:: (\S+))? -->\n).*?(<!-- /\2 -->)", re.DOTALL
 LONGEST_DEFAULT = 60
 MEMORY_SEEDS = 3
 ROUNDING = 1e-9
-LEARNER_COLUMNS = ("Median relative gap", "Median gap", "Worst gap", "Million steps", "CPU s")
+LEARNER_COLUMNS = (
+    "Median relative gap",
+    "Gap share",
+    "Median gap",
+    "Worst gap",
+    "Million steps",
+    "CPU s",
+)
 
 
 def table(columns, rows):
@@ -86,25 +95,30 @@ def relative_gap(env_id, result):
     return number(gap / stored()["run_to_failure_gaps"][env_id], 2)
 
 
+def gap_share(result):
+    return shown_share(0 if is_zero(result) else result["gap"] / abs(result["optimum"]))
+
+
 def learner_cells(results):
     median = results[len(results) // 2]
     steps, seconds = (
         statistics.median(run[key] for run in results) for key in ("steps", "cpu_seconds")
     )
-    gaps = (relative_gap(median["env"], median), gap(median), gap(results[-1]))
+    gaps = (relative_gap(median["env"], median), gap_share(median), gap(median), gap(results[-1]))
     return *gaps, f"{steps / 1e6:.1f}", f"{seconds:.0f}"
 
 
 def headline(_):
-    rows = []
-    for env_id, references in stored()["references"].items():
-        best = min(references[:-1], key=lambda result: result["gap"])
-        learners = (runs(env_id, algo) for algo in ("ppo", "dqn"))
-        gaps = [relative_gap(env_id, results[len(results) // 2]) for results in learners]
-        rule = f"{relative_gap(env_id, best)} ({best['agent']})"
-        kind = holder_of(env_id).objective.kind
-        rows.append((f"`{short_name(env_id)}`", kind, number(best["optimum"], 6), rule, *gaps))
-    return table(("Id", "Objective", "Optimum", "Best heuristic", "PPO", "DQN"), rows)
+    def leaders(name):
+        return ", ".join(
+            f"{card.learner} {number(card.tracks[name].score, 2)}" for card in cards_with(name)[:2]
+        )
+
+    rows = [
+        (f"`{name}`", track.question, len(track.envs), f"{track.steps:,}", leaders(name))
+        for name, track in all_tracks().items()
+    ]
+    return table(("Track", "It asks", "Ids", "Steps", "Scores to beat"), rows)
 
 
 def learners(_):
@@ -184,18 +198,20 @@ def scores(_):
 
 def medians(_):
     def cell(card, track, env_id):
-        return f"{card.learner} {number(statistics.median(card.relative_gaps(track)[env_id]), 2)}"
+        median, worst, share = summary_on(card, track, env_id)
+        median, worst, share = (round(each, 9) + 0.0 for each in (median, worst, share))
+        return f"{card.learner} {number(median, 2)} ({number(worst, 2)}; {number(100 * share, 2)}%)"
 
     rows = [
         (
             f"`{name}`",
             short_name(env_id),
-            "; ".join(cell(card, name, env_id) for card in cards_with(name)),
+            ", ".join(cell(card, name, env_id) for card in cards_with(name)),
         )
         for name, track in all_tracks().items()
         for env_id in track.envs
     ]
-    return table(("Track", "Id", "Median relative gap"), rows)
+    return table(("Track", "Id", "Median relative gap (worst seed; median gap share)"), rows)
 
 
 WRITERS = {

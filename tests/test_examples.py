@@ -1,6 +1,7 @@
 """Each example runs as a user would run it: in a process of its own, from its folder."""
 
 import json
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -79,3 +80,8 @@ def test_a_learner_from_scratch_gets_a_card():
     (run,) = value_of("own_learner", "main('MachiningCenterHard', seeds=1).runs")
     assert run["steps"] == 20_000
     assert 0 < run["relative_gap"] < 0.5
+
+
+def test_a_planner_on_particles_comes_near_the_optimum():
+    result = runpy.run_path(str(EXAMPLES / "particle_planner.py"))["main"](episodes=4)
+    assert result.relative_gap < 0.15

@@ -15,7 +15,7 @@ from maintenv.core import short_name
 
 from .measure import Row, cpu_seconds, isolated, least_seconds
 
-_EQUAL_ID, _EQUAL_STEPS, _ROUNDS = "maintenv/TwoUnitHard-v0", 409_600, 3
+_EQUAL_ID, _EQUAL_STEPS, _ROUNDS = "maintenv/TwoUnitHard-v0", 819_200, 3
 _LANES = 512
 _EQUAL_SETTINGS = {
     "ppo": {"n_steps": 16, "n_epochs": 2, "batch_size": 2048},

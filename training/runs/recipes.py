@@ -114,9 +114,9 @@ def recipe_for(
     joint = ["joint"] if problem.action_shape else []
     joint += ["budget"] if joint and parts_of(problem.plain, env.observation).has_budget else []
     scarce = ["scarce"] if limit is not None and limit <= _SCARCE_STEPS and not joint else []
-    own = _own_sections(env_id, problem)
-    raw = [f"{name}-raw" for name in own if env.observation == "raw"]
-    for section in ("any", kind, *joint, *own, *raw, *scarce, *["apart"] * is_apart):
+    endings = ("", "-raw") if env.observation == "raw" else ("",)
+    own = [name + ending for name in _own_sections(env_id, problem) for ending in endings]
+    for section in ("any", kind, *joint, *own, *scarce, *["apart"] * is_apart):
         for key in ("all", algo):
             recipe |= recipes.get(section, {}).get(key, {})
     if kind == "discounted":
