@@ -5,6 +5,7 @@ import json
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
@@ -154,7 +155,8 @@ class _TrackFile(Params):
 
 
 def _own_track(file: _TrackFile, path: Path) -> Track:
-    if not re.fullmatch(r"\w[\w -]{0,39}", file.name):
+    title = unicodedata.normalize("NFC", file.name)  # it becomes part of files' names
+    if not re.fullmatch(r"\w[\w -]{0,39}", title):
         raise InputError(
             f"name: should be up to 40 letters, digits, - or _ (got {brief(file.name)})"
         )
@@ -172,7 +174,7 @@ def _own_track(file: _TrackFile, path: Path) -> Track:
             raise InputError(f"envs: {name} has the same name as an earlier one")
         members[label] = member
     question = "It is one of your own."
-    return Track(file.name, VERSION, question, file.steps, [*members], file.episodes, own=members)
+    return Track(title, VERSION, question, file.steps, [*members], file.episodes, own=members)
 
 
 def _member(name: str, params: dict[str, Any], path: Path) -> Member:

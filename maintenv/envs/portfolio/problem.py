@@ -289,8 +289,8 @@ class Portfolio(Problem[PortfolioParams]):
             for at in range(min(self.params.assets, _ASSETS_SHOWN))
         )
         return Scene(
-            f"Period {period} of {self.params.horizon}: {state.funded.sum()} jobs were funded, and "
-            f"the assets cost {number(state.asset_costs.sum(), 4)}",
+            f"Period {period} of {self.params.horizon}: the assets cost "
+            f"{number(state.asset_costs.sum(), 4)}, with work on {state.funded.sum()} of them",
             (Gauge("mean condition (1 is new)", truth.mean(), believed.mean(), 1), *each),
         )
 
