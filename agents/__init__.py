@@ -17,6 +17,7 @@ from .compatibility import (
     problem_made_for,
 )
 from .factory import agent_names, make_agent, make_baseline, run_to_failure_rule
+from .from_raw import FromRaw
 from .joint import JointPlanner, Losses
 from .learned.agent import LearnedAgent, block_size, load
 from .learned.network import with_count, with_frames
@@ -77,6 +78,7 @@ __all__ = [
     "AssetAdvice",
     "Copier",
     "EnvOrId",
+    "FromRaw",
     "IdleAgent",
     "JointPlanner",
     "LearnedAgent",

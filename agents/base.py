@@ -163,7 +163,7 @@ class Agent(OwnsArrays, ABC):
             InputError: If the problem has `ranges`, or is one of your own.
         """
         if self._from_raw is None:
-            self._from_raw = FromRaw(self.act, self.problem)
+            self._from_raw = FromRaw(self)
         return self._from_raw
 
     def _is_raw(self, observation: Any) -> bool:

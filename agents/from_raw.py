@@ -1,12 +1,11 @@
 """A policy on beliefs that plays from raw observations, by keeping the belief itself."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maintenv.core import InputError, Ints, Observations, Problem, Simulator, checked_observations
+from maintenv.core import InputError, Ints, Observations, Simulator, checked_observations
 
 
 class Last(NamedTuple):
@@ -17,8 +16,11 @@ class Last(NamedTuple):
 
 
 class FromRaw:
-    def __init__(self, act: Callable[[Observations], Ints], problem: Problem[Any]) -> None:
-        self._act, self._filter = act, Simulator(problem)
+    """An `Agent` that takes for granted that each action which it chose was carried out."""
+
+    def __init__(self, agent: Any) -> None:
+        problem = agent.problem
+        self.agent, self._filter = agent, Simulator(problem)
         self.observation_space = problem.observation_space("raw")
         self._sizes = {mode: problem.observation_size(mode) for mode in ("raw", "belief")}
 
@@ -48,5 +50,5 @@ class FromRaw:
         if not starts.all():
             earlier, actions = (each[~starts] for each in state)
             beliefs[~starts] = self._filter.update(earlier, actions, raw[~starts])
-        chosen = self._act(beliefs)
+        chosen = self.agent.act(beliefs)
         return (chosen[0, ...] if is_single else chosen), Last(beliefs, chosen.copy())

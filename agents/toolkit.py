@@ -53,11 +53,11 @@ class RandomAgent(Agent):
         self.generator = np.random.default_rng(seed and whole_number("seed", seed, 0))
 
     def act(self, beliefs: Observations) -> Ints:
-        return pick_uniformly(self.candidates(beliefs), self.generator)
+        return pick_uniformly(self.candidates(self.problem.masks(beliefs)), self.generator)
 
-    def candidates(self, beliefs: Observations) -> Masks:
-        """The actions among which it picks."""
-        return self.problem.masks(beliefs)
+    def candidates(self, masks: Masks) -> Masks:
+        """Of the allowed actions, those among which it picks."""
+        return masks
 
 
 def pick_uniformly(masks: Any, generator: np.random.Generator) -> Ints:

@@ -198,6 +198,8 @@ def test_the_simulator_refuses_bad_input():
         (lambda: model.start([0, 1, 0]), "not the first"),
         (lambda: model.update([green] * 2, 0, [[1, 0, 0]]), "raw: expected 2"),
         (lambda: model.update(green, 0, [1, 0, 0], [1, 1]), "durations: expected 1"),
+        (lambda: model.update(green, 0, [1, 0, 0], info=[{}]), "info: should be one dict"),
+        (lambda: model.update(green, 0, [1, 0, 0], info={"up": [1, 1]}), "up: expected 1"),
         (lambda: Simulator(make_env("SignalSite", {"ranges": {"return_cost": [1, 2]}})), "ranges"),
     ]:
         with pytest.raises(InputError, match=cause):

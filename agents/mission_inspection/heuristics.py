@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from maintenv.core import Bools, Floats, InputError, Ints, Masks, Observations, brief, number
+from maintenv.core import Bools, Floats, InputError, Ints, Masks, brief, number
 from maintenv.envs.mission_inspection import (
     WHOLE_BUDGET,
     MissionInspection,
@@ -94,8 +94,8 @@ class RandomPicks(RandomAgent):
 
     problem: MissionInspection
 
-    def candidates(self, beliefs: Observations) -> Masks:
-        masks = self.problem.masks(beliefs)
+    def candidates(self, masks: Masks) -> Masks:
+        masks = masks.copy()
         masks[:, 0] = ~masks[:, 1:].any(axis=1)
         return masks
 

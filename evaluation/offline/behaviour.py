@@ -129,7 +129,7 @@ def _logits_of(adapter: AgentAdapter, own: Player) -> Logits | None:
     """For an agent that samples its actions in a known way; or else None."""
     agent, problem = adapter.agent, adapter.problem
     if isinstance(agent, Agent) and isinstance(rule := agent.for_draw(problem.plain), RandomAgent):
-        is_own = type(rule).act is RandomAgent.act and not problem.draw_size
+        is_own = type(rule).act is RandomAgent.act
         return partial(_logits_of_random, rule) if is_own else None
     if own.deterministic:
         return None
@@ -141,8 +141,8 @@ def _logits_of(adapter: AgentAdapter, own: Player) -> Logits | None:
     return getattr(own, "logits", None)  # a torch module's
 
 
-def _logits_of_random(rule: RandomAgent, beliefs: Observations, *_: Any) -> Floats:
-    return np.where(rule.candidates(beliefs), 0.0, -np.inf)
+def _logits_of_random(rule: RandomAgent, beliefs: Observations, masks: Bools, *_: Any) -> Floats:
+    return np.where(rule.candidates(masks.view(np.int8)), 0.0, -np.inf)
 
 
 def _logits_of_learned(

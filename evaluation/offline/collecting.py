@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from maintenv.agents import Agent, EnvOrId, Memory, Planner
+from maintenv.agents import Agent, EnvOrId, FromRaw, Memory, Planner
 from maintenv.core import (
     RESET,
     SKIP,
@@ -97,12 +97,15 @@ def collect(
     steps = _checked_steps(steps, stack)
     episodes, seed = check_counts(episodes, seed)
     limit = tightest(step_limit_of(env, env_id), stack.problem.step_limit)
+    if isinstance(agent, FromRaw):  # its own filter would not hear of the random actions
+        agent = agent.agent
     adapter = adapter_for(agent_from(agent, holder), stack, _MOST_LANES, seed, deterministic)
     optimal = planner_for(stack.problem, planner)
 
     behaviour = behaviour_of(adapter, float(epsilon), seed)
     result = score(exploring(adapter, behaviour), optimal, episodes, seed)
-    rule = optimal and running_to_failure(adapter, optimal, episodes, seed)
+    has_scale = result.relative_gap is not None
+    rule = running_to_failure(adapter, optimal, episodes, seed) if optimal and has_scale else None
 
     logger = _Logger(adapter, behaviour, stack, limit, seed)
     columns = logger.log(steps)

@@ -88,7 +88,7 @@ class Dataset:
         observation: The observation mode.
         step_limit: The step at which episodes were truncated, or None.
         epsilon: The chance of exploring.
-        run_to_failure: The value of the rule whose relative gap is 1; None without a planner.
+        run_to_failure: The value of the rule whose relative gap is 1; None without that scale.
         notes: Cautions about the log.
     """
 

@@ -52,7 +52,7 @@ def write_minari(log: Any, dataset_id: str) -> Any:
                 algorithm_name=result.agent,
                 description=" ".join((description, *log.notes)),
                 ref_min_score=log.run_to_failure,
-                ref_max_score=result.optimum,
+                ref_max_score=None if log.run_to_failure is None else result.optimum,
                 data_format="hdf5",
             )
     except BaseException:  # half a data set would load, and would block the name

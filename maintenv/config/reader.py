@@ -144,6 +144,8 @@ def located(name: str, config: str | os.PathLike[str]) -> str:
 
 def with_file_located(params: dict[str, Any], config: str | os.PathLike[str]) -> dict[str, Any]:
     """`params` from `config`, with the path in their `file` `located`."""
+    if isinstance(params.get("believed"), dict):
+        params = {**params, "believed": with_file_located(params["believed"], config)}
     name = params.get("file")
     return {**params, "file": located(name, config)} if isinstance(name, str) else params
 

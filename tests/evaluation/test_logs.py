@@ -262,3 +262,22 @@ def test_cvar_counts_the_episode_at_its_edge_in_part(log):
     for bad in (0, 5, np.nan, "5%"):
         with pytest.raises(InputError, match="share"):
             result.cvar(bad)
+
+
+def test_a_planner_from_raw_observations_is_told_of_the_random_actions():
+    env = make_env("POMDP", {"observation": "raw"})
+    planner = solve(env)
+    assert_same(
+        *(collect(each, env, 300, 0.2, episodes=5) for each in (planner, planner.from_raw()))
+    )
+
+
+def test_random_play_has_its_probabilities_under_ranges_too():
+    env = make_env("MissionInspectionHard", {"ranges": {"budget": [100, 200]}})
+    data = collect("random", env, 30, **QUICK)
+    np.testing.assert_allclose(data.probabilities, 1 / data.masks[:, 1:].sum(axis=1))
+
+
+def test_there_is_no_scale_where_running_to_failure_is_optimal():
+    env = make_env("PVString", {"inspection_cost": 1e7})
+    assert collect("random", env, 10, episodes=2).run_to_failure is None

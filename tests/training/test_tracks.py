@@ -75,6 +75,20 @@ def test_scoring_leaves_the_learner_as_it_would_be_without():
     assert found[0] == found[1]
 
 
+def test_a_yielded_model_keeps_its_normaliser():
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+    def learn(make_env, steps, seed):
+        envs = VecNormalize(DummyVecEnv([make_env]))
+        return PPO("MlpPolicy", envs, n_steps=32, batch_size=32, seed=seed).learn(64)
+
+    def yielding(*arguments):
+        yield learn(*arguments)
+
+    assert on_machine(yielding, seeds=1).runs == on_machine(learn, seeds=1).runs != []
+
+
 def test_a_bad_yield_fails_its_run_alone():
     def learn(make_env, steps, seed):
         yield from {0: ["cbm"], 1: [17, "cbm"], 2: [], 3: [None], 4: ["cbm"]}[seed]

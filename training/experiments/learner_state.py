@@ -22,12 +22,19 @@ from .learn_function import is_users, named_by
 @contextmanager
 def borrowed(agent: Any, seed: int) -> Iterator[Any]:
     """Give a copy of `agent`, or the agent itself if it cannot be copied."""
+    reached = _reached_from(agent)
+    envs = [each for each in reached if _is_sb3_env(each)]  # a pickled VecNormalize loses its env
     with suppress(UncopyableError):
-        (agent,) = Copier([agent]).copies(seed)
+        (agent,) = Copier([agent], replaced=envs).copies(seed, envs)
     with ExitStack() as stack:
-        for each in _reached_from(agent):
+        for each in reached:
             _put_back_later(each, stack)
         yield agent
+
+
+def _is_sb3_env(value: object) -> bool:
+    library = sys.modules.get("stable_baselines3.common.vec_env")
+    return library is not None and isinstance(value, library.VecEnv)
 
 
 def _put_back_later(value: Any, stack: ExitStack) -> None:

@@ -197,12 +197,18 @@ class Simulator:
         """
         (before, is_single), (seen, _) = self._checked(beliefs, "belief"), self._checked(raw, "raw")
         count = len(before)
-        for name, rows in (("raw", seen), ("durations", durations)):
+        if not isinstance(info, Mapping | None):
+            raise InputError(f"info: should be one dict, as the env gives it (got {brief(info)})")
+        keys = [key for key in self._problem.kernel.info_keys if key in (info or {})]
+        measures = {key: np.atleast_1d((info or {})[key]) for key in keys}
+        for name, rows in {"raw": seen, "durations": durations, **measures}.items():
             if rows is not None and (given := len(np.atleast_1d(rows))) != count:
                 raise InputError(f"{name}: expected {count}, one for each belief, but got {given}")
+        if not count:
+            return before
         batch = self._runner.restored(count, before)
         taken = carried_out(self._commands(actions, count), batch.masks)
-        self._runner.take_in(batch, Seen(taken, seen, info or {}), ~batch.clocks["terminated"])
+        self._runner.take_in(batch, Seen(taken, seen, measures), ~batch.clocks["terminated"])
         after = self._runner.observe(batch)
         return after[0] if is_single else after
 
@@ -222,7 +228,8 @@ class Simulator:
 
     def _commands(self, actions: Any, count: int) -> Any:
         shape = self._problem.action_shape
-        if isinstance(actions, np.ndarray | int | np.integer) and np.shape(actions) == shape:
+        is_flat = not isinstance(actions, list | tuple) or all(map(np.isscalar, actions))
+        if is_flat and np.shape(actions) == shape:
             actions = np.broadcast_to(actions, (count, *shape))
         return checked_actions(actions, count, self._choices, shape)
 
