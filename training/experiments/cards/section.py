@@ -203,6 +203,6 @@ def _set_scales(axes: Axes, by_order: bool) -> None:
         return
     axes.set_xscale("log")
     low, high = axes.get_xlim()
-    axes.set_xlim(left=min(low, high / 12))  # so that a power of ten is in sight
+    axes.set_xlim(left=min(low, high / 25))  # so that a short budget shows two powers of ten
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.xaxis.set_minor_formatter(NullFormatter())
