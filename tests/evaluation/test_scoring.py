@@ -43,13 +43,10 @@ def test_the_score_runs_from_random_to_optimal():
 
 
 def test_the_relative_gap_runs_from_optimal_to_running_to_failure():
-    def never_ask(observation):
-        return 0
-
-    optimal, h1, idle = (evaluate(agent, SITE, 300) for agent in ("optimal", "h1", never_ask))
-    assert (optimal.relative_gap, idle.relative_gap) == (0, 1)
+    optimal, h1, on_red = (evaluate(agent, SITE, 300) for agent in ("optimal", "h1", "h4"))
+    assert (optimal.relative_gap, on_red.relative_gap) == (0, 1)
     exact_gaps = [
-        optimal.optimum - make_agent(rule, SITE).computed_value() for rule in ("h1", "h5")
+        optimal.optimum - make_agent(rule, SITE).computed_value() for rule in ("h1", "h4")
     ]
     assert h1.relative_gap == pytest.approx(exact_gaps[0] / exact_gaps[1], rel=0.05)
     assert h1.gap_at_most == pytest.approx(h1.gap)

@@ -80,8 +80,8 @@ class MissionFilter(Filter[MissionInspection]):
     def _paid_so_far(self, states: State) -> tuple[float, float]:
         """The score and the metric of the first lane's picks: what stopping pays, from nothing."""
         lane = Lanes(self.problem, 1, "belief")
-        for own, given in zip(lane.states, states, strict=True):
-            own[:] = given[:1]
+        for name in State._fields:
+            getattr(lane.states, name)[:] = getattr(states, name)[:1]
         outcome = lane.run(np.array([NO_PICK]))[1][0]
         return outcome.reward, outcome.metric
 

@@ -326,10 +326,10 @@ def _by_env(
     track: str, runs: list[dict[str, Any]], failures: list[dict[str, Any]]
 ) -> dict[str, Floats]:
     rows = runs + [row | {"relative_gap": np.inf} for row in failures]
-    gaps: dict[str, list[float]] = {}
+    gaps: dict[str, list[tuple[int, float]]] = {}
     for row in (row for row in rows if row["track"] == track):
-        gaps.setdefault(row["env"], []).append(row["relative_gap"])
-    return {env: np.array(own) for env, own in gaps.items()}
+        gaps.setdefault(row["env"], []).append((row["seed"], row["relative_gap"]))
+    return {env: np.array([gap for _, gap in sorted(own)]) for env, own in gaps.items()}
 
 
 def _our_track(name: str, runs: list[dict[str, Any]]) -> Track:
@@ -352,7 +352,9 @@ def _score_of(
         notes.append(f"Incomplete: only {len(gaps)} of the track's {len(track.envs)} ids were run.")
     if count == len(gaps) > failed:
         notes.append("One seed gives no interval of any width.")
-    score, interval = interquartile_mean(list(gaps.values()))
+    # In the track's order and by seed, so that a failure takes its run's place in each resample.
+    in_order = [gaps[env] for env in dict.fromkeys([*track.envs, *gaps]) if env in gaps]
+    score, interval = interquartile_mean(in_order)
     return TrackScore(
         track.version,
         score if math.isfinite(score) else None,

@@ -22,7 +22,7 @@ def interquartile_mean(by_env: Sequence[Floats]) -> tuple[float, Interval]:
     from scipy.stats import trim_mean  # slow to load
 
     resampled = np.hstack(_resampled(by_env, np.random.default_rng(0)))
-    score = float(trim_mean(np.concatenate(by_env), 0.25))
+    score = float(trim_mean(np.sort(np.concatenate(by_env)), 0.25))  # sorted, to round alike
     return score, _interval(trim_mean(resampled, 0.25, axis=1))
 
 
