@@ -25,7 +25,7 @@ def test_a_step_has_the_outcomes_of_the_description(seed):
         distinct, groups, counts = np.unique(
             beliefs, axis=0, return_inverse=True, return_counts=True
         )
-        rows = groups == counts.argmax()
+        rows = groups.ravel() == counts.argmax()
         after, rewards, *_ = envs.step(np.full(4000, action))
         chances, costs, expected = map(
             np.array, zip(*chain.outcomes(distinct[counts.argmax()], action), strict=True)

@@ -74,6 +74,8 @@ def test_scoring_never_drops_a_normaliser_in_silence():
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
 def test_a_vector_wrappers_episode_statistics_reach_sb3(mode):
+    if mode == "SameStep":  # In older versions the wrapper itself drops an episode's first step.
+        pytest.importorskip("gymnasium", minversion="1.4")
     lanes = gym.make_vec("maintenv/SignalSite-v0", 2, autoreset_mode=mode, max_episode_steps=2)
     envs = as_sb3(gym.wrappers.vector.RecordEpisodeStatistics(lanes))
     envs.reset()

@@ -154,7 +154,8 @@ class Section:
         from matplotlib.lines import Line2D
 
         lines = [Line2D([], [], **_style(place)) for place in range(len(self._cards))]
-        labels = [printable(name)[-40:] for name in self._cards]
+        # Older Matplotlib hides a label that starts with an underscore.
+        labels = [printable(name)[-40:].lstrip("_") for name in self._cards]
         figure.legend(lines, labels, loc="outside lower center", ncols=columns)
 
 
